@@ -1,0 +1,95 @@
+"""The answer to a case, as plain data."""
+
+from dataclasses import dataclass
+from html import escape
+
+import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Plan:
+    """Routes, the dispatch in every wind scenario, and what they cost.
+
+    Costs are in dollars. Periods count from 1. Each table is complete: it has one row for every
+    combination of the columns before the bar. Ids are text, held as categoricals in the tables
+    that have a row for each scenario and period.
+
+    routes       unit, period | node (missing on the road), microgrid, bus (missing unless connected)
+    scenarios    scenario | probability, outage_cost
+    restored     period, microgrid | demand_kw, served_kw (expected)
+    dispatch     scenario, period, unit | p_kw
+    hydrogen     scenario, period, name | p2h_kw, h2p_kw, level_kg (at the end of the period)
+    substations  scenario, period, microgrid | p_kw, q_kvar
+    buses        scenario, period, (microgrid, bus) | shed_kw, shed_kvar, generation_kvar, v_pu
+    lines        scenario, period, (microgrid, from_bus, to_bus) | p_kw, q_kvar (from -> to)
+    """
+
+    name: str
+    status: str  # "optimal" (within the gap asked for) or "time_limit"
+    method: str
+    solver: str
+    seconds: float
+    outage_cost: float
+    travel_cost: float
+    bound: float  # no plan costs less than this
+    cur: float  # capacity utilisation rate of all units, from 0 to 1
+    co2_kg: float  # expected
+    routes: pd.DataFrame
+    scenarios: pd.DataFrame
+    restored: pd.DataFrame
+    dispatch: pd.DataFrame
+    hydrogen: pd.DataFrame
+    substations: pd.DataFrame
+    buses: pd.DataFrame
+    lines: pd.DataFrame
+
+    @property
+    def objective(self) -> float:
+        """Travel cost plus expected outage cost."""
+        return self.outage_cost + self.travel_cost
+
+    @property
+    def gap(self) -> float:
+        """The share of the objective that a better plan could save, at most."""
+        return (self.objective - self.bound) / self.objective if self.objective > 0 else 0.0
+
+    @property
+    def restored_percent(self) -> pd.Series:
+        """The expected share of all demand that is served, by period."""
+        total = self.restored.groupby("period")[["served_kw", "demand_kw"]].sum()
+        return (100 * total.served_kw / total.demand_kw).fillna(100.0).rename("restored_percent")
+
+    def summary(self) -> dict[str, str | float]:
+        """The plan's scalars, ready for JSON or for one row of a table."""
+        keys = (
+            "name status objective outage_cost travel_cost bound gap cur co2_kg "
+            "method solver seconds"
+        )
+        return {key: getattr(self, key) for key in keys.split()}
+
+    def _described(self) -> dict[str, str]:
+        return {
+            "Status": f"{self.status}, gap {self.gap:.4%}",
+            "Objective": f"${self.objective:,.0f}",
+            "Outage cost": f"${self.outage_cost:,.0f}",
+            "Travel cost": f"${self.travel_cost:,.0f}",
+            "Lower bound": f"${self.bound:,.0f}",
+            "CUR": f"{self.cur:.1%}",
+            "CO2": f"{self.co2_kg:,.0f} kg",
+            "Solved by": f"{self.method}, {self.solver}, {self.seconds:.1f} s",
+        }
+
+    def __repr__(self) -> str:
+        rows = (f"  {label:<12} {text}" for label, text in self._described().items())
+        return "\n".join([f"Plan for {self.name}", *rows])
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f"<tr><th>{label}</th><td>{escape(text)}</td></tr>"
+            for label, text in self._described().items()
+        )
+        # The classes stop MathJax from reading dollar signs as mathematics.
+        return (
+            '<table class="tex2jax_ignore mathjax_ignore">'
+            f"<caption>Plan for {escape(self.name)}</caption>{rows}</table>"
+        )
