@@ -1,13 +1,46 @@
 """Mobile wind turbines and hydrogen stores in microgrid restoration, after Su et al. 2024."""
 
-from mwtlib.errors import CaseError, CaseWarning, SolveError
-from mwtlib.plan import Plan
-from mwtlib.recipe import WindRecipe
+from importlib import import_module
+from typing import Any
 
-__all__ = [
-    "CaseError",
-    "CaseWarning",
-    "Plan",
-    "SolveError",
-    "WindRecipe",
-]
+__version__ = "0.1.0"
+
+# Each name loads on first use, so that reading a case never waits for CVXPY or matplotlib.
+_HOMES = {
+    "Case": "case",
+    "CaseError": "errors",
+    "CaseWarning": "errors",
+    "Plan": "plan",
+    "SolveError": "errors",
+    "WindRecipe": "recipe",
+    "ac_check": "ac",
+    "assemble_case": "assemble",
+    "audit": "auditing",
+    "evaluate": "model.evaluation",
+    "fit_wind": "wind_records",
+    "load_case": "io.load",
+    "load_plan": "io.plans",
+    "read_feeder": "io.feeders",
+    "read_roads": "io.road_files",
+    "reduce_scenarios": "reduction",
+    "save_case": "io.save",
+    "save_plan": "io.plans",
+    "solve": "model.solving",
+    "sweep": "sweeps",
+    "travel_times": "roads",
+    "wind_scenarios": "wind",
+}
+_SUBMODULES = ("notebook", "plots", "wind")
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"mwtlib.{_HOMES[name]}"), name)
+    if name in _SUBMODULES:
+        return import_module(f"mwtlib.{name}")
+    raise AttributeError(f"module 'mwtlib' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*_HOMES, *_SUBMODULES]
