@@ -1,0 +1,219 @@
+"""A case from its folder, and from the folders that it is based on."""
+
+import os
+import re
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mwtlib import limits, settings
+from mwtlib.case import Case, case_from_sheets
+from mwtlib.errors import CaseError, Problem
+from mwtlib.io.csv_tables import read_table
+from mwtlib.io.text import read_text
+from mwtlib.recipe import WindRecipe
+from mwtlib.schema import FORMAT, TABLES
+from mwtlib.sheets import Sheet, header_key, sheet_from_frame
+from mwtlib.wording import nearest, quoted, suggestion, warn
+
+_BUNDLED = ("case-1", "case-2", "case-3")
+_SECTIONS = {
+    "": ["format", "base", *(column.name for column in settings.GENERAL), "model", "wind"],
+    "model": [column.name for column in settings.MODEL],
+    "wind": settings.RECIPE_NAMES,
+}
+
+
+@dataclass(frozen=True)
+class _Layer:
+    """One folder in a chain of bases."""
+
+    folder: Path
+    files: dict[str, Path]  # by lower-case name, so that every system finds the same ones
+    keys: dict[str, Any]  # the top level and [model]
+    wind: dict[str, Any] | None
+
+    def label(self, file: str = settings.FILE) -> str:
+        return f"{self.folder.name}/{self.files[file].name if file in self.files else file}"
+
+
+def load_case(source: str | os.PathLike[str]) -> Case:
+    """Read the case in a folder, or a bundled one: "case-1", "case-2" or "case-3".
+
+    Raises one `CaseError` with all that is wrong, and issues a `CaseWarning` for a likely slip.
+    """
+    problems: list[Problem] = []
+    layers = _layers(os.fspath(source), problems)
+    given: dict[str, Any] = {"name": layers[0].folder.name}
+    files = dict.fromkeys(settings.NAMES, layers[0].label())
+    for layer in reversed(layers):
+        given |= layer.keys
+        files |= dict.fromkeys(layer.keys, layer.label())
+    scalars = settings.checked_settings(given, files, problems)
+    found = {name: _table(name, layers, problems) for name in TABLES if name != "wind"}
+    sheets = {name: sheet for name, sheet in found.items() if sheet is not None}
+    wind = _wind(layers, problems)
+    if isinstance(wind, Sheet):
+        sheets["wind"] = wind
+    return case_from_sheets(
+        scalars, sheets, wind if isinstance(wind, WindRecipe) else None, problems
+    )
+
+
+def _folder(name: str, beside: Path) -> Path | None:
+    """The folder that a path or a bundled name stands for. A real folder comes first."""
+    try:
+        path = beside / Path(name).expanduser()
+        if path.name.lower() == settings.FILE and path.is_file():
+            path = path.parent
+        if name in _BUNDLED and not (path / settings.FILE).is_file():
+            from mwtlib.paths import bundled_data
+
+            path = bundled_data() / name
+        return path.resolve() if path.is_dir() else None
+    except (OSError, ValueError, RuntimeError):
+        return None
+
+
+def _layers(source: str, problems: list[Problem]) -> list[_Layer]:
+    """The case's own folder, then its base, then that one's base."""
+    if (folder := _folder(source, Path())) is None:
+        mend = f"give a folder that holds {settings.FILE}, or one of: {', '.join(_BUNDLED)}"
+        raise CaseError(
+            Problem(source, "there is no such folder", suggestion(source, _BUNDLED, mend))
+        )
+    layers = [_layer(folder, problems)]
+    while (base := layers[-1].keys.get("base")) is not None:
+        last = layers[-1]
+        folder = _folder(base.replace("\\", "/"), last.folder) if isinstance(base, str) else None
+        if folder is None:
+            message = f"base: there is no folder {quoted(base)}"
+            mend = 'Give its path from this folder, such as "../alabama"'
+            raise CaseError(*problems, Problem(last.label(), message, mend))
+        if folder in (layer.folder for layer in layers):
+            chain = " -> ".join([*(layer.folder.name for layer in layers), folder.name])
+            message = f"base leads back to itself in a loop: {chain}"
+            raise CaseError(*problems, Problem(last.label(), message, "Remove one base"))
+        layers.append(_layer(folder, problems))
+    return layers
+
+
+def _layer(folder: Path, problems: list[Problem]) -> _Layer:
+    label = f"{folder.name}/{settings.FILE}"
+    try:
+        files = _files(folder, problems)
+        if settings.FILE not in files:
+            mend = "Add it, with periods and period_minutes, or check the folder's path"
+            raise CaseError(Problem(label, f"there is no such file in {folder}", mend))
+        keys = _section(_toml(files[settings.FILE], label), "", label, problems)
+        if str(version := keys.get("format", FORMAT)).removesuffix(".0") != str(FORMAT):
+            message = f"format {quoted(version)} is not known to this version of mwtlib"
+            raise CaseError(Problem(label, message, f"Write format = {FORMAT}, or upgrade mwtlib"))
+    except CaseError as error:
+        raise CaseError(*problems, *error.problems) from None
+    keys |= _section(keys.get("model", {}), "model", label, problems)
+    wind = _section(keys["wind"], "wind", label, problems) if "wind" in keys else None
+    return _Layer(folder, files, keys, wind)
+
+
+def _files(folder: Path, problems: list[Problem]) -> dict[str, Path]:
+    try:
+        paths = sorted(folder.iterdir())
+    except OSError as error:
+        message = f"the folder cannot be read ({error.strerror})"
+        raise CaseError(Problem(str(folder), message, "Check its permissions")) from None
+    wanted = {settings.FILE, *(table.file for table in TABLES.values())}
+    files: dict[str, Path] = {}
+    for path in paths:
+        if (name := path.name.lower()) in wanted and files.setdefault(name, path) != path:
+            message = f"{files[name].name} differs from it only in letter case"
+            problems.append(Problem(f"{folder.name}/{path.name}", message, "Remove one of the two"))
+    # A misnamed table that is optional or inherited would otherwise go unnoticed.
+    absent = [name for name, table in TABLES.items() if table.file not in files]
+    for path in paths:
+        if path.suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods") and (
+            path.name.lower() not in wanted
+            and (meant := nearest(path.name.partition(".")[0], absent, cutoff=0.8))
+        ):
+            mend = f"If it is the {meant} table, save it as {meant}.csv"
+            warn(Problem(f"{folder.name}/{path.name}", "the file is not read", mend))
+    return files
+
+
+def _toml(path: Path, label: str) -> dict[str, Any]:
+    text = read_text(path, limits.SETTINGS_BYTES, label)
+    if re.search(r"^[^#=\n]*(\.[^.#=\n]*){20}", text, re.MULTILINE):  # tomllib is quadratic here
+        raise CaseError(Problem(label, "a key has too many dots", "Use the keys of the format"))
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        line = re.search(r"at line (\d+)", str(error))
+        mend = (
+            'Write each setting once, as key = value, with text in straight quotes ("a"), '
+            "a point for decimals (7.5) and / in paths"
+        )
+        message = f"this is not valid TOML: {str(error)[:200]}"
+        raise CaseError(Problem(label, message, mend, int(line[1]) if line else None)) from None
+
+
+def _section(content: Any, name: str, label: str, problems: list[Problem]) -> dict[str, Any]:
+    if not isinstance(content, dict):
+        problems.append(
+            Problem(label, f"{name} is not a section", f"Write [{name}] above its keys")
+        )
+        return {}
+    keys: dict[str, Any] = {}
+    for written, value in content.items():
+        key = header_key(written)
+        home = next((section for section, known in _SECTIONS.items() if key in known), None)
+        if home is None:
+            problems.append(settings.unknown_key(label, written, _SECTIONS[name]))
+        elif home != name:
+            mend = f"Move it under [{home}]" if home else "Move it above the first [section]"
+            problems.append(Problem(label, f"the key {quoted(written)} is out of place", mend))
+        elif key in keys:
+            problems.append(Problem(label, f"{key} is given twice", "Remove one"))
+        else:
+            keys[key] = value
+    return keys
+
+
+def _table(name: str, layers: list[_Layer], problems: list[Problem]) -> Sheet | None:
+    table = TABLES[name]
+    for layer in layers:
+        if table.file in layer.files:
+            return read_table(table, layer.files[table.file], layer.label(table.file), problems)
+    if table.optional:
+        return sheet_from_frame(table, None, problems)
+    mend = f"Add it, with the columns: {', '.join(table.names)}"
+    problems.append(Problem(layers[0].label(table.file), "the file is missing", mend))
+    return None
+
+
+def _wind(layers: list[_Layer], problems: list[Problem]) -> Sheet | WindRecipe | None:
+    """The nearest wind. A [wind] section takes the keys that it lacks from its bases' sections."""
+    file = TABLES["wind"].file
+    given: dict[str, Any] = {}
+    files: dict[str, str] = {}
+    sections = [layer for layer in layers if layer.wind is not None]
+    for layer in layers:
+        if file in layer.files:
+            sheet = _table("wind", [layer], problems)
+            if sheet is not None and not len(sheet) and layer.wind is not None:
+                break
+            if layer.wind is not None:
+                message = f"[wind] is not used, because {file} stands beside it"
+                warn(Problem(layer.label(), message, "Remove one of the two"))
+            return sheet
+        if layer.wind is not None:
+            break
+    else:
+        mend = f"Add {file}, or a [wind] section with shape and scale_ms to {settings.FILE}"
+        problems.append(Problem(layers[0].label(file), "the case has no wind", mend))
+        return None
+    for layer in reversed(sections):
+        given |= layer.wind or {}
+        files |= dict.fromkeys(layer.wind or {}, layer.label())
+    files = dict.fromkeys(settings.RECIPE_NAMES, sections[0].label()) | files
+    return settings.checked_recipe(given, files, problems)

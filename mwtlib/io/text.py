@@ -1,0 +1,64 @@
+"""Text files, in the encodings that editors and spreadsheets write."""
+
+import codecs
+import os
+import re
+from pathlib import Path
+
+from mwtlib import limits
+from mwtlib.errors import CaseError, Problem
+from mwtlib.wording import warn
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark begins it
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_PACKED = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
+_RESAVE = 'Save it as UTF-8 text ("CSV UTF-8" in a spreadsheet)'
+
+
+def read_text(
+    path: str | os.PathLike[str], most_bytes: int = limits.FILE_BYTES, label: str | None = None
+) -> str:
+    """A file's text with "\\n" for line ends, or a CaseError that calls the file `label`.
+
+    UTF-8 and UTF-16 are recognised, marked or not. Anything else is read as Windows-1252.
+    """
+    path, label = Path(path), label or str(path)
+    try:
+        if not path.is_file():  # a pipe or a device would never end
+            raise CaseError(Problem(label, "there is no such file", "Check the path"))
+        if (size := path.stat().st_size) > most_bytes:
+            message = f"its {size / limits.MEGABYTE:,.1f} MB are above the limit of "
+            message += f"{most_bytes / limits.MEGABYTE:g} MB"
+            raise CaseError(Problem(label, message, "Check that it is the right file, or cut it"))
+        text = _decoded(path.read_bytes(), label)
+    except OSError as error:
+        mend = "Check its permissions, and close it in other programs"
+        raise CaseError(Problem(label, f"it cannot be read ({error.strerror})", mend)) from None
+    # Ctrl-Z ends the files of some old Windows programs.
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return re.sub(r"\r\r?\n|\r", "\n", text) if "\r" in text else text
+
+
+def _decoded(data: bytes, label: str) -> str:
+    if data.startswith(_PACKED):
+        raise CaseError(Problem(label, "this is a workbook or an archive, not text", _RESAVE))
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in (start := data[:1000]):
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    for candidate in [encoding] if encoding else ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(candidate)
+        except UnicodeDecodeError:
+            continue
+        if "\0" in text:
+            break
+        # Western words never have so many accents in a row; Cyrillic or Chinese ones do.
+        if candidate == "cp1252" and (odd := re.search(r"[^\x00-\x7f\xa0]{4,30}", text)):
+            warn(Problem(label, f"read as Windows-1252, which gives {odd[0]!r}", _RESAVE))
+        return text
+    raise CaseError(Problem(label, "this is not UTF-8, UTF-16 or Windows-1252 text", _RESAVE))

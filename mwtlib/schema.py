@@ -1,0 +1,195 @@
+"""The tables of a case: their columns, defaults and ranges."""
+
+from dataclasses import dataclass
+from math import inf, nan
+from typing import Literal
+
+from mwtlib import limits
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column of a table, or one setting."""
+
+    name: str
+    kind: Literal["id", "text", "choice", "flag", "number", "integer"] = "number"
+    default: float | str | None = None  # None: required; inf: a limit that may be left open
+    low: float = 0.0
+    high: float = limits.MAGNITUDE
+    above_low: bool = False  # `low` itself is out of range
+    blank_is_default: bool = True
+    choices: tuple[str, ...] = ()
+
+    @property
+    def numeric(self) -> bool:
+        return self.kind in ("number", "integer")
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    columns: tuple[Column, ...]
+    most_rows: int
+    key: tuple[str, ...] = ()  # no two rows agree in all of these
+    optional: bool = False
+    most_bytes: int = limits.TABLE_BYTES
+
+    @property
+    def file(self) -> str:
+        return f"{self.name}.csv"
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+
+def signed(name: str, default: float | None = None) -> Column:
+    return Column(name, default=default, low=-limits.MAGNITUDE)
+
+
+def positive(name: str, high: float = limits.MAGNITUDE) -> Column:
+    return Column(name, high=high, above_low=True)
+
+
+def _ids(*names: str) -> tuple[Column, ...]:
+    return tuple(Column(name, "id") for name in names)
+
+
+_PERIOD = Column("period", "integer", low=1)
+
+_TABLES = (
+    Table(
+        "microgrids",
+        (
+            *_ids("microgrid", "substation_bus"),
+            Column("base_kv", low=0.001, high=2000),
+            Column("substation_kw"),
+            Column("substation_kvar"),
+        ),
+        limits.MICROGRIDS,
+        key=("microgrid",),
+    ),
+    Table(
+        "buses",
+        (
+            *_ids("microgrid", "bus"),
+            Column("p_kw"),
+            signed("q_kvar"),
+            Column("outage_cost_per_kwh"),
+            Column("v_min_pu", default=0.9, high=10),
+            Column("v_max_pu", default=1.1, high=10, above_low=True),
+            signed("q_per_p_min", -0.48),
+            signed("q_per_p_max", 0.48),
+        ),
+        limits.BUSES,
+        key=("microgrid", "bus"),
+    ),
+    Table(
+        "lines",
+        (
+            *_ids("microgrid", "from_bus", "to_bus"),
+            Column("r_ohm"),
+            Column("x_ohm"),
+            Column("max_kw", default=inf),
+            Column("max_kvar", default=inf),
+        ),
+        limits.BUSES,
+    ),
+    Table(
+        "damage",
+        (
+            *_ids("microgrid", "from_bus", "to_bus"),
+            Column("out_from", "integer", default=1, low=1),
+            Column("back_in", "integer", default=inf, low=1),
+        ),
+        limits.BUSES,
+        optional=True,
+    ),
+    Table(
+        "profiles",
+        (
+            *_ids("microgrid"),
+            _PERIOD,
+            Column("load_factor", default=1.0, blank_is_default=False),
+            Column("price_per_kwh", default=0.0, blank_is_default=False),
+        ),
+        limits.MICROGRIDS * limits.PERIODS,
+        key=("microgrid", "period"),
+        optional=True,
+        most_bytes=limits.FILE_BYTES,
+    ),
+    Table(
+        "roads",
+        (*_ids("from_node", "to_node"), Column("minutes"), Column("one_way", "flag", False)),
+        limits.ROADS,
+    ),
+    Table(
+        "nodes",
+        (
+            *_ids("node"),
+            Column("name", "text", ""),
+            signed("x", nan),
+            signed("y", nan),
+            Column("through", "flag", True),
+        ),
+        limits.ROADS,
+        key=("node",),
+        optional=True,
+    ),
+    Table(
+        "stops",
+        (*_ids("node"), Column("max_units", "integer", default=inf)),
+        limits.STOPS,
+        key=("node",),
+        optional=True,
+    ),
+    Table("sites", _ids("microgrid", "bus", "node"), limits.SITES, key=("microgrid", "bus")),
+    Table(
+        "fleet",
+        (
+            *_ids("unit"),
+            Column("kind", "choice", choices=("wind", "diesel")),
+            Column("capacity_kw"),
+            *_ids("depot"),
+            Column("travel_cost_per_period"),
+            Column("co2_kg_per_kwh"),
+        ),
+        limits.UNITS,
+        key=("unit",),
+    ),
+    Table(
+        "hydrogen",
+        (
+            *_ids("name", "microgrid", "bus"),
+            Column("p2h_kw"),
+            Column("h2p_kw"),
+            positive("p2h_efficiency", high=1),
+            positive("h2p_efficiency", high=1),
+            positive("p2h_kg_per_kwh"),
+            positive("h2p_kwh_per_kg"),
+            Column("initial_kg"),
+            Column("min_kg"),
+            Column("max_kg"),
+        ),
+        limits.STORES,
+        key=("name",),
+        optional=True,
+    ),
+    Table(
+        "wind",
+        (
+            *_ids("scenario"),
+            Column("probability", high=1.01),
+            *_ids("microgrid"),
+            _PERIOD,
+            Column("available_kw"),
+        ),
+        limits.WIND_VALUES,
+        key=("scenario", "microgrid", "period"),
+        optional=True,
+        most_bytes=limits.FILE_BYTES,
+    ),
+)
+TABLES = {table.name: table for table in _TABLES}

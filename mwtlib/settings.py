@@ -1,0 +1,112 @@
+"""The settings of case.toml: their defaults, ranges and checks."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import MISSING, fields
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from mwtlib import limits
+from mwtlib.errors import Problem
+from mwtlib.recipe import WindRecipe
+from mwtlib.schema import Column, positive
+from mwtlib.values import BadValue, Notation, to_value
+from mwtlib.wording import quoted, suggestion
+
+FILE = "case.toml"
+_FASTEST_MS = 1000
+_MOST_CURVE_POINTS = 1000
+
+GENERAL = (
+    Column("name", "text", "case"),
+    Column("periods", "integer", low=1, high=limits.PERIODS),
+    Column("period_minutes", low=0.001, high=1e6),
+    Column("setup_minutes", default=0.0),
+)
+MODEL = (
+    Column("wind_limit", "choice", "site", choices=("site", "microgrid", "turbine")),
+    Column("reactive_shedding", "choice", "free", choices=("free", "proportional")),
+)
+RECIPE = (
+    Column("shape", low=0.1, high=1000),
+    positive("scale_ms", high=_FASTEST_MS),
+    Column("location_ms", low=-_FASTEST_MS, high=_FASTEST_MS),
+    Column("calm_share", high=1),
+    Column("autocorrelation", low=-1, high=1),
+    Column("curve_ms", high=_FASTEST_MS),
+    Column("curve_kw"),
+    Column("multiplier", high=1e6),
+    Column("samples", "integer", low=1, high=limits.SCENARIOS),
+    Column("keep", "integer", low=1, high=limits.SCENARIOS),
+    Column("seed", "integer", high=2**53 - 1),
+)
+NAMES = [column.name for column in GENERAL + MODEL]
+RECIPE_NAMES = [column.name for column in RECIPE]
+
+
+def unknown_key(file: str, key: str, known: Sequence[str]) -> Problem:
+    mend = suggestion(key, known, f"remove it. The keys are: {', '.join(known)}")
+    return Problem(file, f"the key {quoted(key)} is not known", mend)
+
+
+def checked_settings(
+    given: Mapping[str, Any], files: Mapping[str, str], problems: list[Problem]
+) -> dict[str, Any]:
+    """Every setting, typed; None where it is bad. `files` says where each key was read."""
+    return {
+        column.name: checked_value(
+            given.get(column.name), column, files.get(column.name, FILE), problems
+        )
+        for column in GENERAL + MODEL
+    }
+
+
+def checked_recipe(
+    given: Mapping[str, Any], files: Mapping[str, str], problems: list[Problem]
+) -> WindRecipe | None:
+    before = len(problems)
+    problems += [unknown_key(FILE, key, RECIPE_NAMES) for key in given if key not in RECIPE_NAMES]
+    defaults = {f.name: f.default for f in fields(WindRecipe) if f.default is not MISSING}
+    values: dict[str, Any] = {}
+    for column in RECIPE:
+        value = given.get(column.name, defaults.get(column.name))
+        read = _curve if column.name.startswith("curve") else checked_value
+        values[column.name] = read(value, column, files.get(column.name, FILE), problems)
+
+    def refuse(key: str, message: str, mend: str) -> None:
+        problems.append(Problem(files.get(key, FILE), f"{key}: {message}", mend))
+
+    speeds, powers, samples, keep = (values[k] for k in ("curve_ms", "curve_kw", "samples", "keep"))
+    if speeds and any(slower >= faster for slower, faster in pairwise(speeds)):
+        refuse("curve_ms", "the speeds do not rise", "List each speed once, slowest first")
+    if speeds and powers and len(speeds) != len(powers):
+        refuse("curve_kw", f"{len(powers)} powers for {len(speeds)} speeds", "Give one for each")
+    if samples and keep and keep > samples:
+        refuse("keep", f"{keep} is more than the {samples} samples", "Lower keep, or raise samples")
+    if samples and keep and samples > max(keep, limits.SAMPLES_TO_REDUCE):
+        message = f"{samples:,} is above the limit of {limits.SAMPLES_TO_REDUCE:,} to reduce"
+        refuse("samples", message, "Draw fewer, or keep them all")
+    return WindRecipe(**values) if len(problems) == before else None
+
+
+def checked_value(value: Any, column: Column, file: str, problems: list[Problem]) -> Any:
+    try:
+        if column.numeric and isinstance(value, float) and np.isnan(value):
+            value = "nan"  # in a frame NaN is a blank cell, but here it is a fault
+        typed = to_value(value, column, Notation())
+    except BadValue as fault:
+        problems.append(Problem(file, f"{column.name}: {fault.message}", fault.mend))
+        return None
+    return int(typed) if column.kind == "integer" else typed
+
+
+def _curve(points: Any, column: Column, file: str, problems: list[Problem]) -> tuple | None:
+    if hasattr(points, "tolist"):
+        points = points.tolist()
+    if not isinstance(points, list | tuple) or not 2 <= len(points) <= _MOST_CURVE_POINTS:
+        message = f"{column.name}: this is not a list of 2 to {_MOST_CURVE_POINTS:,} numbers"
+        problems.append(Problem(file, message, "Write it like [4, 11.3, 25]"))
+        return None
+    values = tuple(checked_value(point, column, file, problems) for point in points)
+    return None if None in values else values

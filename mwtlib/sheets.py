@@ -1,0 +1,201 @@
+"""A table of a case with its cells typed, which remembers the file and row of each."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from math import inf
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mwtlib import limits
+from mwtlib.errors import CaseError, Problem
+from mwtlib.schema import Column, Table
+from mwtlib.values import BadValue, Notation, fits, to_value, trimmed
+from mwtlib.wording import nearest, quoted
+
+MOST_ALIKE = 50  # faults of one kind that are spelled out; the rest are counted
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Until the case has passed its checks, a bad id is "" and a bad number is NaN."""
+
+    file: str
+    rows: np.ndarray  # as an editor numbers them
+    columns: dict[str, np.ndarray]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.columns[name]
+
+    def tuples(self, *names: str) -> list[tuple]:
+        return list(zip(*(self[name].tolist() for name in names), strict=True))
+
+    def problem(self, index: int, column: str | None, message: str, mend: str) -> Problem:
+        return Problem(self.file, message, mend, int(self.rows[index]), column)
+
+    def few(self, indices: Any, column: str | None, problems: list[Problem]) -> Iterator[int]:
+        """The first few of some faulty rows, in the file's order. The rest become one problem."""
+        indices = np.asarray(indices, dtype=int)
+        indices = indices[np.argsort(self.rows[indices], kind="stable")]
+        yield from indices[:MOST_ALIKE].tolist()
+        if (more := len(indices) - MOST_ALIKE) > 0:
+            message = f"{more:,} more rows from here on have a fault of the same kind"
+            problems.append(self.problem(indices[MOST_ALIKE], column, message, "Mend them alike"))
+
+    def taken(self, indices: np.ndarray) -> "Sheet":
+        columns = {name: values[indices] for name, values in self.columns.items()}
+        return Sheet(self.file, self.rows[indices], columns)
+
+    def having(self, **columns: np.ndarray) -> "Sheet":
+        return replace(self, columns={**self.columns, **columns})
+
+    def frame(self) -> pd.DataFrame:
+        return pd.DataFrame(self.columns, copy=True)
+
+
+def header_key(header: object) -> str:
+    """`P (kW)` and ` p_kw ` head the same column."""
+    return re.sub(r"[\W_]+", "_", str(header).casefold()).strip("_")
+
+
+def too_many(file: str, what: str, most: int) -> Problem:
+    return Problem(file, f"more than the limit of {most:,} {what}", "Make the case smaller")
+
+
+def sheet_from_frame(table: Table, frame: Any, problems: list[Problem]) -> Sheet | None:
+    """Rows are numbered as in a file: the header is row 1."""
+    if frame is None or (isinstance(frame, pd.DataFrame) and frame.shape == (0, 0)):
+        frame = pd.DataFrame(columns=table.names)
+    if not isinstance(frame, pd.DataFrame):
+        message = f"a {type(frame).__name__} is not a table"
+        problems.append(Problem(table.file, message, "Pass a pandas DataFrame"))
+        return None
+    if len(frame) > table.most_rows:
+        raise CaseError(*problems, too_many(table.file, "rows", table.most_rows))
+    if any(header_key(name) in table.names and name not in frame for name in frame.index.names):
+        frame = frame.reset_index()
+    cells = [(str(header), _cells(series)) for header, series in frame.items()]
+    return typed_sheet(table, table.file, 1, np.arange(len(frame)) + 2, cells, ",", problems)
+
+
+def _cells(series: pd.Series) -> np.ndarray:
+    plain = isinstance(series.dtype, np.dtype) and series.dtype.kind in "biuf"
+    return series.to_numpy(dtype=None if plain else object)
+
+
+def typed_sheet(
+    table: Table,
+    file: str,
+    header_row: int,
+    rows: np.ndarray,
+    cells: Sequence[tuple[str, np.ndarray]],
+    delimiter: str,
+    problems: list[Problem],
+) -> Sheet | None:
+    """Type each (header, cells) and sort the rows. None if the header is of no use."""
+    if len(cells) > limits.COLUMNS:
+        raise CaseError(*problems, too_many(file, "columns", limits.COLUMNS))
+    given: dict[str, np.ndarray] = {}
+    faults = []
+    for header, values in cells:
+        name = header_key(header) if header_key(header) in table.names else trimmed(header)
+        if name in given:
+            faults.append((name, "two columns have this name", "Remove or rename one"))
+        given[name] = values
+    faults += _absent_columns(table, [name for name in given if name not in table.names], given)
+    problems += [Problem(file, message, mend, header_row, name) for name, message, mend in faults]
+
+    sheet = Sheet(file, rows, given)
+    texts = (
+        cell
+        for column in table.columns
+        if column.numeric and column.name in given and given[column.name].dtype == object
+        for cell in _distinct(given[column.name])[1]
+    )
+    notation = Notation.of(texts, delimiter)
+    known = {
+        column.name: _typed(sheet, column, notation, problems)
+        if column.name in given
+        else np.full(len(rows), column.default, dtype=_dtype(column))
+        for column in table.columns
+        if column.name in given or column.default is not None
+    }
+    if len(known) < len(table.columns):
+        return None
+    extra = {name: values for name, values in given.items() if name not in known}
+    order = np.lexsort([_ranks(known[name]) for name in reversed(table.key or table.names)])
+    return Sheet(file, rows, known | extra).taken(order)
+
+
+def _absent_columns(table: Table, extra: list[str], given: dict) -> list[tuple[str, str, str]]:
+    absent = [name for name in table.names if name not in given]
+    faults, misspelt = [], set()
+    for header in extra:
+        key = header_key(header)
+        cut_short = (name for name in absent if len(key) >= 3 and name.startswith(key))
+        if meant := nearest(key, absent, cutoff=0.75) or next(cut_short, None):
+            misspelt.add(meant)
+            message = f"{quoted(header)} looks like a misspelling of {meant}, which is absent"
+            faults.append((header, message, f"Rename it to {meant}, or add that column too"))
+    for column in table.columns:
+        if column.default is None and column.name in absent and column.name not in misspelt:
+            mend = f"Add it. The columns are: {', '.join(table.names)}"
+            faults.append((column.name, "the column is missing", mend))
+    return faults
+
+
+def _dtype(column: Column) -> type:
+    return float if column.numeric else bool if column.kind == "flag" else object
+
+
+def _distinct(cells: np.ndarray) -> tuple[np.ndarray, Any]:
+    """Each cell's index among the distinct cells, and those."""
+    if cells.dtype != object:
+        return pd.factorize(cells, use_na_sentinel=False)
+    if pd.api.types.infer_dtype(cells, skipna=False) != "string":
+        return np.arange(len(cells)), cells  # True equals 1, and a list has no hash
+    seen: dict[str, int] = {}  # pandas would cut a string at a NUL
+    return np.array([seen.setdefault(cell, len(seen)) for cell in cells], dtype=int), list(seen)
+
+
+def _typed(sheet: Sheet, column: Column, notation: Notation, problems: list[Problem]) -> np.ndarray:
+    cells = sheet[column.name]
+    if column.numeric and cells.dtype.kind in "iuf" and fits(cells, column).all():
+        return cells.astype(float) + 0.0
+    codes, distinct = _distinct(cells)
+    values = np.full(len(distinct), np.nan if column.numeric else "", dtype=_dtype(column))
+    bad = np.zeros(len(distinct), dtype=bool)
+    for code, cell in enumerate(distinct):
+        try:
+            values[code] = to_value(cell, column, notation)
+        except BadValue:
+            bad[code] = True
+    for index in sheet.few(np.flatnonzero(bad[codes]), column.name, problems):
+        try:
+            to_value(cells[index], column, notation)
+        except BadValue as fault:
+            problems.append(sheet.problem(index, column.name, fault.message, fault.mend))
+    return values[codes]
+
+
+def _ranks(values: np.ndarray) -> np.ndarray:
+    """Numbers that sort as people sort the values: MG2 before MG10."""
+    if values.dtype != object:
+        return values
+    codes, distinct = pd.factorize(values)
+    keys = [
+        (re.sub("[0-9]+", lambda run: f"0{len(run[0]):03}{run[0]}", text), text)
+        for text in distinct
+    ]
+    return np.argsort(sorted(range(len(keys)), key=keys.__getitem__))[codes]
+
+
+def with_integers(table: Table, sheet: Sheet) -> Sheet:
+    """Whole numbers as integers, once none can be NaN. An open limit stays a float."""
+    whole = [c.name for c in table.columns if c.kind == "integer" and c.default != inf]
+    return sheet.having(**{name: sheet[name].astype(np.int64, copy=False) for name in whole})

@@ -1,0 +1,169 @@
+"""One cell or setting, as a person or a spreadsheet wrote it, turned into its value."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mwtlib import limits
+from mwtlib.schema import Column
+from mwtlib.wording import quoted, suggestion
+
+_FLAGS = {
+    **dict.fromkeys(["true", "t", "yes", "y", "1", "wahr", "vrai", "verdadero"], True),
+    **dict.fromkeys(["false", "f", "no", "n", "0", "falsch", "faux", "falso"], False),
+}
+_EDGES = " \t\n\r\xa0\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
+_CONTROL = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
+_WHOLE_ID = re.compile(r"(-?[0-9]+)[.,]0+")
+_PLAIN = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+_EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_GROUPED = re.compile(
+    r"[+-]?[1-9][0-9]{0,2}([., '’\xa0\u2009\u202f])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]+)?"
+)
+
+
+class BadValue(Exception):
+    def __init__(self, message: str, mend: str) -> None:
+        self.message, self.mend = message, mend
+
+
+@dataclass(frozen=True)
+class Notation:
+    """What a table proves about its numbers, which settles those like 1,234 and 1.234."""
+
+    decimal: str | None = "."
+    thousands: str | None = None
+
+    @classmethod
+    def of(cls, cells: Iterable[Any], delimiter: str) -> "Notation":
+        decimals, groups = set(), set()
+        for cell in cells:
+            if not isinstance(cell, str) or _EITHER_WAY.fullmatch(text := _numeral(cell)):
+                continue
+            if _PLAIN.fullmatch(text):
+                decimals.update(mark for mark in ".," if mark in text)
+            elif grouped := _GROUPED.fullmatch(text):
+                groups.add(grouped[1])
+                decimals.add(grouped[2] or {".": ",", ",": "."}.get(grouped[1], ""))
+        decimals = decimals - {""} or {"," if delimiter == ";" else "."}
+        if len(decimals) > 1:
+            return cls(decimal=None)
+        return cls(decimals.pop(), next(iter(groups & {".", ","}), None))
+
+
+def trimmed(text: str) -> str:
+    return text.strip(_EDGES)
+
+
+def is_blank(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return not trimmed(cell)
+    return cell is None or cell is pd.NA or (isinstance(cell, float | np.floating) and cell != cell)
+
+
+def looks_numeric(text: str) -> bool:
+    return bool(_PLAIN.fullmatch(_numeral(text)))
+
+
+def to_value(cell: Any, column: Column, notation: Notation) -> Any:
+    """The value of a cell in its column, or `BadValue`."""
+    if is_blank(cell):
+        if column.default is None or not column.blank_is_default:
+            raise BadValue("the value is missing", "Fill it in")
+        return column.default
+    if not isinstance(cell, str | Real | Decimal | np.bool_):
+        raise BadValue(f"a {type(cell).__name__} cannot stand here", "Give one number or text")
+    if isinstance(cell, int) and abs(cell) > 10**60:
+        raise BadValue("the number is far too large", "Check the value")
+    if column.numeric:
+        return _in_range(_number(cell, notation), column)
+    if column.kind == "text":
+        return unicodedata.normalize("NFC", trimmed(str(cell)))
+    text = _id(cell)
+    if column.kind == "id":
+        return text
+    word = text.casefold()
+    if column.kind == "flag":
+        if word not in _FLAGS:
+            raise BadValue(f"{quoted(text)} is neither true nor false", "Write true or false")
+        return _FLAGS[word]
+    if word not in column.choices:
+        mend = suggestion(word, column.choices, f"write one of: {', '.join(column.choices)}")
+        raise BadValue(f"{quoted(text)} is not known", mend)
+    return word
+
+
+def fits(numbers: Any, column: Column) -> Any:
+    """Whether a number, or each of an array, is a value of its column as it stands."""
+    high = math.inf if column.default == math.inf else column.high
+    above = numbers > column.low if column.above_low else numbers >= column.low
+    whole = column.kind != "integer" or np.floor(numbers) == numbers
+    return above & (numbers <= high) & whole
+
+
+def _id(cell: Any) -> str:
+    text = unicodedata.normalize("NFC", trimmed(str(cell)))
+    if len(text) > limits.ID_CHARACTERS or _CONTROL.search(text):
+        raise BadValue(
+            f"{quoted(text)} is too long, or holds a line break, a tab or a control character",
+            f"Use one line of at most {limits.ID_CHARACTERS} characters, and close every quote",
+        )
+    whole = _WHOLE_ID.fullmatch(text)
+    return whole[1] if whole else text
+
+
+def _numeral(text: str) -> str:
+    return trimmed(text).replace("−", "-")
+
+
+def _number(cell: Any, notation: Notation) -> float:
+    if isinstance(cell, bool | np.bool_):
+        raise BadValue(f"{cell} is not a number", "Write a number")
+    if not isinstance(cell, str):
+        return float(cell)
+    text = _numeral(cell)
+    if (either := _EITHER_WAY.fullmatch(text)) and either[1] != notation.decimal:
+        whole = text.replace(either[1], "")
+        if either[1] == notation.thousands:
+            return float(whole)
+        mark = "comma" if either[1] == "," else "point"
+        raise BadValue(
+            f"{quoted(text)} is ambiguous: the {mark} may be a thousands separator or a decimal "
+            f"{mark}",
+            f"Write {whole} or {text}0, whichever you mean",
+        )
+    if _PLAIN.fullmatch(text):
+        return float(text.replace(",", "."))
+    if grouped := _GROUPED.fullmatch(text):
+        return float(text.replace(grouped[1], "").replace(",", "."))
+    if text.lower().lstrip("+") in ("inf", "infinity", "∞"):
+        return math.inf
+    raise BadValue(
+        f"{quoted(text)} is not a finite number",
+        "Write digits alone, such as 12.5, with no unit, sign of currency or formula",
+    )
+
+
+def _in_range(number: float, column: Column) -> float:
+    if fits(number, column):
+        return number + 0.0  # -0.0 would change the fingerprint
+    shown = f"{number:.15g}"
+    if not math.isfinite(number):
+        raise BadValue(f"{shown} is not a finite number", "Write a finite number")
+    if number < column.low or (column.above_low and number == column.low):
+        fault = "negative" if number < 0 <= column.low else "too small"
+        bound = "more than" if column.above_low else "at least"
+        raise BadValue(f"{shown} is {fault}", f"Make it {bound} {column.low:,.15g}")
+    if number > column.high:
+        raise BadValue(
+            f"{shown} is above the limit of {column.high:,.15g}", "Lower it, or check its unit"
+        )
+    raise BadValue(f"{shown} is not a whole number", "Write a whole number")
