@@ -1,0 +1,81 @@
+"""Proved plans on disk, each under a key of its case, its options and the code that solved it."""
+
+import gzip
+import json
+import pickle
+import warnings
+from collections.abc import Mapping
+from functools import cache
+from hashlib import sha256
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from mwtlib import __version__
+from mwtlib.atomic import write_atomically
+from mwtlib.plan import Plan
+
+_PACKAGE = Path(__file__).parent
+_NUMERICAL_LIBRARIES = ("cvxpy", "highspy", "networkx", "numpy", "pandas", "pyscipopt", "scipy")
+# These only show plans, so restyling a figure keeps the cache. Any other file may change a plan.
+_PRESENTATION = {
+    "bundled",
+    "cli",
+    "explorer",
+    "exports",
+    "notebook",
+    "plots",
+    "reproduce",
+    "runner",
+}
+
+
+@cache
+def solver_versions() -> dict[str, str]:
+    """The version of each library that has a say in a plan."""
+    return {"mwtlib": __version__} | {name: version(name) for name in _NUMERICAL_LIBRARIES}
+
+
+def code_hash() -> str:
+    """A hash of the library's source as it is on disk now, and of the solvers' versions."""
+    digest = sha256(json.dumps(solver_versions()).encode())
+    for name in sorted(path.relative_to(_PACKAGE).as_posix() for path in _PACKAGE.rglob("*.py")):
+        if name.partition("/")[0].removesuffix(".py") not in _PRESENTATION:
+            source = (_PACKAGE / name).read_bytes().replace(b"\r\n", b"\n")
+            digest.update(name.encode() + sha256(source).digest())
+    return digest.hexdigest()
+
+
+_CODE_AT_START = code_hash()
+
+
+def is_running(code: str) -> bool:
+    """Whether this process runs the code of that hash, and nothing was edited under it."""
+    return _CODE_AT_START == code == code_hash()
+
+
+def cache_key(fingerprint: str, options: Mapping[str, Any], code: str) -> str:
+    """The name of a case's entry."""
+    return sha256(repr((fingerprint, sorted(options.items()), code)).encode()).hexdigest()
+
+
+def read_plan(folder: Path, key: str) -> Plan | None:
+    """The stored plan, or None if there is none or it is damaged."""
+    try:
+        stored_key, plan = pickle.loads(gzip.decompress(_entry(folder, key).read_bytes()))
+    except Exception:  # gzip's checksum finds damage, but foreign bytes can fail in any way
+        return None
+    return plan if stored_key == key and isinstance(plan, Plan) else None
+
+
+def write_plan(folder: Path, key: str, plan: Plan) -> None:
+    """Store a plan. A full or read-only disk costs the entry, not the plan."""
+    content = gzip.compress(pickle.dumps((key, plan), protocol=5), compresslevel=2)
+    try:
+        write_atomically(_entry(folder, key), content)
+    except OSError as error:
+        warnings.warn(f"Plans are not being cached in {folder}: {error.strerror}.", stacklevel=1)
+
+
+def _entry(folder: Path, key: str) -> Path:
+    return folder / f"{key}.plan.gz"

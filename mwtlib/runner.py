@@ -1,0 +1,173 @@
+"""Run one notebook through papermill, and save it only if it ran to the end."""
+
+import logging
+import re
+import sys
+from collections.abc import Mapping
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+from ipykernel.kernelspec import get_kernel_dict
+from IPython.core.inputtransformer2 import TransformerManager
+from jupyter_client.kernelspec import KernelSpec
+from jupyter_client.manager import AsyncKernelManager
+from nbclient.exceptions import DeadKernelError
+from nbformat import NotebookNode
+
+from mwtlib.atomic import write_atomically
+from mwtlib.parameters import check_parameters
+from mwtlib.paths import PROJECT_VARIABLE, hide_paths
+
+# These say where the work is done. They leave the results as they are.
+MACHINE_PARAMETERS = frozenset({"workers", "cache_dir", "cluster"})
+
+
+class NotebookError(RuntimeError):
+    """A notebook could not be read, or did not run to its end."""
+
+
+def run_notebook(
+    source: Path,
+    target: Path,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    project: Path | None = None,
+) -> NotebookNode:
+    """Run `source` with the target's folder as working directory, and save it as `target`."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    executed = execute(read_notebook(source), parameters or {}, target.parent, project)
+    write_atomically(target, notebook_bytes(executed))
+    return executed
+
+
+def read_notebook(path: Path) -> NotebookNode:
+    """The notebook in a file."""
+    try:
+        return nbformat.read(path, as_version=4)
+    except (ValueError, AttributeError, nbformat.ValidationError) as error:
+        raise NotebookError(f"{path.name} is not a readable notebook: {error}") from None
+
+
+def notebook_bytes(notebook: NotebookNode) -> bytes:
+    """The content of a notebook's file."""
+    return (nbformat.writes(notebook) + "\n").encode()
+
+
+def parameters_cell(notebook: NotebookNode) -> str:
+    """The Python source of the cell tagged `parameters`; empty if there is none."""
+    cells = (cell for cell in notebook.cells if _is_tagged(cell, "parameters"))
+    return TransformerManager().transform_cell(next((cell.source for cell in cells), ""))
+
+
+def execute(
+    notebook: NotebookNode, parameters: Mapping[str, Any], cwd: Path, project: Path | None
+) -> NotebookNode:
+    """An executed copy, free of timings, paths and injected cells. Progress goes to stderr."""
+    checked = check_parameters(parameters_cell(notebook), parameters)
+    for name, value in checked.items():
+        if name.endswith("_dir") and value:  # the kernel's working directory is not the caller's
+            checked[name] = str(Path(value).expanduser().resolve())
+    project = project.resolve() if project else None
+    notebook = deepcopy(notebook)
+    notebook.cells = [c for c in notebook.cells if not _is_tagged(c, "injected-parameters")]
+    logging.getLogger("papermill").setLevel(logging.ERROR)
+    bars = _BarsOnly()
+    try:
+        executed = papermill.execute_notebook(
+            notebook,
+            None,
+            checked,
+            kernel_name="python3",
+            language="python",
+            cwd=cwd,
+            progress_bar=False,
+            stdout_file=bars,
+            stderr_file=sys.stderr,
+            kernel_manager_class=_this_python(project),
+            coalesce_streams=True,
+            record_timing=False,
+        )
+    except papermill.PapermillExecutionError as error:
+        raise NotebookError(re.sub(r"\x1b\[[\d;]*m", "", str(error))) from None
+    except DeadKernelError:
+        raise NotebookError("The kernel died, perhaps for lack of memory.") from None
+    finally:
+        bars.end_line()
+    _tidy(executed, checked, project)
+    return executed
+
+
+def _this_python(project: Path | None) -> type[AsyncKernelManager]:
+    """A kernel manager that ignores whichever `python3` kernel is registered on this machine."""
+    # Jupyter expands $NAME in these values.
+    env = {PROJECT_VARIABLE: str(project).replace("$", "$$")} if project else {}
+    spec = KernelSpec(**get_kernel_dict(), env=env)
+
+    class ThisPython(AsyncKernelManager):
+        @property
+        def kernel_spec(self) -> KernelSpec:
+            return spec
+
+    return ThisPython
+
+
+class _BarsOnly:
+    """Passes the progress bars in a notebook's standard output on to the terminal."""
+
+    def __init__(self) -> None:
+        self._in_line = False
+
+    def write(self, text: str) -> None:
+        for bar, newline in re.findall(r"(\r[^\r\n]+)|(\n)", text):
+            if newline:
+                self.end_line()
+            else:
+                sys.stderr.write(bar)
+                self._in_line = True
+
+    def end_line(self) -> None:
+        if self._in_line:
+            sys.stderr.write("\n")
+        self._in_line = False
+
+    def flush(self) -> None:
+        sys.stderr.flush()
+
+
+def _is_tagged(cell: NotebookNode, tag: str) -> bool:
+    return tag in cell.metadata.get("tags", [])
+
+
+def _tidy(notebook: NotebookNode, parameters: dict[str, Any], project: Path | None) -> None:
+    notebook.metadata.pop("papermill", None)
+    notebook.metadata.pop("parameters", None)
+    folders = {name for name in parameters if name.endswith("_dir")}
+    if changed := sorted(set(parameters) - MACHINE_PARAMETERS - folders):
+        notebook.metadata["parameters"] = {
+            name: hide_paths(repr(parameters[name]), project) for name in changed
+        }
+    notebook.cells = [c for c in notebook.cells if not _is_tagged(c, "injected-parameters")]
+    count = 0
+    for cell in notebook.cells:
+        cell.metadata.pop("papermill", None)
+        cell.metadata.pop("execution", None)
+        if not cell.metadata.get("tags"):
+            cell.metadata.pop("tags", None)
+        if cell.get("execution_count"):
+            cell.execution_count = count = count + 1
+        for output in cell.get("outputs", []):
+            _tidy_output(output, count, project)
+
+
+def _tidy_output(output: NotebookNode, count: int, project: Path | None) -> None:
+    if "execution_count" in output:
+        output.execution_count = count
+    if "text" in output:
+        # A finished bar is padded with blanks to cover the longer line that it replaces.
+        output.text = re.sub(r"(?m)(?<=\|) +$", "", hide_paths(output.text, project))
+    for kind, content in output.get("data", {}).items():
+        if kind.startswith("text/"):
+            output.data[kind] = hide_paths(content, project)
