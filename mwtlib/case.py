@@ -35,6 +35,7 @@ class Case:
 
     Each table is returned as a fresh DataFrame, with defaults filled in and ids as text. Its rows
     are sorted by their ids (MG2 before MG10), so the order in which they came never matters.
+    Two cases are equal if their names and fingerprints are.
     """
 
     name: str
@@ -179,10 +180,7 @@ class Case:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Case):
             return NotImplemented
-        return (self.name, self.fingerprint()) == (other.name, other.fingerprint()) and all(
-            sheet.frame().sort_index(axis=1).equals(other._sheets[name].frame().sort_index(axis=1))
-            for name, sheet in self._sheets.items()
-        )
+        return (self.name, self.fingerprint()) == (other.name, other.fingerprint())
 
     def __hash__(self) -> int:
         return hash(self.fingerprint())

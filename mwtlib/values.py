@@ -86,7 +86,7 @@ def to_value(cell: Any, column: Column, notation: Notation) -> Any:
     if column.numeric:
         return _in_range(_number(cell, notation), column)
     if column.kind == "text":
-        return unicodedata.normalize("NFC", trimmed(str(cell)))
+        return unicodedata.normalize("NFC", trimmed(_CONTROL.sub(" ", str(cell))))
     text = _id(cell)
     if column.kind == "id":
         return text

@@ -1,0 +1,132 @@
+"""Write a set of files into a folder: all of them or none, and never over someone else's."""
+
+import hashlib
+import json
+import os
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from uuid import uuid4
+
+from mwtlib.errors import CaseError, Problem
+
+
+@dataclass(frozen=True)
+class FolderKind:
+    """A kind of output. A hidden receipt in its folder holds the hash of each file written."""
+
+    name: str
+    index: str  # without this file the folder does not load, so it goes first and comes last
+    tables: tuple[str, ...]  # all that loading would read, whether or not a save writes them
+
+    @property
+    def receipt(self) -> str:
+        return f".mwtlib-{self.name}.json"
+
+    def check(self, folder: str | os.PathLike[str]) -> None:
+        """Raise the CaseError that `write` would, as far as that can be known without writing."""
+        with _explained(folder):
+            path = _resolved(folder)
+            existing = next(parent for parent in (path, *path.parents) if parent.exists())
+            if not existing.is_dir():
+                message = f"{existing.name} is a file, not a folder"
+                raise CaseError(Problem(str(folder), message, "Choose another folder"))
+            if not os.access(existing, os.W_OK):
+                raise PermissionError(0, "permission denied")
+            if existing == path:
+                self._ours(path)
+
+    def write(self, folder: str | os.PathLike[str], files: Mapping[str, Iterable[bytes]]) -> None:
+        """Write each file from its pieces, in place of an earlier, unedited output of this kind."""
+        self.check(folder)
+        with _explained(folder):
+            path = _resolved(folder)
+            fresh = not path.exists()
+            path.parent.mkdir(parents=True, exist_ok=True)
+            draft = (path.parent if fresh else path) / f".mwtlib-draft-{uuid4().hex[:12]}"
+            try:
+                draft.mkdir()
+                hashes = {name: _write(draft / name, pieces) for name, pieces in files.items()}
+                _write(draft / self.receipt, [json.dumps(hashes, indent=1).encode(), b"\n"])
+                if fresh:
+                    draft.rename(path)
+                else:
+                    self._exchange(path, draft, list(files))
+            finally:
+                shutil.rmtree(draft, ignore_errors=True)
+
+    def _ours(self, folder: Path) -> list[str]:
+        """The files in the way, all of which must be just as we left them."""
+        try:
+            hashes = dict(json.loads((folder / self.receipt).read_bytes()))
+        except (OSError, ValueError, TypeError, RecursionError):
+            hashes = {}
+        found = [
+            p for p in sorted(folder.iterdir()) if p.name.lower() in (self.index, *self.tables)
+        ]
+        problems = [
+            Problem(
+                str(path),
+                "it was edited after mwtlib wrote it, so it will not be overwritten"
+                if path.name in hashes
+                else f"it is not part of a {self.name} that mwtlib saved, so it will not be overwritten",
+                "Choose another folder, or move the file away",
+            )
+            for path in found
+            if path.is_symlink() or not path.is_file() or _hash(path) != hashes.get(path.name)
+        ]
+        if problems:
+            raise CaseError(*problems)
+        return [path.name for path in found]
+
+    def _exchange(self, folder: Path, draft: Path, names: list[str]) -> None:
+        """Swap files, not the folder, which may hold other things or be a working directory.
+
+        The order is such that even a killed process leaves no mixture that would load.
+        """
+        old = sorted(self._ours(folder), key=lambda name: name != self.index)
+        old += [self.receipt] if (folder / self.receipt).is_file() else []
+        new = [self.receipt, *sorted(names, key=lambda name: name == self.index)]
+        previous = draft.with_name(draft.name.replace("draft", "previous"))
+        moves = [(folder / name, previous / name) for name in old]
+        moves += [(draft / name, folder / name) for name in new]
+        previous.mkdir()
+        try:
+            for source, target in moves:
+                source.rename(target)
+        except BaseException:
+            for source, target in reversed(moves):
+                if target.exists() and not source.exists():
+                    target.rename(source)
+            previous.rmdir()
+            raise
+        shutil.rmtree(previous, ignore_errors=True)
+
+
+def _resolved(folder: str | os.PathLike[str]) -> Path:
+    return Path(folder).expanduser().resolve()
+
+
+@contextmanager
+def _explained(folder: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        message = f"nothing was saved ({error.strerror or error})"
+        mend = "Check the permissions and the free space, and close the files in other programs"
+        raise CaseError(Problem(str(folder), message, mend)) from error
+
+
+def _write(path: Path, pieces: Iterable[bytes]) -> str:
+    with path.open("wb") as file:
+        file.writelines(pieces)
+        file.flush()
+        os.fsync(file.fileno())
+    return _hash(path)
+
+
+def _hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

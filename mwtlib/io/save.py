@@ -1,0 +1,44 @@
+"""A case as a folder that stands on its own."""
+
+import json
+import math
+import os
+from collections.abc import Iterable
+
+from mwtlib import settings
+from mwtlib.case import Case
+from mwtlib.io.csv_writing import csv_pieces
+from mwtlib.io.folders import FolderKind
+from mwtlib.recipe import WindRecipe
+from mwtlib.schema import FORMAT, TABLES, Column
+from mwtlib.wind import wind_scenarios
+
+CASE_FOLDER = FolderKind("case", settings.FILE, tuple(table.file for table in TABLES.values()))
+
+
+def save_case(case: Case, folder: str | os.PathLike[str]) -> None:
+    """Write a case with no `base`, and with its wind scenarios written out in wind.csv.
+
+    An earlier save in the folder is replaced, unless it was edited since. If any other file is in
+    the way, or writing fails, this raises `CaseError` and leaves the folder as it was.
+    """
+    CASE_FOLDER.check(folder)
+    lines = [f"format = {FORMAT}", *(_setting(case, column) for column in settings.GENERAL)]
+    lines += ["", "[model]", *(_setting(case, column) for column in settings.MODEL), ""]
+    files: dict[str, Iterable[bytes]] = {settings.FILE: ["\n".join(lines).encode()]}
+    for name, table in TABLES.items():
+        frame = getattr(case, name)
+        if isinstance(frame, WindRecipe):
+            frame = wind_scenarios(case).table()
+        for column in table.columns:
+            if column.default == math.inf:
+                frame[column.name] = frame[column.name].replace(math.inf, math.nan)
+        if len(frame) or not table.optional:
+            files[table.file] = csv_pieces(frame)
+    CASE_FOLDER.write(folder, files)
+
+
+def _setting(case: Case, column: Column) -> str:
+    # JSON's numbers and strings are TOML's too, as a setting holds no control character.
+    value = json.dumps(getattr(case, column.name), ensure_ascii=False)
+    return f"{column.name} = {value.removesuffix('.0')}"
