@@ -1,0 +1,1 @@
+"""The optimisation model: the only part of mwtlib that knows CVXPY or a solver."""

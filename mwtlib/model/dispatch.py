@@ -1,0 +1,121 @@
+"""The exact second stage for fixed routes: solve a relaxation, check it, and refine where it fails."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mwtlib.model.batches import batches
+from mwtlib.model.data import Data, Operation, Schedule
+from mwtlib.model.grid import Detail, Grid, summing
+from mwtlib.model.recourse import DIESEL, WIND, Recourse, Role, build_recourse
+from mwtlib.model.wires import Wires, rebuild_wires
+
+_BOTH_MODES_KW = 1e-6
+
+
+@dataclass(frozen=True)
+class Settled:
+    """A second stage that breaks no limit, and the detail that it took."""
+
+    solved: dict[Role, np.ndarray]  # (S, items) for each role
+    wires: Wires
+    detail: Detail
+
+
+def _aims(grid: Grid, part: Recourse) -> list[np.ndarray]:
+    """The tie-breaks: least diesel, then least wind, then resting stores and served loads."""
+    outlet = part.role == Role.OUTLET
+    wind = outlet & (part.item < grid.site_node.size)
+    # Counting both of a store's flows also nets out a needless charge during discharge.
+    tidy = np.isin(part.role, [Role.P2H, Role.H2P]) - 0.5 * (part.role == Role.SERVED_KW)
+    reactive = part.role == Role.SERVED_KVAR
+    tidy[reactive] = -0.01 * np.sign(grid.demand_kvar[part.item[reactive]])
+    return [1.0 * (outlet & ~wind), 1.0 * wind, tidy]
+
+
+def _solve(grid: Grid, detail: Detail, outlet_kw: np.ndarray) -> dict[Role, np.ndarray]:
+    data, scenarios = grid.data, len(outlet_kw)
+    sizes = dict.fromkeys([Role.SERVED_KW, Role.SERVED_KVAR, Role.GENERATION_KVAR], grid.nodes)
+    sizes |= dict.fromkeys([Role.P2H, Role.H2P], grid.store_node.size)
+    sizes |= {Role.OUTLET: outlet_kw[0].size, Role.SUBSTATION_KVAR: grid.substation_node.size}
+    solved = {role: np.zeros((scenarios, size)) for role, size in sizes.items()}
+    limits = outlet_kw.reshape(scenarios, -1)
+    for batch in batches(data, build_recourse(grid, detail, outlet_kw.max(axis=0))):
+        part = batch.part
+        batch.solve(limits)
+        values = batch.break_ties(_aims(grid, part)).clip(part.program.lower, part.program.upper)
+        rows = batch.scenarios if part.windy.any() else np.arange(scenarios)
+        for role, target in solved.items():
+            target[np.ix_(rows, part.item[part.role == role])] = values[:, part.role == role]
+    return solved
+
+
+def settle(grid: Grid, detail: Detail, outlet_kw: np.ndarray) -> Settled:
+    """The cheapest second stage under (S, 2, T, I) limits on the outlets.
+
+    An optimum of a relaxation that breaks no limit is an optimum of the whole model.
+    """
+    while True:
+        solved = _solve(grid, detail, outlet_kw)
+        wires = rebuild_wires(grid, detail.wired, solved, np.ones((1, grid.islands), bool))
+        if wires.broken.any():  # shedding reactive load may be enough
+            wires = rebuild_wires(grid, detail.wired, solved, ~wires.broken)
+        both = np.minimum(solved[Role.P2H], solved[Role.H2P]).max(axis=0) > _BOTH_MODES_KW
+        broken = wires.broken.any(axis=0)
+        if broken.any():
+            finer = Detail(detail.wired | grid.with_twins(broken), detail.moded)
+        else:
+            finer = Detail(detail.wired, detail.moded | both.reshape(grid.store_node.shape).any(0))
+        if finer.same_as(detail):
+            return Settled(solved, wires, detail)
+        detail = finer
+
+
+def _unit_limits(data: Data, schedule: Schedule) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each connected unit and period: its place in (T, U), its outlet, and its (S, ·) limit."""
+    period, unit = np.nonzero(schedule.site.T >= 0)
+    site, is_wind = schedule.site[unit, period], data.units.is_wind[unit]
+    wind_kw = np.where(is_wind, data.wind_kw[:, period, data.sites.microgrid[site]], np.inf)
+    outlet = (np.where(is_wind, WIND, DIESEL) * data.periods + period) * len(data.sites.bus) + site
+    place = period * len(schedule.site) + unit
+    return place, outlet, np.minimum(data.units.capacity_kw[unit], wind_kw)
+
+
+def dispatch(grid: Grid, detail: Detail, schedule: Schedule) -> tuple[Operation, Detail]:
+    """The cheapest operation for a schedule, and the detail that proves it."""
+    data = grid.data
+    shape = scenarios, periods = len(data.probability), data.periods
+    place, outlet, unit_limit = _unit_limits(data, schedule)
+    pooled = unit_limit @ summing(outlet, 2 * grid.site_node.size)
+    outlet_kw = pooled.reshape(scenarios, 2, *grid.site_node.shape).copy()
+    if data.case.wind_limit != "turbine":
+        outlet_kw[:, WIND] = outlet_kw[:, WIND].clip(max=data.wind_kw[:, :, data.sites.microgrid])
+    settled = settle(grid, detail, outlet_kw)
+    solved, wires = settled.solved, settled.wires
+
+    def by_period(values: np.ndarray) -> np.ndarray:
+        return values.reshape(*shape, values.shape[1] // periods)
+
+    def by_line(flow: np.ndarray) -> np.ndarray:
+        flows = np.zeros((scenarios, *data.lines.in_service.shape))
+        flows[:, data.lines.in_service] = flow
+        return flows
+
+    # Units at one outlet share its output in proportion to their limits.
+    unit_kw = np.zeros((scenarios, schedule.site.size))
+    unit_kw[:, place] = (solved[Role.OUTLET] / np.where(pooled > 0, pooled, 1))[:, outlet] * unit_limit
+    shed_kw = grid.demand_kw - wires.served_kw
+    operation = Operation(
+        unit_kw=by_period(unit_kw),
+        p2h_kw=by_period(solved[Role.P2H]),
+        h2p_kw=by_period(solved[Role.H2P]),
+        substation_kw=by_period(wires.substation_kw),
+        substation_kvar=by_period(wires.substation_kvar),
+        shed_kw=by_period(np.where(shed_kw < 1e-9, 0, shed_kw)),
+        shed_kvar=by_period(grid.demand_kvar - wires.served_kvar),
+        generation_kvar=by_period(wires.generation_kvar),
+        volt=by_period(wires.volt),
+        flow_kw=by_line(wires.flow_kw),
+        flow_kvar=by_line(wires.flow_kvar),
+    )
+    return operation, settled.detail
