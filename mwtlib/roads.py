@@ -1,0 +1,100 @@
+"""Travel times between the stops, by Dijkstra on the directed roads."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from mwtlib.case import Case
+
+_ROUNDING = 1e-9  # in periods: 0.1 + 0.2 minutes must fit a period of 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class TravelTimes:
+    """Trips from each stop (row) to each stop (column); inf means that there is no way."""
+
+    stops: tuple[str, ...]
+    minutes: pd.DataFrame = field(repr=False)  # of driving, along `path`
+    periods: pd.DataFrame = field(repr=False)  # spent on the road, set-up included
+    _nodes: pd.Index = field(repr=False)
+    _previous: np.ndarray = field(repr=False)  # (stop, node): the node before, on the fastest way
+    _via: np.ndarray = field(repr=False)  # (stop, stop): a stop to call at on the way, or -1
+
+    def path(self, start: str, end: str) -> list[str]:
+        """The road nodes of the trip between two stops, ends included; empty if there is none."""
+        for stop in (start, end):
+            if stop not in self.stops:
+                raise ValueError(f"{stop!r} is not a stop; the stops are {self.stops}")
+        k, j = self.stops.index(start), self.stops.index(end)
+        if k == j:
+            return [start]
+        if np.isinf(self.periods.to_numpy()[k, j]):
+            return []
+        if self._via[k, j] >= 0:
+            call = self.stops[self._via[k, j]]
+            return self.path(start, call) + self.path(call, end)[1:]
+        backwards = [end]
+        node = self._previous[k, self._nodes.get_loc(end)]
+        while node < len(self._nodes):
+            backwards.append(self._nodes[node])
+            node = self._previous[k, node]
+        return [start, *reversed(backwards)]
+
+
+def travel_times(case: Case) -> TravelTimes:
+    """The trips between the depots, the sites' nodes and the nodes of stops.csv.
+
+    A trip takes max(1, ceil((minutes + setup_minutes) / period_minutes)) periods. No path
+    crosses a node that is closed to through traffic, but a unit may call there for a period
+    if that is a stop, and the trip is never longer than such a short cut.
+    """
+    stops = sorted({*case.fleet["depot"], *case.sites["node"], *case.stops["node"]}, key=_natural)
+    roads = case.roads
+    nodes = pd.Index(sorted({*stops, *roads["from_node"], *roads["to_node"]}), dtype=object)
+    at = nodes.get_indexer(pd.Index(stops, dtype=object))
+    reach, previous = dijkstra(
+        _graph(case, nodes), indices=at + len(nodes), return_predecessors=True
+    )
+
+    minutes = reach[:, at]
+    exact = (minutes + case.setup_minutes) / case.period_minutes
+    periods = np.maximum(1, np.ceil(exact - _ROUNDING))
+    np.fill_diagonal(minutes, 0)
+    np.fill_diagonal(periods, 0)
+
+    via = np.full(periods.shape, -1)
+    for j in range(len(stops)):
+        calling = periods[:, [j]] + 1 + periods[[j]]
+        shorter = calling < periods
+        periods = np.where(shorter, calling, periods)
+        minutes = np.where(shorter, minutes[:, [j]] + minutes[[j]], minutes)
+        via[shorter] = j
+
+    axes = pd.Index(stops, name="from_node"), pd.Index(stops, name="to_node")
+    frames = pd.DataFrame(minutes, *axes), pd.DataFrame(periods, *axes)
+    return TravelTimes(tuple(stops), *frames, nodes, previous, via)
+
+
+def _graph(case: Case, nodes: pd.Index) -> csr_array:
+    """Minutes between nodes. Trips start from a second copy of each node, which is never closed."""
+    roads, described = case.roads, case.nodes
+    back = roads[~roads["one_way"]].rename(columns={"from_node": "to_node", "to_node": "from_node"})
+    links = pd.concat([roads, back]).sort_values("minutes")
+    links = links.drop_duplicates(["from_node", "to_node"])
+    tail = nodes.get_indexer(pd.Index(links["from_node"]))
+    head = nodes.get_indexer(pd.Index(links["to_node"]))
+    minutes = links["minutes"].to_numpy(dtype=float)
+    crossable = ~nodes.isin(described.loc[~described["through"], "node"])[tail]
+    rows = np.r_[tail[crossable], tail + len(nodes)].astype(np.int32)
+    columns = np.r_[head[crossable], head].astype(np.int32)
+    size = 2 * len(nodes)
+    return csr_array((np.r_[minutes[crossable], minutes], (rows, columns)), shape=(size, size))
+
+
+def _natural(name: str) -> tuple[str, str]:
+    """A sort key that puts 2 before 10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name
