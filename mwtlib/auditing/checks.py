@@ -1,0 +1,70 @@
+"""The whole audit: routes, physics, and the totals that a plan reports."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mwtlib.auditing.operation import Operation, numbers, total_at
+from mwtlib.auditing.physics import LAWS
+from mwtlib.auditing.routes import route_violations
+from mwtlib.auditing.tables import KW, Unreadable, arrays, exceeds
+from mwtlib.case import Case
+from mwtlib.plan import Plan
+
+
+def audit(case: Case, plan: Plan) -> list[str]:
+    """Every rule of the model that the plan breaks, each at its worst place; none if it is sound.
+
+    Tolerances are 1e-4 in kW, kvar and kg, 1e-7 p.u., and a millionth of each total.
+    The audit shows that a plan is feasible and costs what it says, not that it is the cheapest.
+    """
+    found = route_violations(case, plan.routes)
+    try:
+        op = Operation(case, plan)
+        for check in (*LAWS, _totals, _restored):
+            found.extend(check(op))
+    except Unreadable as fault:
+        if str(fault) not in found:
+            found.append(str(fault))
+    return found
+
+
+def _totals(op: Operation) -> Iterator[str]:
+    """Eqs. (1) and (10), the capacity utilisation rate and the emissions."""
+    case, plan, weights = op.case, op.plan, op.wind.probabilities
+    axes, fleet = [op.scenario], case.fleet
+    costs = case.hours * (op.shed_kw * op.value_per_kwh).sum(axis=(1, 2))
+    chance, stated = arrays("scenarios", plan.scenarios, axes, ["probability", "outage_cost"])
+    yield from exceeds("a scenario's probability is off", abs(chance - weights), axes, 1e-9)
+    yield from exceeds("a scenario's outage cost is off", abs(stated - costs), axes, _slack(costs))
+
+    kwh = case.hours * weights @ op.unit_kw.sum(axis=1)
+    most_kwh = case.hours * case.periods * numbers(fleet, "capacity_kw").sum()
+    true = {
+        "outage_cost": weights @ costs,
+        "travel_cost": op.on_road.sum(axis=0) @ numbers(fleet, "travel_cost_per_period"),
+        "cur": kwh.sum() / most_kwh if most_kwh else 0.0,
+        "co2_kg": kwh @ numbers(fleet, "co2_kg_per_kwh"),
+    }
+    for name, value in true.items():
+        if not abs(getattr(plan, name) - value) <= _slack(value):
+            yield f"{name} is given as {getattr(plan, name):.9g}, but the tables give {value:.9g}"
+    objective = true["outage_cost"] + true["travel_cost"]
+    if not plan.bound <= objective + _slack(objective):
+        yield f"the bound, {plan.bound:.9g}, is above the plan's own cost, {objective:.9g}"
+
+
+def _restored(op: Operation) -> Iterator[str]:
+    axes = [op.period, op.microgrid]
+    columns = ["demand_kw", "served_kw"]
+    served = op.demand_kw - np.tensordot(op.wind.probabilities, op.shed_kw, axes=1)
+    true = total_at(np.stack([op.demand_kw, served]), op.bus_microgrid, len(op.microgrid))
+    stated = arrays("restored", op.plan.restored, axes, columns)
+    for column, given, value in zip(columns, stated, true, strict=True):
+        yield from exceeds(
+            f"restored: {column} is off", abs(given - value), axes, KW + _slack(value)
+        )
+
+
+def _slack(value: np.ndarray | float) -> np.ndarray:
+    return 1e-6 * np.maximum(np.abs(value), 1)

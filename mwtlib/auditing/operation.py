@@ -1,0 +1,79 @@
+"""A plan's numbers and its case's, laid out side by side."""
+
+import numpy as np
+import pandas as pd
+
+from mwtlib.auditing.routes import in_order
+from mwtlib.auditing.tables import Axis, arrays, period_axis
+from mwtlib.case import Case
+from mwtlib.plan import Plan
+from mwtlib.wind import wind_scenarios
+
+
+class Operation:
+    """Arrays are (scenario, period, thing), or the trailing part of that, so they broadcast."""
+
+    def __init__(self, case: Case, plan: Plan) -> None:
+        self.case, self.plan = case, plan
+        self.wind = wind_scenarios(case)
+        self.scenario = Axis(pd.DataFrame({"scenario": self.wind.names}))
+        self.period = period_axis(case.periods)
+        self.microgrid = Axis(case.microgrids[["microgrid"]])
+        self.bus = Axis(case.buses[["microgrid", "bus"]])
+        self.line = Axis(case.lines[["microgrid", "from_bus", "to_bus"]])
+        self.unit = Axis(case.fleet[["unit"]])
+        self.store = Axis(case.hydrogen[["name"]])
+
+        (self.unit_kw,) = self._read("dispatch", self.unit, "p_kw")
+        self.p2h, self.h2p, self.level = self._read(
+            "hydrogen", self.store, "p2h_kw", "h2p_kw", "level_kg"
+        )
+        self.grid_kw, self.grid_kvar = self._read("substations", self.microgrid, "p_kw", "q_kvar")
+        self.shed_kw, self.shed_kvar, self.generation_kvar, self.v_pu = self._read(
+            "buses", self.bus, "shed_kw", "shed_kvar", "generation_kvar", "v_pu"
+        )
+        self.flow_kw, self.flow_kvar = self._read("lines", self.line, "p_kw", "q_kvar")
+
+        routes = in_order(case, plan.routes)
+        by_unit = len(self.unit), case.periods
+        self.on_road = routes["node"].isna().to_numpy().reshape(by_unit).T
+        self.unit_bus = self.bus.locate(routes).reshape(by_unit).T  # -1 unless connected
+
+        self.bus_microgrid = self.microgrid.locate(case.buses)
+        factor, price = self._profiles()
+        self.demand_kw = factor * numbers(case.buses, "p_kw")
+        self.demand_kvar = factor * numbers(case.buses, "q_kvar")
+        self.value_per_kwh = price + numbers(case.buses, "outage_cost_per_kwh")
+
+    def over(self, things: Axis) -> list[Axis]:
+        return [self.scenario, self.period, things]
+
+    def _read(self, table: str, things: Axis, *columns: str) -> list[np.ndarray]:
+        return arrays(table, getattr(self.plan, table), self.over(things), list(columns))
+
+    def _profiles(self) -> list[np.ndarray]:
+        """Load factors and prices, as (period, bus)."""
+        profiles = self.case.profiles
+        if profiles.empty:
+            shape = len(self.period), len(self.bus)
+            return [np.ones(shape), np.zeros(shape)]
+        axes, columns = [self.period, self.microgrid], ["load_factor", "price_per_kwh"]
+        return [
+            array[:, self.bus_microgrid] for array in arrays("profiles", profiles, axes, columns)
+        ]
+
+
+def numbers(table: pd.DataFrame, column: str) -> np.ndarray:
+    return table[column].to_numpy(dtype=float)
+
+
+def total_at(values: np.ndarray, places: np.ndarray, count: int) -> np.ndarray:
+    """Add up (scenario, period, thing) by the things' places, 0 to count - 1; -1 is nowhere.
+
+    `places` is (thing,), or (period, thing) for things that move.
+    """
+    scenarios, periods, _ = values.shape
+    rows = np.arange(scenarios * periods).reshape(scenarios, periods, 1)
+    slots = rows * (count + 1) + places + 1
+    sums = np.bincount(slots.ravel(), values.ravel(), minlength=rows.size * (count + 1))
+    return sums.reshape(scenarios, periods, count + 1)[..., 1:]

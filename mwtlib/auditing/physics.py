@@ -1,0 +1,162 @@
+"""The second stage, eqs. (14)-(37): one check for each law."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mwtlib.auditing.operation import Operation, numbers, total_at
+from mwtlib.auditing.tables import exceeds, outside
+
+_SQUARED_PU = 2e-7  # the tolerance on squared voltages, which is 1e-7 p.u.
+
+
+def unit_output(op: Operation) -> Iterator[str]:
+    """Eq. (34): a unit supplies only while it is connected, and at most its capacity."""
+    limit = numbers(op.case.fleet, "capacity_kw") * (op.unit_bus >= 0)
+    yield from outside("a unit's output (kW)", op.unit_kw, 0, limit, op.over(op.unit))
+
+
+def wind_limit(op: Operation) -> Iterator[str]:
+    """Eq. (35), in the case's reading."""
+    output = op.unit_kw * (op.case.fleet["kind"] == "wind").to_numpy()
+    wind = op.wind.available_kw.transpose(0, 2, 1)
+    microgrid = np.where(op.unit_bus >= 0, op.bus_microgrid[op.unit_bus], -1)
+    if op.case.wind_limit == "turbine":
+        things = op.unit
+        excess = output - np.take_along_axis(wind, microgrid[None], axis=2)
+    elif op.case.wind_limit == "microgrid":
+        things = op.microgrid
+        excess = total_at(output, microgrid, len(things)) - wind
+    else:
+        things = op.bus
+        excess = total_at(output, op.unit_bus, len(things)) - wind[..., op.bus_microgrid]
+    yield from exceeds("wind output (kW) is above the wind on offer", excess, op.over(things))
+
+
+def shedding(op: Operation) -> Iterator[str]:
+    """Eqs. (16)-(17): no more is shed than is asked for."""
+    axes, kvar = op.over(op.bus), op.demand_kvar
+    yield from outside("shed load (kW)", op.shed_kw, 0, op.demand_kw, axes)
+    yield from outside("shed load (kvar)", op.shed_kvar, kvar.clip(max=0), kvar.clip(min=0), axes)
+    if op.case.reactive_shedding == "proportional":
+        loaded = op.demand_kw > 0
+        in_step = op.shed_kw * kvar / np.where(loaded, op.demand_kw, 1)
+        miss = abs(op.shed_kvar - in_step) * loaded
+        yield from exceeds("shed load (kvar) is out of proportion", miss, axes)
+
+
+def substations(op: Operation) -> Iterator[str]:
+    """Eqs. (18)-(19): a substation only supplies."""
+    microgrids, axes = op.case.microgrids, op.over(op.microgrid)
+    most_kw, most_kvar = (
+        numbers(microgrids, "substation_kw"),
+        numbers(microgrids, "substation_kvar"),
+    )
+    yield from outside("a substation's supply (kW)", op.grid_kw, 0, most_kw, axes)
+    yield from outside("a substation's supply (kvar)", op.grid_kvar, 0, most_kvar, axes)
+
+
+def balances(op: Operation) -> Iterator[str]:
+    """Eqs. (14)-(15) and (20): what reaches a bus is used there or flows on."""
+    count, axes = len(op.bus), op.over(op.bus)
+    source, sink = _line_ends(op)
+    root = op.bus.locate(op.case.microgrids, ["microgrid", "substation_bus"])
+    electrolysis = total_at(op.p2h, op.bus.locate(op.case.hydrogen), count)
+    real = _generation_kw(op) - electrolysis - op.demand_kw + op.shed_kw
+    reactive = op.generation_kvar - op.demand_kvar + op.shed_kvar
+    for name, local, grid, flow in (
+        ("real balance (kW)", real, op.grid_kw, op.flow_kw),
+        ("reactive balance (kvar)", reactive, op.grid_kvar, op.flow_kvar),
+    ):
+        net = local + total_at(flow, sink, count) - total_at(flow, source, count)
+        net[..., root] += grid
+        yield from exceeds(f"the {name} is off", abs(net), axes)
+
+
+def power_factor(op: Operation) -> Iterator[str]:
+    """Eq. (21), on a bus's generation."""
+    buses, real = op.case.buses, _generation_kw(op)
+    low, high = real * numbers(buses, "q_per_p_min"), real * numbers(buses, "q_per_p_max")
+    yield from outside("reactive generation (kvar)", op.generation_kvar, low, high, op.over(op.bus))
+
+
+def line_limits(op: Operation) -> Iterator[str]:
+    """Eqs. (22)-(23): a line keeps to its rating, and a damaged one carries nothing."""
+    lines, axes, live = op.case.lines, op.over(op.line), _in_service(op)
+    for unit, flow, rating in (("kW", op.flow_kw, "max_kw"), ("kvar", op.flow_kvar, "max_kvar")):
+        size = abs(flow)
+        yield from exceeds(f"a damaged line's flow ({unit}) is above zero", size * ~live, axes)
+        yield from exceeds(
+            f"a flow ({unit}) is above its limit", size - numbers(lines, rating), axes
+        )
+
+
+def voltages(op: Operation) -> Iterator[str]:
+    """Eqs. (24)-(26): bounds, and the linear drop along each line in service."""
+    buses, lines = op.case.buses, op.case.lines
+    low, high = numbers(buses, "v_min_pu"), numbers(buses, "v_max_pu")
+    yield from outside("a voltage (p.u.)", op.v_pu, low, high, op.over(op.bus), _SQUARED_PU / 2)
+
+    source, sink = _line_ends(op)
+    kv = numbers(op.case.microgrids, "base_kv")[op.microgrid.locate(lines)]
+    loading = numbers(lines, "r_ohm") * op.flow_kw + numbers(lines, "x_ohm") * op.flow_kvar
+    squared = op.v_pu**2
+    miss = squared[..., source] - squared[..., sink] - 2 * loading / (1000 * kv**2)
+    rule = "a voltage drop (p.u. squared) is off"
+    yield from exceeds(rule, abs(miss) * _in_service(op), op.over(op.line), _SQUARED_PU)
+
+
+def tanks(op: Operation) -> Iterator[str]:
+    """Eqs. (28)-(30): a tank gains what is electrolysed and loses what is burnt."""
+    stores, axes = op.case.hydrogen, op.over(op.store)
+    made = op.p2h * numbers(stores, "p2h_efficiency") * numbers(stores, "p2h_kg_per_kwh")
+    burnt = op.h2p / (numbers(stores, "h2p_efficiency") * numbers(stores, "h2p_kwh_per_kg"))
+    gain = np.diff(op.level - numbers(stores, "initial_kg"), axis=1, prepend=0)
+    miss = abs(gain - op.case.hours * (made - burnt))
+    yield from exceeds("the tank balance (kg) is off", miss, axes)
+    low, high = numbers(stores, "min_kg"), numbers(stores, "max_kg")
+    yield from outside("a tank's level (kg)", op.level, low, high, axes)
+
+
+def modes(op: Operation) -> Iterator[str]:
+    """Eqs. (31)-(33): a store charges or discharges, within its ratings, and never both."""
+    stores, axes = op.case.hydrogen, op.over(op.store)
+    yield from outside("an electrolyser (kW)", op.p2h, 0, numbers(stores, "p2h_kw"), axes)
+    yield from outside("a fuel cell (kW)", op.h2p, 0, numbers(stores, "h2p_kw"), axes)
+    both = np.minimum(op.p2h, op.h2p)
+    yield from exceeds("charging and discharging (kW) overlap", both, axes)
+
+
+LAWS = (
+    unit_output,
+    wind_limit,
+    shedding,
+    substations,
+    balances,
+    power_factor,
+    line_limits,
+    voltages,
+    tanks,
+    modes,
+)
+
+
+def _generation_kw(op: Operation) -> np.ndarray:
+    fuel_cells = total_at(op.h2p, op.bus.locate(op.case.hydrogen), len(op.bus))
+    return fuel_cells + total_at(op.unit_kw, op.unit_bus, len(op.bus))
+
+
+def _line_ends(op: Operation) -> list[np.ndarray]:
+    return [op.bus.locate(op.line.keys, ["microgrid", end]) for end in ("from_bus", "to_bus")]
+
+
+def _in_service(op: Operation) -> np.ndarray:
+    """(period, line)"""
+    damage = op.case.damage
+    reverse = op.line.locate(damage, ["microgrid", "to_bus", "from_bus"])
+    hit = np.maximum(op.line.locate(damage), reverse)
+    period = np.arange(1, op.case.periods + 1)
+    live = np.ones((len(period), len(op.line)), dtype=bool)
+    for line, out_from, back_in in zip(hit, damage["out_from"], damage["back_in"], strict=True):
+        live[(out_from <= period) & (period < back_in), line] = False
+    return live

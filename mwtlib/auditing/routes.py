@@ -1,0 +1,90 @@
+"""The first stage, eqs. (2)-(9): can the units drive these routes?"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from mwtlib.auditing.tables import Axis, Unreadable, period_axis, row_order
+from mwtlib.case import Case
+from mwtlib.roads import TravelTimes, travel_times
+
+
+def route_violations(case: Case, routes: pd.DataFrame) -> list[str]:
+    """Why `routes`, in the form of `Plan.routes`, cannot be driven; nothing if they can."""
+    try:
+        routes = in_order(case, routes)
+    except Unreadable as fault:
+        return [str(fault)]
+    times = travel_times(case)
+    parked = routes[routes["node"].notna()]
+    strangers = parked[~parked["node"].isin(times.stops)].drop_duplicates(["unit", "node"])
+    if len(strangers):
+        return [
+            f"unit {unit} parks at node {node} in period {period}, but that node is not a stop"
+            for unit, period, node in strangers[["unit", "period", "node"]].to_numpy()
+        ]
+    return [
+        *_starts(case, routes),
+        *_trips(times, parked),
+        *_parking(case, parked),
+        *_connections(case, routes),
+    ]
+
+
+def in_order(case: Case, routes: pd.DataFrame) -> pd.DataFrame:
+    """The routes by unit, as the fleet lists them, and then by period."""
+    axes = [Axis(case.fleet[["unit"]]), period_axis(case.periods)]
+    order = row_order("routes", routes, axes, ["node", "microgrid", "bus"])
+    return routes.iloc[order.ravel()].astype(object).astype({"period": int})
+
+
+def _starts(case: Case, routes: pd.DataFrame) -> Iterator[str]:
+    first = routes[routes["period"] == 1]
+    for unit, node, depot in zip(first["unit"], first["node"], case.fleet["depot"], strict=True):
+        if pd.isna(node) or node != depot:
+            yield f"unit {unit} must start at its depot, node {depot}, but is {_where(node)}"
+
+
+def _trips(times: TravelTimes, parked: pd.DataFrame) -> Iterator[str]:
+    """Each trip is no longer than two with a call between, so neighbouring stays are enough."""
+    stays = parked[["unit", "period", "node"]].to_numpy()
+    for (unit, left, start), (same_unit, arrived, end) in pairwise(stays):
+        if unit != same_unit or start == end:
+            continue
+        trip = times.periods.to_numpy()[times.stops.index(start), times.stops.index(end)]
+        move = f"unit {unit} leaves node {start} after period {left} and is at node {end}"
+        if np.isinf(trip):
+            yield f"{move} in period {arrived}, but no road leads there"
+        elif arrived <= left + trip:
+            yield f"{move} in period {arrived}, but cannot arrive before {left + trip + 1:.0f}"
+
+
+def _parking(case: Case, parked: pd.DataFrame) -> Iterator[str]:
+    room = dict(case.stops[["node", "max_units"]].to_numpy())
+    counts = parked.groupby(["node", "period"]).size().reset_index(name="units")
+    for node, period, units in counts.to_numpy():
+        if units > room.get(node, np.inf):
+            yield (
+                f"{units} units park at node {node} in period {period}, "
+                f"but it has room for {room[node]:.0f}"
+            )
+
+
+def _connections(case: Case, routes: pd.DataFrame) -> Iterator[str]:
+    sites = {
+        (mg, bus): node for mg, bus, node in case.sites[["microgrid", "bus", "node"]].to_numpy()
+    }
+    connected = routes[routes["microgrid"].notna() | routes["bus"].notna()]
+    columns = ["unit", "period", "node", "microgrid", "bus"]
+    for unit, period, node, microgrid, bus in connected[columns].to_numpy():
+        link = f"unit {unit} connects to bus {bus} of microgrid {microgrid} in period {period}"
+        if (microgrid, bus) not in sites:
+            yield f"{link}, but that is not a site"
+        elif pd.isna(node) or node != sites[microgrid, bus]:
+            yield f"{link}, but is {_where(node)} and not at node {sites[microgrid, bus]}"
+
+
+def _where(node: str | None) -> str:
+    return "on the road" if pd.isna(node) else f"at node {node}"
