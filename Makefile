@@ -1,0 +1,51 @@
+# Each target sets up what it needs in .venv. Options for the notebooks go in ARGS:
+#   make reproduce ARGS="-n 05 -p solver HIGHS"
+
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile \
+	--constraint constraints.txt --editable
+# On all cores, which pip cannot do. Some packages ship files that are not meant to compile.
+COMPILE := $(BIN)/python -m compileall -qq -j 0 -x '/tests?/' .venv/lib mwtlib || true
+
+.PHONY: reproduce beyond calibrate lab test lint benchmark
+.NOTPARALLEL:
+
+reproduce: .venv/has-core
+	$(BIN)/python -m mwtlib reproduce . $(ARGS)
+
+beyond: .venv/has-extras
+	$(BIN)/python -m mwtlib reproduce . --beyond $(ARGS)
+
+calibrate: .venv/has-core
+	$(BIN)/python -m mwtlib reproduce . --notebook 10 $(ARGS)
+
+# The python3 kernel and the terminals find this environment first.
+lab: .venv/has-extras
+	. $(BIN)/activate && JUPYTER_PREFER_ENV_PATH=1 python -m jupyterlab --ip=127.0.0.1 \
+		--ServerApp.root_dir=. $(if $(filter 0,$(shell id -u)),--allow-root) $(ARGS) \
+		notebooks/00_index.ipynb
+
+test: .venv/has-dev
+	$(BIN)/python -m pytest -n 2 --dist loadgroup $(ARGS)
+
+lint: .venv/has-dev
+	$(BIN)/python -m ruff check .
+	$(BIN)/python -m ruff format --check .
+	$(BIN)/python -m mypy
+
+benchmark: .venv/has-core
+	$(BIN)/python -m tests.benchmark $(ARGS)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "Python 3.11 or newer is needed. Name one: make PYTHON=python3.12"; exit 1; }
+	$(PYTHON) -m venv .venv || { rm -f $@; exit 1; }
+
+.venv/has-core: PACKAGE := .
+.venv/has-extras: PACKAGE := .[pandapower,widgets]
+.venv/has-dev: PACKAGE := .[dev]
+.venv/has-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '$(PACKAGE)'
+	$(COMPILE)
+	touch $@
