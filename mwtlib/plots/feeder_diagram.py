@@ -19,7 +19,7 @@ from mwtlib.plots.layouts import bus_places
 Bus = tuple[str, str]  # microgrid, bus
 
 _LIGHT = colormaps["cividis"]  # from dark to lit
-_PITCH = np.array([1.12, 2.0])  # from one microgrid's unit square to the next
+_PITCH = np.array([1.16, 1.75])  # from one microgrid's unit square to the next
 _MOST_LABELLED = 300  # among more buses only the sites and the stores are named
 _SITE, _STORE = style.PALETTE[2], style.PALETTE[4]
 
@@ -53,8 +53,8 @@ def feeders(case: Case, period: int = 1, plan: Plan | None = None, ax: Axes | No
     )
     _annotate(ax, case, period, plan, places, Labels(ax, segments))
 
-    ax.set_xlim(-0.06, (columns - 1) * _PITCH[0] + 1.06)
-    ax.set_ylim(-(ceil(count / columns) - 1) * _PITCH[1] - 0.35, 1.75)
+    ax.set_xlim(-0.085, (columns - 1) * _PITCH[0] + 1.06)
+    ax.set_ylim(-(ceil(count / columns) - 1) * _PITCH[1] - 0.4, 1.4)
     ax.set_axis_off()
     keys = {
         "Lit": style.key("o", _LIGHT(1.0), style.INK, 6),
@@ -152,15 +152,26 @@ def _annotate(
         ax.plot(*xy.T, marker, ms=size, color=colour, mew=0, zorder=3)
 
     for number, (microgrid, _) in enumerate(roots):
-        corner = tuple(_corner(number, len(roots)) + np.array([-0.055, 1.38]))
-        labels.beside(corner, 0, microgrid, fontsize=9, weight="bold", color=style.INK)
+        x, y = _corner(number, len(roots))
+        name = microgrid if len(microgrid) <= 12 else microgrid[:11] + "…"
+        ax.text(
+            x - 0.05,
+            y + 0.5,
+            style.plain(name),
+            rotation=90,
+            ha="right",
+            va="center",
+            weight="bold",
+        )
 
     connected = [] if plan is None else _keys(plan.routes[plan.routes["period"] == period].dropna())
     for site, node in zip(sites, case.sites["node"], strict=True):
         units = connected.count(site)
         note = f"{units} unit{'s' * (units > 1)}" if units else f"node {node}"
         weight = "bold" if units else "normal"
-        labels.beside(places[site], 6.5, f"{site[1]} ({note})", fontsize=7, weight=weight)
+        labels.beside(
+            places[site], 6.5, f"{site[1]} ({note})", lead=True, fontsize=7, weight=weight
+        )
     for bus in [*dict.fromkeys([*stores, *roots, *places])]:
         marked = bus in stores or bus in roots
         if bus not in sites and (marked or len(places) <= _MOST_LABELLED):

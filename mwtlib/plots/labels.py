@@ -9,11 +9,11 @@ from matplotlib.backend_bases import RendererBase
 from matplotlib.text import Annotation, Text
 from numpy.typing import ArrayLike
 
-from mwtlib.plots.style import INK, plain
+from mwtlib.plots.style import plain
 
 _SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
-_DIRECTIONS = np.tile(_SIDES, (4, 1))
-_REACH_PT = np.repeat([1, 3, 12, 24], len(_SIDES))  # from the marker's edge
+_DIRECTIONS = np.tile(_SIDES, (5, 1))
+_REACH_PT = np.repeat([1, 3, 12, 24, 40], len(_SIDES))  # from the marker's edge
 _LED = _REACH_PT > 3  # so far off that a line must lead to the marker
 
 
@@ -30,22 +30,18 @@ class Labels(Artist):
         self.set(zorder=-1, in_layout=False)  # drawn before the texts that it moves
         ax.add_artist(self)
 
-    def beside(self, xy: Any, radius_pt: float, text: str = "", **font: Any) -> None:
-        """Keep labels off the marker at `xy`, and give it this one."""
+    def beside(
+        self, xy: Any, radius_pt: float, text: str = "", lead: bool = False, **font: Any
+    ) -> None:
+        """Keep labels off the marker at `xy`, and give it this one, on a leader line if allowed."""
         self._markers.append((xy[0], xy[1], radius_pt))
-        if text:
-            leader = {
-                "arrowstyle": "-",
-                "lw": 0.5,
-                "color": INK,
-                "shrinkA": 0,
-                "shrinkB": radius_pt,
-            }
-            label = self._ax.annotate(
-                plain(text), xy, (0, 0), textcoords="offset points", arrowprops=leader, **font
-            )
-            label.set(ha="center", va="center", in_layout=False, zorder=10)
-            self._beside.append((label, radius_pt))
+        if not text:
+            return
+        if lead:
+            font["arrowprops"] = {"arrowstyle": "-", "lw": 0.5, "shrinkA": 0, "shrinkB": radius_pt}
+        label = self._ax.annotate(plain(text), xy, (0, 0), textcoords="offset points", **font)
+        label.set(ha="center", va="center", in_layout=False, zorder=10, annotation_clip=False)
+        self._beside.append((label, radius_pt))
 
     def inside(self, x: float, y: float, width: float, text: str, **font: Any) -> None:
         """Label a bar that is centred on (x, y), if it is wide enough."""
@@ -63,7 +59,7 @@ class Labels(Artist):
 
     def _place(self, renderer: RendererBase) -> None:
         to_pixels, frame = self._ax.transData.transform, self._ax.bbox
-        point = renderer.points_to_pixels(1.0)
+        point = self._ax.figure.dpi / 72
         markers = np.array(self._markers)
         centres, radii = to_pixels(markers[:, :2]), markers[:, 2:] * point
         lines = to_pixels(self._ends).reshape(-1, 2, 2)
@@ -79,13 +75,14 @@ class Labels(Artist):
 
             gaps = _distances(spots, centres)
             nearest = gaps.min(axis=1) >= _distances(spots, anchor[None])[:, 0] - point
+            leadable = ~_cross(boxes, pointers).any(axis=0) & (label.arrow_patch is not None)
             free = (
                 (spots[:, 0] >= frame.min).all(axis=1)
                 & (spots[:, 1] <= frame.max).all(axis=1)
                 & (gaps > radii.T).all(axis=1)
                 & ~_overlap(spots, boxes).any(axis=1)
                 & ~_cross(spots, leaders).any(axis=1)
-                & np.where(_LED, ~_cross(boxes, pointers).any(axis=0), nearest)
+                & np.where(_LED, leadable, nearest)
             )
             label.set_visible(free.any())
             if free.any():
@@ -105,7 +102,8 @@ def _distances(boxes: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 def _overlap(boxes: np.ndarray, others: np.ndarray) -> np.ndarray:
     """(box, other)"""
-    return ((boxes[:, :1] < others[:, 1]) & (boxes[:, 1:] > others[:, 0])).all(axis=2)
+    along = (boxes[:, :1] < others[:, 1]) & (boxes[:, 1:] > others[:, 0])
+    return along[..., 0] & along[..., 1]
 
 
 def _cross(boxes: np.ndarray, segments: np.ndarray) -> np.ndarray:

@@ -30,11 +30,22 @@ def road_places(case: Case) -> Places:
 def _graph_layout(graph: nx.Graph) -> Places:
     if len(graph) > _MOST_STRESSED:
         graph.add_edges_from(pairwise(min(part) for part in nx.connected_components(graph)))
-        return nx.spectral_layout(graph)
+        return _pivot_layout(graph)
     hops = nx.floyd_warshall_numpy(graph)
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
     names = list(graph)
     return nx.kamada_kawai_layout(graph, dist=pd.DataFrame(hops, names, names).to_dict())
+
+
+def _pivot_layout(graph: nx.Graph) -> Places:
+    """Classical scaling of the hops to a few dozen nodes (Brandes and Pich 2007)."""
+    nodes = list(graph)
+    reaches = [nx.shortest_path_length(graph, pivot) for pivot in nodes[:: len(nodes) // 40]]
+    squares = pd.DataFrame(reaches)[nodes].to_numpy(dtype=float).T ** 2
+    squares -= squares.mean(axis=0)
+    squares -= squares.mean(axis=1, keepdims=True)
+    axes, strengths, _ = np.linalg.svd(squares, full_matrices=False)
+    return dict(zip(nodes, axes[:, :2] * np.sqrt(strengths[:2]), strict=True))
 
 
 def bus_places(buses: pd.DataFrame, feeder: nx.Graph, root: str) -> Places:

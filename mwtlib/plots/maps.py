@@ -18,6 +18,7 @@ from mwtlib.plots.layouts import Places, road_places
 from mwtlib.roads import travel_times
 
 _MOST_LABELLED = 60  # on a larger map only the stops are named
+_UNIT_RADIUS_PT = 7.5
 _ROUTE = "#555555"
 
 
@@ -42,10 +43,11 @@ def road_map(
 
     keys = {"Depot": style.key("s", style.INK), **style.microgrid_keys(case, "o")}
     if plan is not None and period is not None:
-        keys |= _draw_units(ax, case, plan, period, places, labels)
+        keys |= _draw_units(ax, case, plan, period, places)
     elif plan is not None:
         keys |= _draw_routes(ax, case, plan, places)
-    _draw_nodes(ax, case, places, labels)
+    # Room for units at every stop keeps the labels still from one period to the next.
+    _draw_nodes(ax, case, places, labels, 5 if period is None else _UNIT_RADIUS_PT)
 
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.1, 0.05)
@@ -54,7 +56,9 @@ def road_map(
     return ax
 
 
-def _draw_nodes(ax: Axes, case: Case, places: Places, labels: Labels) -> None:
+def _draw_nodes(
+    ax: Axes, case: Case, places: Places, labels: Labels, stop_radius_pt: float
+) -> None:
     colours, depots = style.microgrid_colours(case), dict.fromkeys(case.fleet["depot"])
     names = dict(case.nodes[["node", "name"]].to_numpy())
     sites = case.sites.drop_duplicates(["node", "microgrid"])
@@ -64,13 +68,18 @@ def _draw_nodes(ax: Axes, case: Case, places: Places, labels: Labels) -> None:
     def dot(node: str, marker: str, size: float, colour: str) -> None:
         ax.plot(*places[node], marker, ms=size, color=colour, mec="white", mew=0.7, zorder=3)
 
-    for node in [*stops, *others]:
+    def elbow_room(node: str) -> float:
+        return np.sort([np.hypot(*(places[node] - places[stop])) for stop in stops])[:5].sum()
+
+    for node in [*sorted(stops, key=elbow_room), *others]:
         dot(node, "o", 5, "#888888")
         text = f"{node} {names.get(node, '')}".strip()
         if node in stops:
-            labels.beside(places[node], 4.5, text, fontsize=8, color=style.INK)
+            labels.beside(
+                places[node], stop_radius_pt, text, lead=True, fontsize=8, color=style.INK
+            )
         else:
-            labels.beside(places[node], 2.5, text, fontsize=7, color="#777777")
+            labels.beside(places[node], 2.5, text, lead=True, fontsize=7, color="#777777")
     for node in depots:
         dot(node, "s", 11, style.INK)
     for _, here in sites.groupby("node"):
@@ -98,9 +107,7 @@ def _draw_routes(ax: Axes, case: Case, plan: Plan, places: Places) -> dict[str, 
     return {"Routes": Line2D([], [], color=_ROUTE, lw=3)}
 
 
-def _draw_units(
-    ax: Axes, case: Case, plan: Plan, period: int, places: Places, labels: Labels
-) -> dict[str, Artist]:
+def _draw_units(ax: Axes, case: Case, plan: Plan, period: int, places: Places) -> dict[str, Artist]:
     times = travel_times(case)
     crowds: Counter[tuple[float, float, bool]] = Counter()
     for stays in stays_by_unit(plan).values():
@@ -117,9 +124,17 @@ def _draw_units(
         "va": "center_baseline",
     }
     for (x, y, parked), units in crowds.items():
-        ax.plot(x, y, "h", ms=16, mfc=fills[parked], mec=style.INK, zorder=5, gid="units")
+        ax.plot(
+            x,
+            y,
+            "h",
+            ms=2 * _UNIT_RADIUS_PT,
+            mfc=fills[parked],
+            mec=style.INK,
+            zorder=5,
+            gid="units",
+        )
         ax.text(x, y, f"×{units}", zorder=6, **count)
-        labels.beside((x, y), 7.5)
     return {
         "Units parked": style.key("h", fills[True], style.INK, 10),
         "Units on the road": style.key("h", fills[False], style.INK, 10),

@@ -1,0 +1,170 @@
+from io import BytesIO
+from itertools import combinations
+
+import matplotlib as mpl
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from matplotlib.backends.backend_agg import RendererAgg
+from matplotlib.text import Text
+
+from mwtlib import evaluate, load_case, plots, solve
+from mwtlib.plots.layouts import bus_places, road_places
+from tests.toy import table, toy_case
+
+NODES = "node,name,x,y; D,Yard,0,1000; A,Ash,30,1000; B,Bay,30,1060"
+
+
+@pytest.fixture(autouse=True)
+def styled():
+    with mpl.rc_context():
+        pyplot.switch_backend("agg")
+        plots.use_style()
+        yield
+        pyplot.close("all")
+
+
+@pytest.fixture(scope="module")
+def case():
+    return toy_case(nodes=NODES)
+
+
+@pytest.fixture(scope="module")
+def plan(case):
+    return evaluate(case, table("unit,node,arrive,leave; U1,B,4,6"))
+
+
+def drawn(ax, gid):
+    return [artist for artist in ax.get_children() if artist.get_gid() == gid]
+
+
+def texts(ax):
+    ax.figure.draw_without_rendering()
+    return [text for text in ax.texts if text.get_visible() and text.get_text()]
+
+
+def brightness(ax):
+    return drawn(ax, "buses")[0].get_facecolors()[:, :3].mean(axis=1)
+
+
+@pytest.mark.parametrize(
+    ("period", "place"), [(1, (0, 1000)), (2, (30, 1000)), (3, (30, 1030)), (4, (30, 1060))]
+)
+def test_a_unit_covers_its_path_at_an_even_pace(case, plan, period, place):
+    (marker,) = drawn(plots.road_map(case, plan, period=period), "units")
+    assert marker.get_xydata()[0] == pytest.approx(place)
+
+
+def test_routes_follow_the_roads_and_not_the_crow(case, plan):
+    routes = plots.road_map(case, plan).collections[1].get_segments()
+    assert np.array(routes).tolist() == [[[0, 1000], [30, 1000]], [[30, 1000], [30, 1060]]]
+
+
+def test_timeline_has_a_bar_for_each_stay(case, plan):
+    ax = plots.timeline(case, plan)
+    assert [(bar.get_x(), bar.get_width()) for bar in ax.patches] == [(0.5, 1), (3.5, 3)]
+    assert [text.get_text() for text in texts(ax)] == ["D", "B"]
+
+
+def test_restoration_draws_each_plans_share_on_the_given_axes(plan):
+    ax = pyplot.subplots()[1]
+    assert plots.restoration({"one": plan}, ax) is ax
+    assert ax.patches[0].get_data().values.tolist() == plan.restored_percent.tolist()
+
+
+def test_buses_are_dark_until_a_unit_or_a_repair_reaches_them(case, plan):
+    cut_off, mended = plots.feeders(case, 5), plots.feeders(case, 6)
+    lit, dark, _ = brightness(cut_off)
+    assert lit > dark
+    assert brightness(cut_off).tolist() == [lit, dark, dark]
+    assert brightness(mended).tolist() == [lit] * 3
+    assert [len(drawn(ax, "damage")[0].get_xydata()) for ax in (cut_off, mended)] == [1, 0]
+    assert brightness(plots.feeders(case, 3, plan)).tolist() == [lit, dark, dark]
+    supplied = plots.feeders(case, 4, plan)
+    assert brightness(supplied)[2] > dark
+    assert "3 (1 unit)" in [text.get_text() for text in texts(supplied)]
+
+
+@pytest.mark.parametrize("draw", [plots.road_map, plots.feeders])
+@pytest.mark.parametrize("inches", [4, 8])
+def test_labels_never_overlap(draw, inches):
+    ax = draw(load_case("case-3"), ax=pyplot.subplots(figsize=(inches, inches))[1])
+    boxes = [Text.get_window_extent(text) for text in texts(ax)]
+    assert len(boxes) >= (24 if inches == 8 else 10)
+    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+
+
+def test_names_stay_text(monkeypatch):
+    odd = r"_$\bad$"
+    case = toy_case(
+        name=odd,
+        nodes=f"node,name; D,{odd}",
+        hydrogen="name,microgrid,bus,p2h_kw,h2p_kw,p2h_efficiency,h2p_efficiency,p2h_kg_per_kwh,"
+        f"h2p_kwh_per_kg,initial_kg,min_kg,max_kg; {odd},M,3,10,10,0.7,0.5,0.03,33,9,1,10",
+    )
+    tables = ["microgrids", "buses", "lines", "damage", "sites", "hydrogen", "fleet"]
+    case = case.replace(**{t: getattr(case, t).replace({"M": odd, "U1": odd}) for t in tables})
+    plan = solve(case)
+    written = []
+
+    def note(renderer, gc, x, y, text, *_, ismath=False, **__):
+        written.append((text, ismath))
+
+    monkeypatch.setattr(RendererAgg, "draw_text", note)
+    for drawing, count in (
+        (plots.snapshot(case, plan, 3), 5),
+        (plots.timeline(case, plan), 2),
+        (plots.restoration({odd: plan}), 1),
+    ):
+        written.clear()
+        drawing.figure.savefig(BytesIO(), format="png")
+        assert sum(odd in text and not ismath for text, ismath in written) == count
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"fleet": None, "sites": None, "roads": None},
+        {"periods": 1, "damage": None, "roads": "from_node,to_node,minutes; D,A,5"},
+        {
+            "buses": "microgrid,bus,p_kw,q_kvar,outage_cost_per_kwh; M,1,0,0,0",
+            "sites": "microgrid,bus,node; M,1,D",
+            **dict.fromkeys(["lines", "damage", "roads"]),
+        },
+    ],
+)
+def test_the_smallest_cases_can_be_drawn(changes):
+    case = toy_case(**changes)
+    plan = solve(case)
+    figure = plots.snapshot(case, plan, 1)
+    for drawing in (figure, plots.timeline(case, plan), plots.road_map(case, plan)):
+        drawing.figure.draw_without_rendering()
+    assert len(brightness(figure.axes[1])) == len(case.buses)
+
+
+@pytest.mark.parametrize("side", [3, 24])
+def test_roads_without_coordinates_are_laid_out(side):
+    streets = [(str(a), str(b), 1) for a, b in nx.grid_2d_graph(side, side).edges]
+    roads = pd.DataFrame([*streets, ("D", "A", 1)], columns=["from_node", "to_node", "minutes"])
+    xy = np.array(list(road_places(toy_case(roads=roads)).values()))
+    assert np.isfinite(xy).all()
+    assert len(np.unique(xy.round(6), axis=0)) == side**2 + 3
+
+
+def test_a_forest_is_laid_out_with_its_longest_branch_on_top():
+    forest = nx.Graph(["ab", "bc", "bd", "de", "fg"])
+    places = bus_places(pd.DataFrame({"bus": list(forest)}), forest, "a")
+    assert [bus for bus, (_, y) in places.items() if y == 1] == list("abde")
+    assert len({tuple(xy) for xy in places.values()}) == 7
+
+
+def test_a_wrong_period_or_plan_is_refused(case, plan):
+    for period in (0, 7, 1.5):
+        with pytest.raises(ValueError, match="from 1 to 6"):
+            plots.snapshot(case, plan, period)
+    with pytest.raises(ValueError, match="solved for"):
+        plots.timeline(case.with_fleet(2), plan)
+    with pytest.raises(ValueError, match="at least one"):
+        plots.restoration({})
