@@ -3,7 +3,6 @@
 import gzip
 import json
 import pickle
-import warnings
 from collections.abc import Mapping
 from functools import cache
 from hashlib import sha256
@@ -69,12 +68,9 @@ def read_plan(folder: Path, key: str) -> Plan | None:
 
 
 def write_plan(folder: Path, key: str, plan: Plan) -> None:
-    """Store a plan. A full or read-only disk costs the entry, not the plan."""
+    """Store a plan."""
     content = gzip.compress(pickle.dumps((key, plan), protocol=5), compresslevel=2)
-    try:
-        write_atomically(_entry(folder, key), content)
-    except OSError as error:
-        warnings.warn(f"Plans are not being cached in {folder}: {error.strerror}.", stacklevel=1)
+    write_atomically(_entry(folder, key), content)
 
 
 def _entry(folder: Path, key: str) -> Path:

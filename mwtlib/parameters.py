@@ -172,7 +172,12 @@ def _example(items: Collection[Any]) -> Any:
 
 def _parse(text: str) -> Any:
     """What a string spells in Python or in YAML; the string itself if it is neither."""
-    for read in (ast.literal_eval, float, yaml.safe_load):
+    for read in (ast.literal_eval, float, _yaml_words):
         with suppress(ValueError, TypeError, SyntaxError, yaml.YAMLError):
             return read(text.strip())
     return text
+
+
+def _yaml_words(text: str) -> Any:
+    """YAML, but with its items left as text: it would read 1:30 as 90, and 010 as 8."""
+    return None if text.lower() in ("null", "none") else yaml.load(text, yaml.BaseLoader)

@@ -49,6 +49,7 @@ def hide_paths(text: str, project: Path | None = None) -> str:
     names = {
         Path.home(): "~",
         Path(tempfile.gettempdir()): "TEMP",
+        _PACKAGE.parent: "SOURCE",
         Path(sys.base_prefix): "PYTHON",
         Path(sys.prefix): "PYTHON",
         _PACKAGE: "mwtlib",

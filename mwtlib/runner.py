@@ -10,6 +10,7 @@ from typing import Any
 
 import nbformat
 import papermill
+import zmq
 from ipykernel.kernelspec import get_kernel_dict
 from IPython.core.inputtransformer2 import TransformerManager
 from jupyter_client.kernelspec import KernelSpec
@@ -107,6 +108,11 @@ def _this_python(project: Path | None) -> type[AsyncKernelManager]:
     spec = KernelSpec(**get_kernel_dict(), env=env)
 
     class ThisPython(AsyncKernelManager):
+        def __init__(self, **settings: Any) -> None:
+            super().__init__(**settings)
+            if zmq.has("curve"):  # unencrypted, every kernel opens with a warning
+                self.transport_encryption = "auto"
+
         @property
         def kernel_spec(self) -> KernelSpec:
             return spec

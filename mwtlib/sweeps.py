@@ -25,6 +25,7 @@ from mwtlib.plan import Plan
 __all__ = ["SweepError", "sweep"]
 
 Label = TypeVar("Label", bound=Hashable)
+_Warning = tuple[str, type[Warning]]
 
 # Those of `solve`, repeated so that a sweep served from the cache never imports CVXPY.
 _SOLVE_DEFAULTS: dict[str, Any] = {
@@ -56,7 +57,7 @@ class SweepError(SolveError):
 @dataclass(frozen=True)
 class _Outcome:
     plan: Plan
-    warned: list[tuple[str, type[Warning]]]
+    warned: list[_Warning]
     same_code: bool
 
 
@@ -100,16 +101,20 @@ def sweep(
         if key not in plans
     }
     reasons = {}
+    warned: list[_Warning] = []
     finished = run_on_cluster(jobs, cluster) if cluster else run_locally(jobs, workers)
     done = sum(len(labels[key]) for key in plans)
     with _progress_bar(done, len(labelled), progress) as bar, closing(finished):
         for key, outcome in finished:
             if isinstance(outcome, _Outcome):
-                plans[key] = _accept(outcome, folder, key)
+                plans[key] = outcome.plan
+                warned += outcome.warned + _store(outcome, folder, key)
+                bar.update(len(labels[key]))
             else:
                 reasons[key] = _reason(outcome)
-            bar.update(len(labels[key]))
         bar.bar_format = _BAR  # with no times left in it, a saved notebook does not vary
+    for message, category in dict.fromkeys(warned):
+        warnings.warn(message, category, stacklevel=2)
 
     found = {
         label: replace(deepcopy(plan) if twin else plan, name=labelled[label].name)
@@ -153,7 +158,7 @@ def _progress_bar(done: int, total: int, shown: bool) -> tqdm:
         initial=done,
         total=total,
         disable=not (shown and total),
-        file=sys.stdout if "ipykernel" in sys.modules else sys.stderr,
+        file=sys.stdout if type(sys.stdout).__module__.startswith("ipykernel") else sys.stderr,
         bar_format=_BAR + " {elapsed}, {remaining} to go",
         miniters=1,
         smoothing=0,
@@ -174,15 +179,18 @@ def _reason(failure: Exception | str) -> str:
     return failure if isinstance(failure, str) else f"{type(failure).__name__}: {failure}"
 
 
-def _accept(outcome: _Outcome, folder: Path | None, key: str) -> Plan:
-    if folder and not outcome.same_code:
-        warnings.warn(
+def _store(outcome: _Outcome, folder: Path | None, key: str) -> list[_Warning]:
+    """Cache the plan if it is proved. A full or read-only disk costs the entry, not the plan."""
+    if folder is None or outcome.plan.status != "optimal":
+        return []
+    if not outcome.same_code:
+        message = (
             "Plans are not being cached, because the code that solves them differs from the "
-            "mwtlib on disk. Restart Python, or install the same versions on the cluster.",
-            stacklevel=3,
+            "mwtlib on disk. Restart Python, or install the same versions on the cluster."
         )
-    elif folder and outcome.plan.status == "optimal":
+        return [(message, UserWarning)]
+    try:
         write_plan(folder, key, outcome.plan)
-    for message, category in outcome.warned:
-        warnings.warn(message, category, stacklevel=3)
-    return outcome.plan
+    except OSError as error:
+        return [(f"Plans are not being cached in {folder}: {error.strerror}.", UserWarning)]
+    return []

@@ -1,0 +1,19 @@
+from pathlib import Path
+
+import pytest
+
+from mwtlib.atomic import write_atomically
+
+
+def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatch):
+    path = tmp_path / "new" / "table.csv"
+    write_atomically(path, b"old")
+
+    def fill_the_disk(draft, content):
+        draft.write_text("ha")
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", fill_the_disk)
+    with pytest.raises(OSError, match="No space"):
+        write_atomically(path, b"half")
+    assert [(file, file.read_bytes()) for file in path.parent.iterdir()] == [(path, b"old")]

@@ -1,0 +1,32 @@
+import os
+import socket
+from functools import partial
+
+import pytest
+
+from mwtlib import engines
+
+
+def test_a_job_that_kills_its_worker_costs_no_other_job():
+    jobs = {str(number): partial(abs, -number) for number in range(6)}
+    jobs["1"] = partial(os._exit, 1)
+    results = dict(engines.run_locally(jobs, workers=2))
+    assert "worker process died" in str(results.pop("1"))
+    assert results == {"0": 0, "2": 2, "3": 3, "4": 4, "5": 5}
+
+
+def test_workers_use_one_blas_thread_and_a_single_job_needs_none(monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "8")
+    threads = partial(os.getenv, "OPENBLAS_NUM_THREADS")
+    assert dict(engines.run_locally({"a": threads, "b": threads}, 2)) == {"a": "1", "b": "1"}
+    assert dict(engines.run_locally({"a": os.getpid}, 2)) == {"a": os.getpid()}
+
+
+def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(engines, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        with pytest.raises(ConnectionError, match=f"No Dask scheduler answers at {address}"):
+            list(engines.run_on_cluster({"a": os.getpid}, address))

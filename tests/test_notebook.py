@@ -1,0 +1,96 @@
+import json
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import matplotlib
+import pandas as pd
+import pytest
+from jupyter_client.manager import run_kernel
+from matplotlib import pyplot
+
+import mwtlib
+from mwtlib.paths import PROJECT_VARIABLE, bundled_data
+from tests.tiny_notebooks import BEGIN, write_notebook
+
+SMALL = Path(__file__).parent / "data/cases/one-scenario"
+FRAME = pd.DataFrame({"cost": [1.5]})
+
+
+@pytest.fixture
+def begin(tmp_path, monkeypatch):
+    monkeypatch.setenv(PROJECT_VARIABLE, str(tmp_path))
+    monkeypatch.setattr(warnings, "formatwarning", warnings.formatwarning)
+    with matplotlib.rc_context():
+        yield lambda **parameters: mwtlib.notebook.begin(parameters)
+
+
+def test_a_project_uses_its_own_data_and_other_folders_the_bundled(begin, tmp_path):
+    assert (begin().data, begin().figures) == (bundled_data(), tmp_path / "figures")
+    (tmp_path / "notebooks").mkdir()
+    (tmp_path / "data/paper").mkdir(parents=True)
+    (tmp_path / "data/paper/trips.csv").touch()
+    mwtlib.save_case(mwtlib.load_case(SMALL).replace(name="edited"), tmp_path / "data/case-1")
+    assert begin().load("case-1").name == "edited"
+
+
+def test_files_are_saved_with_a_record_of_inputs_and_solves(begin, tmp_path):
+    study = begin(output_dir=str(tmp_path / "out"), solver="HIGHS", gap=1e-6, seed=7)
+    loaded, small = study.load("case-1"), mwtlib.load_case(SMALL)
+    plan = study.sweep({("small", 1): small})["small", 1]
+    study.save_table("table", FRAME)
+    figure = pyplot.figure(figsize=(1, 1))
+    study.save_figure("fig", figure)
+
+    saved = sorted(path.name for path in (tmp_path / "out").iterdir())
+    assert " ".join(saved) == "fig.json fig.pdf fig.png table.csv table.json table.md table.tex"
+    text = (tmp_path / "out/table.json").read_text(encoding="utf-8")
+    record = json.loads(text)
+    assert [case["hash"] for case in record["cases"]] == [loaded.fingerprint(), small.fingerprint()]
+    assert record["seed"] == {"notebook": 7, "wind": [loaded.wind.seed]}
+    assert (record["status"], record["gap"]) == ("optimal", plan.gap)
+    assert [(s["solver"], s["objective"]) for s in record["solves"]] == [("HIGHS", plan.objective)]
+    assert record["versions"]["pandas"] == pd.__version__
+    assert tmp_path.name not in text + repr(study)
+    assert not pyplot.fignum_exists(figure.number)
+
+
+def test_the_record_changes_with_the_input_and_with_nothing_else(begin, tmp_path):
+    def record(case):
+        study = begin(cache_dir=str(tmp_path / "cache"))
+        study.sweep({"only": case}, cache=False)
+        study.save_table("table", FRAME)
+        return json.loads((tmp_path / "figures/table.json").read_bytes())
+
+    case = mwtlib.load_case(SMALL)
+    first = record(case)
+    assert record(case) == first
+    assert record(case.with_road_times(2))["input_hash"] != first["input_hash"]
+
+
+def test_a_name_cannot_lead_out_of_the_figures_folder(begin, tmp_path):
+    with pytest.raises(ValueError, match="plain file name"):
+        begin().save_table("../table", FRAME)
+    assert not list(tmp_path.iterdir())
+
+
+def test_warnings_show_no_path(begin, tmp_path):
+    begin()
+    shown = warnings.formatwarning(f"see {tmp_path}/data", UserWarning, __file__, 1)
+    assert shown == "UserWarning: see ./data\n"
+
+
+def test_plain_papermill_fails_on_a_misspelt_parameter(tmp_path):
+    write_notebook(tmp_path / "in.ipynb", "draws = 100", BEGIN)
+    command = [sys.executable, "-m", "papermill", "in.ipynb", "out.ipynb", "-p", "draw", "10"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert result.returncode != 0
+    assert "Did you mean 'draws'?" in result.stderr
+
+
+def test_the_same_cells_pass_with_a_person_at_the_keyboard(tmp_path):
+    with run_kernel(kernel_name="python3", cwd=tmp_path) as kernel:
+        for cell in ("draws = 100", "# Parameters\ndraw = 10", BEGIN):
+            reply = kernel.execute_interactive(cell, allow_stdin=True, timeout=300)
+            assert reply["content"]["status"] == "ok"

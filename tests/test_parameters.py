@@ -1,0 +1,137 @@
+import math
+
+import pytest
+from papermill.translators import translate_parameters
+
+from mwtlib.parameters import ParameterError, Parameters
+
+CELL = """
+draws = 100
+gap = 1e-4
+show: bool = True
+solver = "SCIP"
+fleets = [6, 10]
+shifts = [0, 1.5]
+cases = ["case-1", "case-2"]
+pair = (1, 2)
+prices = {6: 0.5}
+time_limit = None
+"""
+
+
+def run(*cells, namespace=None):
+    """A kernel's namespace after these cells."""
+    namespace = namespace or {"_ih": [""]}
+    for cell in cells:
+        namespace["_ih"].append(cell.strip())
+        exec(cell, namespace)
+    return namespace
+
+
+def injected(**given):
+    return translate_parameters("python3", "python", given)
+
+
+def under_papermill(cell=CELL, **given):
+    namespace = run(cell, injected(**given), "import sys")
+    Parameters(namespace, unattended=True)
+    return namespace
+
+
+@pytest.mark.parametrize(
+    ("name", "given", "expected"),
+    [
+        ("show", "false", False),
+        ("show", "No", False),
+        ("show", 0, False),
+        ("show", "TRUE", True),
+        ("gap", "1e-3", 0.001),
+        ("gap", 0, 0.0),
+        ("gap", math.inf, math.inf),
+        ("draws", "10", 10),
+        ("draws", "010", 10),
+        ("draws", 10.0, 10),
+        ("fleets", "[1,2]", [1, 2]),
+        ("fleets", (1, 2), [1, 2]),
+        ("fleets", "[]", []),
+        ("shifts", ["1e-3", 2], [0.001, 2.0]),
+        ("cases", "[case-3, case-1]", ["case-3", "case-1"]),
+        ("pair", (3, 4), (3, 4)),
+        ("pair", [3, 4], (3, 4)),
+        ("prices", {10: 1}, {10: 1.0}),
+        ("prices", "{10: 1e-3}", {10: 0.001}),
+        ("solver", "false", "false"),
+        ("solver", 2024, "2024"),
+        ("solver", 'C:\\runs\\"é"', 'C:\\runs\\"é"'),
+        ("time_limit", "1e2", 100.0),
+        ("time_limit", "null", None),
+    ],
+)
+def test_a_value_takes_the_type_of_its_default(name, given, expected):
+    assert repr(under_papermill(**{name: given})[name]) == repr(expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "given"),
+    [
+        ("show", "maybe"),
+        ("show", 2),
+        ("draws", 2.5),
+        ("draws", "ten"),
+        ("draws", True),
+        ("draws", None),
+        ("draws", math.inf),
+        ("gap", math.nan),
+        ("gap", "0,001"),
+        ("gap", "1:30"),
+        ("fleets", 6),
+        ("fleets", "[1, 2"),
+        ("fleets", "[1, 2.5]"),
+        ("cases", "case-1"),
+        ("prices", [1]),
+        ("solver", 1.10),
+    ],
+)
+def test_a_value_of_another_kind_is_refused(name, given):
+    with pytest.raises(ParameterError, match=f"'{name}' must be"):
+        under_papermill(**{name: given})
+
+
+def test_an_unknown_parameter_is_refused_with_its_nearest_match():
+    with pytest.raises(ParameterError, match=r"no parameter 'draw'\. Did you mean 'draws'"):
+        under_papermill(draw=10)
+
+
+def test_a_value_derived_in_the_parameters_cell_may_not_go_stale():
+    cell = "units = 6\ncapacity = 50 * units\nseed = 0"
+    with pytest.raises(ParameterError, match="'capacity' is computed from 'units'"):
+        under_papermill(cell, units=10)
+    assert under_papermill(cell, seed=1)["capacity"] == 300
+    assert under_papermill(cell, units=10, capacity=7)["capacity"] == 7
+
+
+@pytest.mark.parametrize("unattended", [True, False])
+def test_a_heading_like_papermills_is_not_an_injection(unattended):
+    namespace = run("# Parameters\n" + CELL, "import sys")
+    assert Parameters(namespace, unattended).get("draws", None) == 100
+
+
+def test_a_student_may_add_and_retype_parameters():
+    namespace = run("# Parameters\n" + CELL, "# Parameters\ndraws = 2.5\nmine = 1", "import sys")
+    parameters = Parameters(namespace, unattended=False)
+    assert (parameters.get("draws", None), parameters.get("mine", None)) == (2.5, 1)
+
+
+def test_papermills_output_runs_again_by_hand_and_later_edits_win():
+    namespace = run(CELL, injected(show="false", draws="10"), "draws = 3", "import sys")
+    Parameters(namespace, unattended=False)
+    assert (namespace["show"], namespace["draws"]) == (False, 3)
+
+
+def test_an_edited_cell_counts_without_a_new_begin_but_a_reused_name_does_not():
+    namespace = run(CELL, "import sys")
+    parameters = Parameters(namespace, unattended=False)
+    run("gap = 5 - 2", "gap = 0.0\nprint(gap)", namespace=namespace)
+    assert parameters.get("gap", None) == 1e-4
+    run(CELL.replace("1e-4", "1e-2"), namespace=namespace)
+    assert parameters.get("gap", None) == 1e-2

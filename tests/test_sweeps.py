@@ -1,0 +1,221 @@
+import inspect
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import mwtlib
+from mwtlib import cache, sweep, sweeps
+from mwtlib.paths import PROJECT_VARIABLE
+from mwtlib.sweeps import SweepError
+
+SMALL = Path(__file__).parent / "data/cases/one-scenario"
+BASE = mwtlib.load_case(SMALL)
+CASES = [BASE.with_fleet(count).replace(name=f"{count} units") for count in range(3)]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv(PROJECT_VARIABLE, str(tmp_path))
+    return tmp_path / ".cache/plans"
+
+
+@pytest.fixture(scope="module")
+def plans():
+    return [mwtlib.solve(case) for case in CASES]
+
+
+@pytest.fixture
+def solver(plans, monkeypatch):
+    """Stands in for `solve` in this process. It lists its calls and raises what it is told to."""
+
+    def solve(case, progress, **options):
+        assert progress is False
+        solve.calls.append(case.name)
+        if case.name in solve.raises:
+            raise solve.raises[case.name]
+        return replace(plans[len(case.fleet)], name=case.name, status=solve.status)
+
+    solve.calls, solve.raises, solve.status = [], {}, "optimal"
+    monkeypatch.setitem(vars(mwtlib), "solve", solve)
+    monkeypatch.setattr("mwtlib.engines.cpu_count", lambda: 1)
+    return solve
+
+
+def assert_same(found, expected):
+    assert [plan.name for plan in found] == [plan.name for plan in expected]
+    for ours, theirs in zip(found, expected, strict=True):
+        assert ours.objective == pytest.approx(theirs.objective, rel=1e-9)
+        pd.testing.assert_frame_equal(ours.routes, theirs.routes)
+        pd.testing.assert_frame_equal(ours.buses, theirs.buses)
+
+
+def test_a_second_sweep_comes_from_the_cache_under_the_names_asked_for(solver, plans):
+    assert_same(sweep(iter(CASES)), plans)
+    again = sweep({"b": CASES[1].replace(name="renamed"), "a": CASES[0]}, gap=1e-4)
+    assert list(again) == ["b", "a"]
+    assert_same(again.values(), [replace(plans[1], name="renamed"), plans[0]])
+    assert len(solver.calls) == 3
+
+
+def test_identical_cases_solve_once_and_share_no_table(solver, folder):
+    first, second = sweep([CASES[1], CASES[1].replace(name="twin")], cache=False)
+    assert (solver.calls, second.name, folder.exists()) == (["1 units"], "twin", False)
+    assert first.routes is not second.routes
+
+
+def test_another_case_or_option_is_solved_anew(solver):
+    sweep([BASE])
+    sweep([BASE.with_road_times(2)])
+    for option in ({"gap": 1e-2}, {"solver": "HIGHS"}, {"method": "full"}, {"time_limit": 5}):
+        sweep([BASE], **option)
+    assert len(solver.calls) == 6
+
+
+def test_an_edit_of_the_model_or_a_new_solver_changes_the_key(tmp_path, monkeypatch):
+    ignored = shutil.ignore_patterns("__pycache__")
+    package = shutil.copytree(cache._PACKAGE, tmp_path / "mwtlib", ignore=ignored)
+    monkeypatch.setattr(cache, "_PACKAGE", package)
+    original = cache.code_hash()
+    (package / "plots/__init__.py").write_text("# restyled")
+    assert cache.code_hash() == original
+    (package / "model/solving.py").write_text("# edited")
+    edited = cache.code_hash()
+    monkeypatch.setattr(cache, "solver_versions", lambda: {"pyscipopt": "99"})
+    assert len({original, edited, cache.code_hash()}) == 3
+
+
+def test_code_edited_under_a_running_process_neither_reads_nor_fills_the_cache(
+    solver, folder, monkeypatch
+):
+    sweep([BASE])
+    for module in (cache, sweeps):
+        monkeypatch.setattr(module, "code_hash", lambda: "edited")
+    with pytest.warns(UserWarning, match="Restart Python"):
+        sweep([BASE])
+    assert (len(solver.calls), len(list(folder.iterdir()))) == (2, 1)
+
+
+def test_time_limited_and_constrained_plans_are_not_cached(solver, folder):
+    sweep([BASE], constraints=lambda model: [])
+    solver.status = "time_limit"
+    assert sweep([BASE], time_limit=1)[0].status == "time_limit"
+    assert not folder.exists()
+
+
+def test_an_interrupted_sweep_resumes(solver, plans):
+    solver.raises = {"2 units": KeyboardInterrupt()}
+    with pytest.raises(KeyboardInterrupt):
+        sweep(CASES)
+    solver.raises, solver.calls = {}, []
+    assert_same(sweep(CASES), plans)
+    assert solver.calls == ["2 units"]
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda own, other: b"",
+        lambda own, other: own[:-20],
+        lambda own, other: own[:900] + bytes([own[900] ^ 1]) + own[901:],
+        lambda own, other: other,
+    ],
+    ids=["empty", "cut short", "one bit", "another case's"],
+)
+def test_a_damaged_entry_is_solved_again_and_mended(solver, folder, plans, damage):
+    sweep(CASES)
+    entry, other, _ = folder.iterdir()
+    entry.write_bytes(damage(entry.read_bytes(), other.read_bytes()))
+    assert_same(sweep(CASES), plans)
+    assert_same(sweep(CASES), plans)
+    assert len(solver.calls) == 4
+
+
+def test_a_cache_that_cannot_be_written_costs_no_plan(solver, tmp_path, plans):
+    (tmp_path / "file").touch()
+    with pytest.warns(UserWarning, match="not being cached"):
+        assert_same(sweep(CASES, cache=tmp_path / "file"), plans)
+
+
+def test_one_failure_is_reported_and_loses_no_other_plan(solver, folder, capsys):
+    solver.raises = {"1 units": mwtlib.SolveError("no plan in time")}
+    with pytest.raises(SweepError, match=r"(?s)1 of 3 .*- b: SolveError: no plan") as caught:
+        sweep(dict(zip("abc", CASES, strict=True)))
+    error = pickle.loads(pickle.dumps(caught.value))
+    assert (list(error.plans), list(error.failures)) == (["a", "c"], ["b"])
+    assert len(list(folder.iterdir())) == 2
+    assert "Solved 2 of 3" in "".join(capsys.readouterr()).split("\r")[-1]
+
+
+def test_the_bar_counts_cached_and_repeated_cases_and_can_be_hidden(solver, capsys):
+    sweep(CASES[:1], progress=False)
+    assert sweep([]) == []
+    assert capsys.readouterr() == ("", "")
+    sweep(CASES * 2)
+    frames = "".join(capsys.readouterr()).split("\r")
+    assert (frames[1][:13], frames[-1][:13]) == ("Solved 2 of 6", "Solved 6 of 6")
+
+
+@pytest.mark.parametrize(
+    ("cases", "options", "message"),
+    [
+        (CASES, {"gaps": 1}, "Unknown option 'gaps'"),
+        (CASES, {"workers": -1}, "workers must be"),
+        (["case-1"], {}, "not a Case"),
+    ],
+)
+def test_bad_arguments_are_refused_before_any_solve(solver, cases, options, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        sweep(cases, **options)
+    assert not solver.calls
+
+
+def test_the_defaults_are_those_of_solve():
+    parameters = inspect.signature(mwtlib.solve).parameters
+    defaults = {name: p.default for name, p in parameters.items()}
+    del defaults["case"], defaults["progress"]
+    assert defaults == sweeps._SOLVE_DEFAULTS
+
+
+def test_a_warm_sweep_starts_neither_solver_nor_worker(solver):
+    sweep([BASE, BASE.with_fleet(0)])
+    script = (
+        "import multiprocessing, sys, mwtlib; case = mwtlib.load_case(sys.argv[1]);"
+        "mwtlib.sweep([case, case.with_fleet(0)], workers=2);"
+        "print('cvxpy' in sys.modules, multiprocessing.active_children())"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script, SMALL]).strip() == b"False []"
+
+
+def test_workers_give_the_same_plans_and_fill_the_cache(plans, folder):
+    assert_same(sweep(CASES, workers=2), plans)
+    assert len(list(folder.iterdir())) == 3
+
+
+def test_a_function_from_a_notebook_reaches_the_workers_and_its_warnings_return():
+    def constraints(*_):
+        warnings.warn(f"from process {os.getpid()}", stacklevel=1)
+        return []
+
+    with pytest.warns(UserWarning, match="from process") as caught:
+        sweep(CASES[1:], workers=2, constraints=constraints)
+    assert f"from process {os.getpid()}" not in [str(warning.message) for warning in caught]
+
+
+def test_a_dask_cluster_gives_the_same_plans_and_reports_a_failure(plans, folder):
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as cluster:
+        assert_same(sweep(CASES, cluster=cluster.scheduler_address), plans)
+        assert cluster.scheduler.n_tasks == 3
+        with pytest.raises(SweepError, match="ZeroDivisionError"):
+            sweep([BASE], cluster=cluster.scheduler_address, constraints=lambda *_: 1 / 0)
+    assert len(list(folder.iterdir())) == 3

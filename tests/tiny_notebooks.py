@@ -1,0 +1,22 @@
+"""Notebooks of a few cells, for testing what runs them."""
+
+import nbformat
+from nbformat.v4 import new_code_cell, new_notebook
+
+BEGIN = "import mwtlib\nstudy = mwtlib.notebook.begin(globals())"
+
+
+def write_notebook(path, parameters, *cells):
+    first = new_code_cell(parameters, metadata={"tags": ["parameters"]})
+    kernel = {"name": "python3", "language": "python", "display_name": "Python 3"}
+    notebook = new_notebook(
+        cells=[first, *map(new_code_cell, cells)], metadata={"kernelspec": kernel}
+    )
+    path.parent.mkdir(parents=True, exist_ok=True)
+    nbformat.write(notebook, path)
+    return path
+
+
+def printed(path):
+    cells = nbformat.read(path, as_version=4).cells
+    return "".join(output.get("text", "") for cell in cells for output in cell.get("outputs", []))
