@@ -1,0 +1,133 @@
+"""Road networks in the TNTP format of the Transportation Networks collection."""
+
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from mwtlib import limits
+from mwtlib.errors import CaseError, Problem
+from mwtlib.io.road_tables import MINUTES, Roads, road_tables, to_float
+from mwtlib.io.text import read_text
+from mwtlib.sheets import MOST_ALIKE, header_key
+from mwtlib.wording import quoted, warn
+
+_COLUMNS = ("init_node", "term_node", "capacity", "length", "free_flow_time")
+_TAG = re.compile(r"<([^<>]*)>(.*)")
+_WHOLE = re.compile(r"([0-9]{1,18})(\.0*)?")
+_STATED_UNIT = re.compile(r"free[ _]flow[ _]time ?\((\w+)\)", re.IGNORECASE)
+
+
+def tntp_roads(text: str, path: Path, time_unit: str) -> Roads:
+    """The links of a network file, with the coordinates of the node file beside it."""
+    file = str(path)
+    metadata, header, rows = _sections(text)
+    if not metadata and not header:
+        message = "it has neither TNTP's <METADATA> lines nor its ~ header"
+        raise CaseError(Problem(file, message, "Give the network file, *_net.tntp"))
+    first_through = _count(metadata, "FIRST THRU NODE", file) or 1
+    links = _links(rows, header, file, MINUTES[time_unit])
+    if (stated := _count(metadata, "NUMBER OF LINKS", file)) not in (None, len(links)):
+        message = f"it holds {len(links):,} links, but <NUMBER OF LINKS> says {stated:,}"
+        raise CaseError(Problem(file, message, "Restore the missing rows, or correct the number"))
+    hint = _STATED_UNIT.search(text)
+    if hint and MINUTES.get(hint[1].lower(), MINUTES[time_unit]) != MINUTES[time_unit]:
+        message = f"its header says {quoted(hint[0])}, but it is read with time_unit={time_unit!r}"
+        warn(Problem(file, message, f"If the header is right, pass time_unit={hint[1].lower()!r}"))
+
+    places = _coordinates(path)
+    numbers = sorted({int(node) for link in links for node in link[:2]})
+    nodes = [
+        (str(n), "", *places.get(str(n), (math.nan, math.nan)), n >= first_through) for n in numbers
+    ]
+    return road_tables(file, links, nodes, one_way=True)
+
+
+def _sections(text: str) -> tuple[dict[str, tuple[int, str]], list[str], list[tuple[int, str]]]:
+    """The metadata, the column names, and the rows of links. Each has its line number."""
+    metadata, header = {}, []
+    rows: list[tuple[int, str]] = []
+    for number, line in enumerate(map(str.strip, text.split("\n")), start=1):
+        # Tags come first, since a ~ may stand inside one and is then no header.
+        if tag := _TAG.match(line):
+            metadata[" ".join(tag[1].upper().split())] = number, tag[2].partition("~")[0].strip()
+        elif line.startswith("~"):
+            names = [header_key(name) for name in _cells(line[1:])]
+            if not rows and "init_node" in names:
+                header = names
+        elif _cells(line):
+            rows.append((number, line))
+    return metadata, header, rows
+
+
+def _cells(line: str) -> list[str]:
+    return line.partition("~")[0].replace(";", " ").split()
+
+
+def _count(metadata: dict[str, tuple[int, str]], tag: str, file: str) -> int | None:
+    if tag not in metadata:
+        return None
+    row, value = metadata[tag]
+    if not (whole := _WHOLE.fullmatch(value)):
+        raise CaseError(Problem(file, f"<{tag}> is {quoted(value)}", "Write a whole number", row))
+    return int(whole[1])
+
+
+def _links(
+    rows: list[tuple[int, str]], header: list[str], file: str, minutes_per_unit: float
+) -> list[tuple[str, str, float]]:
+    wanted = ("init_node", "term_node", "free_flow_time")
+    names = header if set(wanted) <= set(header) else list(_COLUMNS)
+    positions = [names.index(name) for name in wanted]
+    links, width = [], 0
+    problems: list[Problem] = []
+    for row, line in rows:
+        cells = _cells(line)
+        if len(problems) >= MOST_ALIKE:
+            break
+        # A cell too few or too many would shift the time into another column.
+        if len(cells) <= max(positions) or len(cells) != (width := width or len(cells)):
+            message = f"the row has {len(cells)} cells"
+            mend = f"Give every link the same columns, beginning {' '.join(names[:5])}"
+            problems.append(Problem(file, message, mend, row))
+            continue
+        *ends, time = (cells[position] for position in positions)
+        nodes = [_node(end) for end in ends]
+        for column, end, node in zip(wanted, ends, nodes, strict=False):
+            if not node:
+                message = f"{quoted(end)} is no node"
+                problems.append(Problem(file, message, "Write its number", row, column))
+        if not (minutes := to_float(time) * minutes_per_unit) >= 0:
+            mend = "Write 0 or more, with a point for decimals, or inf for a closed road"
+            problems.append(Problem(file, f"{quoted(time)} is no time", mend, row, wanted[2]))
+        links.append((nodes[0], nodes[1], minutes))
+    if problems:
+        raise CaseError(*problems)
+    return links
+
+
+def _node(cell: str) -> str:
+    return str(int(whole[1])) if (whole := _WHOLE.fullmatch(cell)) else ""
+
+
+def _coordinates(network: Path) -> dict[str, tuple[float, float]]:
+    """Only maps need them, so a bad node file is no reason to refuse the roads."""
+    path = network.with_stem(re.sub(r"_net$", "_node", network.stem))
+    if path == network or not path.is_file():
+        return {}
+    try:
+        return dict(_places(path))
+    except CaseError as error:
+        [problem] = error.problems
+        message = f"{problem.message}, so the nodes get no coordinates"
+        warn(Problem(problem.file, message, problem.mend, problem.row))
+        return {}
+
+
+def _places(path: Path) -> Iterator[tuple[str, tuple[float, float]]]:
+    for row, line in enumerate(read_text(path, limits.TABLE_BYTES).split("\n"), start=1):
+        node, x, y = [*_cells(line), "", "", ""][:3]
+        if _node(node):
+            if not math.isfinite(to_float(x) + to_float(y)):
+                raise CaseError(Problem(str(path), "X or Y is no number", "Correct it", row))
+            yield _node(node), (float(x), float(y))

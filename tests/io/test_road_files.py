@@ -1,0 +1,177 @@
+import math
+
+import networkx as nx
+import pytest
+
+import mwtlib
+from mwtlib import CaseError, CaseWarning, limits, read_roads
+from mwtlib.schema import TABLES
+from tests.imported import SAMPLES, edited, public, quietly
+
+pytestmark = pytest.mark.filterwarnings("error::mwtlib.errors.CaseWarning")
+
+TNTP = {"1>3": 0, "3>2": 1.5, "2>4": 2, "3>4": 20, "4>3": 21, "5>4": 6}
+OSM = {"9007199254740993>12": 1.5, "12>13": 0.5}
+
+
+def minutes(roads):
+    return {f"{road.from_node}>{road.to_node}": road.minutes for road in roads.roads.itertuples()}
+
+
+def test_tntp_links_are_one_way_and_may_be_zero_parallel_or_closed():
+    roads = read_roads(SAMPLES / "village_net.tntp")
+    assert minutes(roads) == TNTP
+    assert roads.roads.one_way.all()
+    assert list(roads.nodes.through) == [False, False, True, True, True]
+    assert [list(roads.roads), list(roads.nodes)] == [TABLES[t].names for t in ("roads", "nodes")]
+
+
+def test_no_path_crosses_a_zone():
+    feeder = mwtlib.read_feeder(SAMPLES / "village.m")
+    case = mwtlib.assemble_case(
+        feeder, read_roads(SAMPLES / "village_net.tntp"), sites={2: 4}, depot=1
+    )
+    assert mwtlib.travel_times(case).path("1", "4") == ["1", "3", "4"]
+
+
+@pytest.mark.parametrize(("unit", "expected"), [("s", 20 / 60), ("min", 20), ("h", 1200)])
+def test_tntp_time_units(unit, expected):
+    assert minutes(read_roads(SAMPLES / "village_net.tntp", unit))["3>4"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        ("\t;", ""),
+        ("\t;", ";"),
+        ("\t", " "),
+        ("THRU NODE> 3", "THRU NODE> 3 ~ the first junction"),
+        ("\t5\t4\t", "~ a remark\n\t5.0\t04\t"),
+        ("~\tinit_node\tterm_node\tcapacity\tlength\tfree_flow_time", "~ Init node Term node"),
+    ],
+)
+def test_other_tntp_spellings_read_alike(tmp_path, change):
+    roads = read_roads(edited("village_net.tntp", tmp_path, change))
+    assert (minutes(roads), roads.nodes.through.sum()) == (TNTP, 3)
+
+
+def test_tntp_columns_follow_the_header(tmp_path):
+    path = edited(
+        "village_net.tntp", tmp_path, ("length\tfree_flow_time", "free_flow_time\tlength")
+    )
+    assert set(read_roads(path).roads.minutes) == {7}
+
+
+def test_a_unit_in_the_tntp_header_is_not_ignored(tmp_path):
+    path = edited("village_net.tntp", tmp_path, ("Flow Time", "Flow Time (h)"))
+    with pytest.warns(CaseWarning, match="pass time_unit='h'"):
+        read_roads(path)
+    assert minutes(read_roads(path, "h"))["2>4"] == 120
+
+
+def test_the_node_file_gives_coordinates_or_a_warning(tmp_path):
+    path = edited("village_net.tntp", tmp_path)
+    (tmp_path / "village_node.tntp").write_text("Node X Y ;\n2 -96.5 43.5 ;\n", encoding="utf-8")
+    assert list(read_roads(path).nodes.dropna().iloc[0]) == ["2", "", -96.5, 43.5, False]
+    (tmp_path / "village_node.tntp").write_text("Node X Y ;\n2 west 43.5 ;\n", encoding="utf-8")
+    with pytest.warns(CaseWarning, match="village_node.tntp, row 2"):
+        assert read_roads(path).nodes.x.isna().all()
+
+
+@pytest.mark.parametrize(
+    ("sample", "old", "new", "message"),
+    [
+        ("village_net.tntp", "\t1.5\t", "\t1,5\t", "row 10, column free_flow_time: '1,5'"),
+        ("village_net.tntp", "\t1.5\t", "\t-1\t", "row 10, column free_flow_time"),
+        ("village_net.tntp", "\t1.5\t", "\tnan\t", "row 10, column free_flow_time"),
+        ("village_net.tntp", "\t7\t1.5\t", "\t1.5\t", "row 10: the row has 5 cells"),
+        ("village_net.tntp", "\t5\t4\t", "\tfive\t4\t", "row 16, column init_node"),
+        ("village_net.tntp", "LINKS> 8", "LINKS> 9", "holds 8 links"),
+        ("village_net.tntp", "NODE> 3", "NODE> x", "row 3: <FIRST THRU NODE>"),
+        ("village.graphml", '<data key="d5">30.0</data>', "", "'12' to '13' has no time"),
+        ("village.graphml", ">30.0<", ">-30<", "'12' to '13' has the time '-30'"),
+        ("village.graphml", '"travel_time"', '"lanes"', "add_edge_travel_times"),
+        ("village.graphml", 'id="1"', 'id="0"', "edges were lost"),
+        ("village.graphml", "</graph>", "", "row 19: broken XML"),
+        ("village.graphml", 'key="d4"', 'key="d9"', "not GraphML"),
+        ("village.graphml", "<graphml ", '<!DOCTYPE g [<!ENTITY a "b">]><graphml ', "entities"),
+    ],
+)
+def test_faults_are_named(tmp_path, sample, old, new, message):
+    with pytest.raises(CaseError, match=message):
+        read_roads(edited(sample, tmp_path, (old, new)), "s")
+
+
+@pytest.mark.parametrize(
+    ("name", "nodes", "links", "zones"), [("SiouxFalls", 24, 76, 0), ("Anaheim", 416, 914, 38)]
+)
+def test_published_networks(name, nodes, links, zones):
+    roads = read_roads(public(f"{name}_net.tntp"))
+    assert (len(roads.nodes), len(roads.roads), sum(~roads.nodes.through)) == (nodes, links, zones)
+
+
+def test_osmnx_strings_become_numbers_and_the_fastest_parallel_edge_stays():
+    roads = read_roads(SAMPLES / "village.graphml", "s")
+    assert minutes(roads) == pytest.approx(OSM)
+    assert list(roads.nodes.iloc[0]) == ["9007199254740993", "", -86.8, 33.5, True]
+
+
+def test_osmnx_seconds_are_never_taken_for_minutes_unless_one_insists():
+    with pytest.warns(CaseWarning, match="OSMnx's travel_time is in 's'"):
+        assert minutes(read_roads(SAMPLES / "village.graphml")) == pytest.approx(OSM)
+    assert minutes(read_roads(SAMPLES / "village.graphml", weight="travel_time"))["12>13"] == 30
+
+
+def test_travel_time_in_another_graph_follows_time_unit_with_a_warning():
+    graph = nx.Graph([(1, 2, {"travel_time": 90})])
+    with pytest.warns(CaseWarning, match="OSMnx gives that name to seconds"):
+        assert minutes(read_roads(graph)) == {"1>2": 90}
+    assert minutes(read_roads(graph, "s")) == {"1>2": 1.5}
+
+
+def test_minutes_stay_minutes():
+    graph = nx.Graph([(1, 2, {"minutes": 9, "weight": 4})])
+    with pytest.warns(CaseWarning, match="minutes is in 'min'"):
+        assert minutes(read_roads(graph, "h")) == {"1>2": 9}
+
+
+def test_an_undirected_multigraph():
+    graph = nx.MultiGraph()
+    graph.add_weighted_edges_from([((0, 1), "b", 3), ("b", (0, 1), 8), ("b", "c", math.inf)])
+    graph.add_node("b", pos=(1, 2), name="Bridge", through="no")
+    roads = read_roads(graph)
+    assert roads.roads.to_numpy().tolist() == [["(0, 1)", "b", 3, False]]
+    assert list(roads.nodes.iloc[1]) == ["b", "Bridge", 1, 2, False]
+
+
+def test_graphml_defaults_apply(tmp_path):
+    graph = nx.Graph([(1, 2, {"time": 4.0}), (2, 3)], edge_default={"time": 6.0})
+    nx.write_graphml(graph, tmp_path / "roads.graphml")
+    assert minutes(read_roads(tmp_path / "roads.graphml")) == {"1>2": 4, "2>3": 6}
+
+
+@pytest.mark.parametrize(
+    ("source", "options", "message"),
+    [
+        (nx.path_graph(3), {}, "no travel time"),
+        (nx.Graph([(1, 2, {"weight": 1}), (2, 3)]), {}, "'2' to '3' has no time"),
+        (nx.Graph([(1, 2, {"weight": 1})]), {"weight": "cost"}, "column cost"),
+        (nx.Graph([(1, "1", {"weight": 1})]), {}, "1, '1' are the same"),
+        (nx.Graph(), {}, "no open road"),
+        (nx.Graph(), {"time_unit": "m"}, "time unit 'm'"),
+        (SAMPLES / "village_net.tntp", {"weight": "length"}, "free-flow"),
+        (SAMPLES / "village.m", {}, "not read"),
+        (SAMPLES / "absent.tntp", {}, "no such file"),
+        ([], {}, "no road network"),
+    ],
+)
+def test_wrong_sources_are_refused(source, options, message):
+    with pytest.raises(CaseError, match=message):
+        read_roads(source, **options)
+
+
+@pytest.mark.parametrize("sample", ["village_net.tntp", "village.graphml"])
+def test_too_many_roads_are_refused(monkeypatch, sample):
+    monkeypatch.setattr(limits, "ROADS", 3)
+    with pytest.raises(CaseError, match="limit of 3"):
+        quietly(read_roads, SAMPLES / sample)
