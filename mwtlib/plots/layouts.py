@@ -29,7 +29,8 @@ def road_places(case: Case) -> Places:
 
 def _graph_layout(graph: nx.Graph) -> Places:
     if len(graph) > _MOST_STRESSED:
-        graph.add_edges_from(pairwise(min(part) for part in nx.connected_components(graph)))
+        parts = list(nx.connected_components(graph))
+        graph.add_edges_from((max(part), min(following)) for part, following in pairwise(parts))
         return _pivot_layout(graph)
     hops = nx.floyd_warshall_numpy(graph)
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1

@@ -21,8 +21,8 @@ def snapshot(case: Case, plan: Plan, period: int, figure: Figure | None = None) 
     """
     check_period(case, period)
     check_plan(case, plan)
-    figure = figure or pyplot.figure(figsize=(11, 6.4))
-    figure.set_layout_engine("none")
+    figure = figure or pyplot.figure(figsize=(11, 6.4), layout="none")
+    figure.set_layout_engine("none")  # a figure that was passed in may have one
     has_stores = not case.hydrogen.empty
     floor = 0.25 if has_stores else 0.07
     road_map(case, plan, figure.add_axes((0.01, 0.09, 0.43, 0.84)), period=period)
