@@ -88,7 +88,10 @@ class Case:
             raise CaseError(*(settings.unknown_key("fleet.csv", name, known) for name in unknown))
         if count == 0:
             return self.replace(fleet=self.fleet.iloc[:0])
-        first = next(iter(self.fleet.to_dict("records")), {})
+        first: dict = next(iter(self.fleet.to_dict("records")), {})
+        if not first and (lacking := [n for n in TABLES["fleet"].names[1:] if n not in columns]):
+            mend = f"Start from a case that has units, or also give {', '.join(lacking)}"
+            raise CaseError(Problem("fleet.csv", "there is no unit to copy", mend))
         for name, value in columns.items():
             if pd.api.types.is_list_like(value) and len(value) != count:
                 message = f"{len(value)} values for {count} units"
@@ -126,7 +129,9 @@ class Case:
             digest.update(f"{name} {len(columns[0])}".encode())
             for values in columns:
                 text = values.dtype == object
-                digest.update("\n".join([*values, ""]).encode() if text else values.astype("<f8"))
+                digest.update(
+                    "\n".join([*values, ""]).encode() if text else values.astype("<f8").data
+                )
         return digest.hexdigest()
 
     def _build(self, parts: Mapping[str, Any], original: "Case | None") -> None:

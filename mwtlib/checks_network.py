@@ -14,6 +14,7 @@ from mwtlib.wording import listed, quoted, suggestion
 _MOST_LOOPS_TRACED = 20
 _SMALLEST_LIKELY_PEAK_KW = 5.0
 _LOWEST_MEDIUM_KV = 1.0
+_SPREADSHEET_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!"}
 
 
 def check_feeders(sheets: Sheets, problems: list[Problem]) -> None:
@@ -88,7 +89,11 @@ def doubts(sheets: Sheets, periods: int) -> Iterator[Problem]:
     yield from _idle_stops(sheets)
     yield from _untied_buses(sheets)
     yield from _loads_in_megawatts(sheets)
-    damage, stores = sheets["damage"], sheets["hydrogen"]
+    roads, damage, stores = sheets["roads"], sheets["damage"], sheets["hydrogen"]
+    for column in ("from_node", "to_node"):  # elsewhere such an id is unknown, which is an error
+        if broken := [i for i, node in enumerate(roads[column]) if node in _SPREADSHEET_ERRORS]:
+            message = f"node {_named(roads, column, broken)} looks like a spreadsheet's error"
+            yield roads.problem(broken[0], column, message, "Mend the formula behind it")
     if len(late := np.flatnonzero(damage["out_from"] > periods)):
         message = f"the damage in row {listed(sorted(damage.rows[late]))} starts after the end"
         yield damage.problem(late[0], "out_from", message, "Count in periods, not in minutes")

@@ -12,7 +12,7 @@ import pandas as pd
 from mwtlib import limits
 from mwtlib.errors import CaseError, Problem
 from mwtlib.schema import Column, Table
-from mwtlib.values import BadValue, Notation, fits, to_value, trimmed
+from mwtlib.values import BadValue, Notation, at_once, to_value, trimmed
 from mwtlib.wording import nearest, quoted
 
 MOST_ALIKE = 50  # faults of one kind that are spelled out; the rest are counted
@@ -106,20 +106,16 @@ def typed_sheet(
         name = header_key(header) if header_key(header) in table.names else trimmed(header)
         if name in given:
             faults.append((name, "two columns have this name", "Remove or rename one"))
-        given[name] = values
+        given.setdefault(name, values)
     faults += _absent_columns(table, [name for name in given if name not in table.names], given)
     problems += [Problem(file, message, mend, header_row, name) for name, message, mend in faults]
 
     sheet = Sheet(file, rows, given)
-    texts = (
-        cell
-        for column in table.columns
-        if column.numeric and column.name in given and given[column.name].dtype == object
-        for cell in _distinct(given[column.name])[1]
-    )
-    notation = Notation.of(texts, delimiter)
+    distinct = {name: _distinct(given[name]) for name in table.names if name in given}
+    numbers = [distinct[c.name][1] for c in table.columns if c.numeric and c.name in given]
+    notation = Notation.of([texts for texts in numbers if texts.dtype == object], delimiter)
     known = {
-        column.name: _typed(sheet, column, notation, problems)
+        column.name: _typed(sheet, column, *distinct[column.name], notation, problems)
         if column.name in given
         else np.full(len(rows), column.default, dtype=_dtype(column))
         for column in table.columns
@@ -153,22 +149,29 @@ def _dtype(column: Column) -> type:
     return float if column.numeric else bool if column.kind == "flag" else object
 
 
-def _distinct(cells: np.ndarray) -> tuple[np.ndarray, Any]:
+def _distinct(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each cell's index among the distinct cells, and those."""
     if cells.dtype != object:
         return pd.factorize(cells, use_na_sentinel=False)
-    if pd.api.types.infer_dtype(cells, skipna=False) != "string":
-        return np.arange(len(cells)), cells  # True equals 1, and a list has no hash
-    seen: dict[str, int] = {}  # pandas would cut a string at a NUL
-    return np.array([seen.setdefault(cell, len(seen)) for cell in cells], dtype=int), list(seen)
+    # pandas takes True for 1, cannot hash a list, and cuts text at a NUL or a broken character.
+    if pd.api.types.infer_dtype(cells, skipna=False) == "string" and "".join(cells).isprintable():
+        return pd.factorize(cells)
+    return np.arange(len(cells)), cells
 
 
-def _typed(sheet: Sheet, column: Column, notation: Notation, problems: list[Problem]) -> np.ndarray:
-    cells = sheet[column.name]
-    if column.numeric and cells.dtype.kind in "iuf" and fits(cells, column).all():
-        return cells.astype(float) + 0.0
-    codes, distinct = _distinct(cells)
-    values = np.full(len(distinct), np.nan if column.numeric else "", dtype=_dtype(column))
+def _typed(
+    sheet: Sheet,
+    column: Column,
+    codes: np.ndarray,
+    distinct: np.ndarray,
+    notation: Notation,
+    problems: list[Problem],
+) -> np.ndarray:
+    if column.numeric and (numbers := at_once(distinct, column, notation)) is not None:
+        return numbers[codes]
+    values: np.ndarray = np.full(
+        len(distinct), np.nan if column.numeric else "", dtype=_dtype(column)
+    )
     bad = np.zeros(len(distinct), dtype=bool)
     for code, cell in enumerate(distinct):
         try:
@@ -177,7 +180,7 @@ def _typed(sheet: Sheet, column: Column, notation: Notation, problems: list[Prob
             bad[code] = True
     for index in sheet.few(np.flatnonzero(bad[codes]), column.name, problems):
         try:
-            to_value(cells[index], column, notation)
+            to_value(distinct[codes[index]], column, notation)
         except BadValue as fault:
             problems.append(sheet.problem(index, column.name, fault.message, fault.mend))
     return values[codes]

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import chain, islice
 from numbers import Real
 from typing import Any
 
@@ -22,7 +23,10 @@ _FLAGS = {
 }
 _EDGES = " \t\n\r\xa0\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
 _CONTROL = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
-_WHOLE_ID = re.compile(r"(-?[0-9]+)[.,]0+")
+_PLAIN_DIGITS = str.maketrans("０１２３４５６７８９．−－", "0123456789.--")
+_WHOLE_ID = re.compile(r"(-?[0-9]+)([.,]0+)?")
+_EXPONENT_ID = re.compile(r"[0-9]([.,][0-9]+)?[eE]\+[0-9]{2}")
+_FIRST_ROUNDED_ID = 1e11  # from here on a spreadsheet saves 1.23457E+11
 _PLAIN = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _GROUPED = re.compile(
@@ -43,9 +47,10 @@ class Notation:
     thousands: str | None = None
 
     @classmethod
-    def of(cls, cells: Iterable[Any], delimiter: str) -> "Notation":
-        decimals, groups = set(), set()
-        for cell in cells:
+    def of(cls, columns: Iterable[np.ndarray], delimiter: str) -> "Notation":
+        decimals: set[str] = set()
+        groups = set()
+        for cell in chain.from_iterable(map(_witnesses, columns)):
             if not isinstance(cell, str) or _EITHER_WAY.fullmatch(text := _numeral(cell)):
                 continue
             if _PLAIN.fullmatch(text):
@@ -87,7 +92,7 @@ def to_value(cell: Any, column: Column, notation: Notation) -> Any:
         return _in_range(_number(cell, notation), column)
     if column.kind == "text":
         return unicodedata.normalize("NFC", trimmed(_CONTROL.sub(" ", str(cell))))
-    text = _id(cell)
+    text = _id(cell, notation)
     if column.kind == "id":
         return text
     word = text.casefold()
@@ -101,7 +106,33 @@ def to_value(cell: Any, column: Column, notation: Notation) -> Any:
     return word
 
 
-def fits(numbers: Any, column: Column) -> Any:
+def at_once(cells: np.ndarray, column: Column, notation: Notation) -> np.ndarray | None:
+    """The numbers of a column with nothing odd in it, much faster than cell by cell."""
+    if cells.dtype.kind in "iuf":
+        numbers = cells.astype(float)
+    elif notation.decimal == "." and _is_bare(cells):
+        try:
+            numbers = cells.astype(float)
+        except ValueError:
+            return None
+    else:
+        return None
+    return numbers + 0.0 if _fits(numbers, column).all() else None
+
+
+def _is_bare(cells: np.ndarray) -> bool:
+    text = pd.api.types.infer_dtype(cells, skipna=False) == "string"
+    return text and not re.search(r"[^0-9.eE+-]", "".join(cells))
+
+
+def _witnesses(cells: np.ndarray) -> Iterable[Any]:
+    """The cells that may prove something. Among bare numerals, one with a point says it all."""
+    if not _is_bare(cells) or any(cell.count(".") > 1 for cell in cells):
+        return cells
+    return islice((cell for cell in cells if "." in cell and not _EITHER_WAY.fullmatch(cell)), 1)
+
+
+def _fits(numbers: Any, column: Column) -> Any:
     """Whether a number, or each of an array, is a value of its column as it stands."""
     high = math.inf if column.default == math.inf else column.high
     above = numbers > column.low if column.above_low else numbers >= column.low
@@ -109,19 +140,32 @@ def fits(numbers: Any, column: Column) -> Any:
     return above & (numbers <= high) & whole
 
 
-def _id(cell: Any) -> str:
+def _id(cell: Any, notation: Notation) -> str:
+    """Text as it stands, but for a whole number that a program saved as 7.0 or 7.0e+00."""
     text = unicodedata.normalize("NFC", trimmed(str(cell)))
     if len(text) > limits.ID_CHARACTERS or _CONTROL.search(text):
         raise BadValue(
             f"{quoted(text)} is too long, or holds a line break, a tab or a control character",
             f"Use one line of at most {limits.ID_CHARACTERS} characters, and close every quote",
         )
-    whole = _WHOLE_ID.fullmatch(text)
-    return whole[1] if whole else text
+    numeral = _numeral(text)
+    if whole := _WHOLE_ID.fullmatch(numeral):
+        return str(int(_number(text, notation))) if _EITHER_WAY.fullmatch(numeral) else whole[1]
+    if _EXPONENT_ID.fullmatch(numeral):
+        number = _number(text, notation)
+        if number >= _FIRST_ROUNDED_ID:
+            raise BadValue(
+                f"{quoted(text)} is a long id that lost its last digits in a spreadsheet",
+                "Format the column as text, and enter the ids again",
+            )
+        if number.is_integer():
+            return str(int(number))
+    return text
 
 
 def _numeral(text: str) -> str:
-    return trimmed(text).replace("−", "-")
+    text = trimmed(text)
+    return text if text.isascii() else text.translate(_PLAIN_DIGITS)
 
 
 def _number(cell: Any, notation: Notation) -> float:
@@ -138,7 +182,7 @@ def _number(cell: Any, notation: Notation) -> float:
         raise BadValue(
             f"{quoted(text)} is ambiguous: the {mark} may be a thousands separator or a decimal "
             f"{mark}",
-            f"Write {whole} or {text}0, whichever you mean",
+            f"Write {whole} if it is the first, or {text}0 if it is the second",
         )
     if _PLAIN.fullmatch(text):
         return float(text.replace(",", "."))
@@ -153,7 +197,7 @@ def _number(cell: Any, notation: Notation) -> float:
 
 
 def _in_range(number: float, column: Column) -> float:
-    if fits(number, column):
+    if _fits(number, column):
         return number + 0.0  # -0.0 would change the fingerprint
     shown = f"{number:.15g}"
     if not math.isfinite(number):

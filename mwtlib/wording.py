@@ -13,7 +13,10 @@ _MOST_COMPARED = 500
 
 def quoted(value: object) -> str:
     """A user's value as a message shows it: in quotes, and cut if it is long."""
-    text = "a huge number" if isinstance(value, int) and abs(value) > 10**60 else str(value)
+    try:
+        text = str(value)
+    except ValueError:  # Python refuses to print an integer of thousands of digits
+        text = "a huge number"
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
 
 

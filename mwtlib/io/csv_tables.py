@@ -2,8 +2,9 @@
 
 import csv
 import re
+from array import array
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,10 @@ _MOST_TITLE_LINES = 100
 _SPREADSHEET_ROWS = 2**20  # a spreadsheet may save all of its empty rows
 _LONGEST_LINE = 1_000_000
 _MOST_CELLS = 30_000_000
+_BATCH = 200  # rows turned into columns at once
+_SCENARIO = ("wind", "scenario")
+
+_Record = tuple[int, list[str]]
 
 
 def read_table(table: Table, path: Path, label: str, problems: list[Problem]) -> Sheet | None:
@@ -31,7 +36,11 @@ def read_table(table: Table, path: Path, label: str, problems: list[Problem]) ->
         if text.count("\n") > max(table.most_rows, _SPREADSHEET_ROWS) + _MOST_TITLE_LINES:
             raise CaseError(too_many(label, "rows", table.most_rows))
         header_row, delimiter = _find_header(table, text, label)
-        headers, rows, columns = _body(table, text, label, header_row, delimiter, problems)
+        records = _records(text, label, header_row, delimiter)
+        headers = _headers(next(records)[1], label)
+        rows, columns = _body(table, headers, records, label, delimiter, problems)
+        if "'" in text:
+            columns = [list(map(unprotect, column)) for column in columns]
         del text
         cells = [
             (header or f"column {number}", np.array(column, dtype=object))
@@ -74,11 +83,11 @@ def _find_header(table: Table, text: str, label: str) -> tuple[int, str]:
         message = "no row holds the column names" if trimmed(text[:1000]) else "the file is empty"
         raise CaseError(Problem(label, message, f"Start with the row: {','.join(table.names)}", 1))
     keys = [header_key(cell) for cell in _split(top[header_row - 1], delimiter)]
-    for row, line in enumerate(top[: header_row - 1], 1):
-        if not line.startswith("#") and _is_data(table, keys, _split(line, delimiter)):
-            message = f"this looks like data, but it stands above the header in row {header_row}"
-            mend = "Move the header to the top, or start this row with # if it is a title"
-            raise CaseError(Problem(label, message, mend, row))
+    above = top[header_row - 2] if header_row > 1 else ""
+    if not above.startswith("#") and _is_data(table, keys, _split(above, delimiter)):
+        message = "this looks like data, but it stands above the header"
+        mend = "Move the header to the top, or start this row with # if it is a title"
+        raise CaseError(Problem(label, message, mend, header_row - 1))
     return header_row, delimiter
 
 
@@ -93,54 +102,71 @@ def _is_data(table: Table, keys: list[str], cells: list[str]) -> bool:
     )
 
 
-def _body(
-    table: Table, text: str, label: str, header_row: int, delimiter: str, problems: list[Problem]
-) -> tuple[list[str], np.ndarray, list[list[str]]]:
-    """The headers, the number of each row that holds data, and the cells of each column."""
+def _records(text: str, label: str, header_row: int, delimiter: str) -> Iterator[_Record]:
+    """The header and each row after it that is not empty, with its number."""
     lines = islice(_lines(text, label), header_row - 1, None)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    needs_two_cells = sum(column.default is None for column in table.columns) > 1
-    row, rows, widths, spilt = header_row, [], [], []
+    row = header_row
     try:
-        headers = [unprotect(trimmed(cell)) for cell in next(reader)]
-        if len(headers) > limits.COLUMNS:
-            while not headers[-1]:
-                headers.pop()
-        if (width := len(headers)) > limits.COLUMNS:
-            raise CaseError(too_many(label, "columns", limits.COLUMNS))
-        most_rows = min(table.most_rows, _MOST_CELLS // width)
-        columns: list[list[str]] = [[] for _ in headers]
-        known: dict[str, str] = {}  # one string for all cells alike: ids repeat a great deal
-        row = header_row + reader.line_num
         for cells in reader:
-            start, row = row, header_row + reader.line_num
-            if not trimmed("".join(cells)):
-                continue
-            if cells[0].startswith("#") and needs_two_cells and not trimmed("".join(cells[1:])):
-                continue
-            if len(rows) == most_rows:
-                raise CaseError(too_many(label, "rows", most_rows))
-            rows.append(start)
-            widths.append(len(cells))
-            if len(cells) != width:
-                if trimmed("".join(cells[width:])):
-                    spilt.append(len(rows) - 1)
-                cells += [""] * (width - len(cells))
-            for column, cell in zip(columns, cells, strict=False):
-                column.append(known.get(cell) or known.setdefault(cell, unprotect(cell)))
+            if trimmed("".join(cells)):
+                yield row, cells
+            row = header_row + reader.line_num
     except csv.Error:
         message = "a quote is not closed, text follows a closing quote, or a cell is far too long"
         mend = 'Put quotes around the whole cell, and double any inside it: "a ""b"" c"'
         raise CaseError(Problem(label, message, mend, row)) from None
+
+
+def _headers(cells: list[str], label: str) -> list[str]:
+    headers = [unprotect(trimmed(cell)) for cell in cells]
+    if any(headers[limits.COLUMNS :]):
+        raise CaseError(too_many(label, "columns", limits.COLUMNS))
+    return headers[: limits.COLUMNS]
+
+
+def _body(
+    table: Table,
+    headers: list[str],
+    records: Iterator[_Record],
+    label: str,
+    delimiter: str,
+    problems: list[Problem],
+) -> tuple[np.ndarray, list[list[str]]]:
+    """The number of each row that holds data, and the cells of each column."""
+    width = len(headers)
+    most_rows = min(table.most_rows, _MOST_CELLS // width)
+    if sum(column.default is None for column in table.columns) > 1:  # else "#1," is a whole row
+        records = (r for r in records if r[1][0][:1] != "#" or trimmed("".join(r[1][1:])))
+    rows, widths, spilt = array("q"), array("q"), []
+    columns: list[list[str]] = [[] for _ in headers]
+    shared: list[dict[str, str]] = [{} for _ in headers]  # one string for all cells alike
+    while batch := list(islice(records, _BATCH)):
+        for row, cells in batch:
+            if len(cells) > width and trimmed("".join(cells[width:])):
+                spilt.append(len(rows))
+            rows.append(row)
+            widths.append(len(cells))
+        if len(rows) > most_rows:
+            raise CaseError(too_many(label, "rows", most_rows))
+        across = zip_longest(headers, *(cells for _, cells in batch), fillvalue="")
+        for column, seen, (header, *cells) in zip(columns, shared, across, strict=False):
+            column += map(seen.setdefault, cells, cells)
+            if len(seen) > limits.SCENARIOS and (table.name, header_key(header)) == _SCENARIO:
+                raise CaseError(too_many(label, "scenarios", limits.SCENARIOS))
     sheet = Sheet(label, np.array(rows, dtype=int), {})
     if delimiter == "," and rows:
-        # A comma inside a number may push only blank cells over the edge.
-        spilt = sorted({*spilt, *np.flatnonzero(np.array(widths) > max(width, min(widths)))})
+        # A comma inside a number may push only blank cells over the edge. A comma at the end of
+        # every row does too, and is harmless: a decimal point somewhere tells the two apart.
+        harmless = not any(c.kind == "number" and c.default is not None for c in table.columns)
+        harmless |= any("." in cell and looks_numeric(cell) for seen in shared for cell in seen)
+        allowed = max(width, min(widths)) if harmless else width
+        spilt = sorted({*spilt, *np.flatnonzero(np.array(widths) > allowed)})
     for index in sheet.few(spilt, None, problems):
         message = f"the row has {widths[index]} cells, but the header has {width}"
         mend = "Remove the surplus, or put quotes around a cell that holds the delimiter"
         if delimiter == ",":
             message += ": a decimal comma or a thousands separator, as in 1,234, splits a number"
-            mend = "Write 1234 or 1.234, and put quotes around text that holds a comma"
+            mend = "Write 1234 or 1.234, quote text that holds a comma, and remove spare commas"
         problems.append(sheet.problem(index, None, message, mend))
-    return headers, sheet.rows, columns
+    return sheet.rows, columns

@@ -69,9 +69,9 @@ class FolderKind:
         problems = [
             Problem(
                 str(path),
-                "it was edited after mwtlib wrote it, so it will not be overwritten"
+                "it was edited after mwtlib wrote it, so it is not overwritten"
                 if path.name in hashes
-                else f"it is not part of a {self.name} that mwtlib saved, so it will not be overwritten",
+                else f"it is not part of a {self.name} that mwtlib saved, so it is not overwritten",
                 "Choose another folder, or move the file away",
             )
             for path in found

@@ -18,6 +18,7 @@ from mwtlib.sheets import Sheet, header_key, sheet_from_frame
 from mwtlib.wording import nearest, quoted, suggestion, warn
 
 _BUNDLED = ("case-1", "case-2", "case-3")
+_MOST_DOTS = 1000  # tomllib's memory grows with the square of the dots in a key
 _SECTIONS = {
     "": ["format", "base", *(column.name for column in settings.GENERAL), "model", "wind"],
     "model": [column.name for column in settings.MODEL],
@@ -107,7 +108,7 @@ def _layer(folder: Path, problems: list[Problem]) -> _Layer:
             mend = "Add it, with periods and period_minutes, or check the folder's path"
             raise CaseError(Problem(label, f"there is no such file in {folder}", mend))
         keys = _section(_toml(files[settings.FILE], label), "", label, problems)
-        if str(version := keys.get("format", FORMAT)).removesuffix(".0") != str(FORMAT):
+        if (version := keys.get("format", FORMAT)) not in (FORMAT, str(FORMAT)):
             message = f"format {quoted(version)} is not known to this version of mwtlib"
             raise CaseError(Problem(label, message, f"Write format = {FORMAT}, or upgrade mwtlib"))
     except CaseError as error:
@@ -143,15 +144,15 @@ def _files(folder: Path, problems: list[Problem]) -> dict[str, Path]:
 
 def _toml(path: Path, label: str) -> dict[str, Any]:
     text = read_text(path, limits.SETTINGS_BYTES, label)
-    if re.search(r"^[^#=\n]*(\.[^.#=\n]*){20}", text, re.MULTILINE):  # tomllib is quadratic here
-        raise CaseError(Problem(label, "a key has too many dots", "Use the keys of the format"))
+    if any(line.count(".") > _MOST_DOTS for line in text.split("\n")):
+        raise CaseError(Problem(label, "a line has too many dots", "Break it into shorter lines"))
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         line = re.search(r"at line (\d+)", str(error))
         mend = (
             'Write each setting once, as key = value, with text in straight quotes ("a"), '
-            "a point for decimals (7.5) and / in paths"
+            "plain spaces, a point for decimals (7.5) and / in paths"
         )
         message = f"this is not valid TOML: {str(error)[:200]}"
         raise CaseError(Problem(label, message, mend, int(line[1]) if line else None)) from None

@@ -17,6 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _PACKED = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
+# What another script, or UTF-8 with a stray byte in it, looks like as Windows-1252.
+_GARBLED = re.compile(r"[^\x00-\x7f\xa0]{4,30}|[ÃÂ][^\x00-\x7fÀ-ÿ]")
 _RESAVE = 'Save it as UTF-8 text ("CSV UTF-8" in a spreadsheet)'
 
 
@@ -41,7 +43,7 @@ def read_text(
         raise CaseError(Problem(label, f"it cannot be read ({error.strerror})", mend)) from None
     # Ctrl-Z ends the files of some old Windows programs.
     text = text.lstrip("\ufeff").rstrip("\x1a")
-    return re.sub(r"\r\r?\n|\r", "\n", text) if "\r" in text else text
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _decoded(data: bytes, label: str) -> str:
@@ -57,8 +59,7 @@ def _decoded(data: bytes, label: str) -> str:
             continue
         if "\0" in text:
             break
-        # Western words never have so many accents in a row; Cyrillic or Chinese ones do.
-        if candidate == "cp1252" and (odd := re.search(r"[^\x00-\x7f\xa0]{4,30}", text)):
+        if candidate == "cp1252" and (odd := _GARBLED.search(text)):
             warn(Problem(label, f"read as Windows-1252, which gives {odd[0]!r}", _RESAVE))
         return text
     raise CaseError(Problem(label, "this is not UTF-8, UTF-16 or Windows-1252 text", _RESAVE))
