@@ -5,8 +5,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile \
 	--constraint constraints.txt --editable
-# On all cores, which pip cannot do. Some packages ship files that are not meant to compile.
-COMPILE := $(BIN)/python -m compileall -qq -j 0 -x '/tests?/' .venv/lib mwtlib || true
+# Compiling only the modules that get imported is much quicker than having pip compile them all.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: reproduce beyond calibrate lab test lint benchmark
 .NOTPARALLEL:
@@ -47,5 +47,5 @@ $(BIN)/python:
 .venv/has-dev: PACKAGE := .[dev]
 .venv/has-%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) '$(PACKAGE)'
-	$(COMPILE)
+	$(BIN)/python -c "from mwtlib import load_case, notebook, solve"
 	touch $@
