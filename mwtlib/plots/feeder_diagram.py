@@ -163,6 +163,8 @@ def _annotate(
             va="center",
             weight="bold",
         )
+        for height in (0.25, 0.5, 0.75):
+            labels.beside((x - 0.07, y + height), 5)  # keeps other labels off the name
 
     connected = [] if plan is None else _keys(plan.routes[plan.routes["period"] == period].dropna())
     for site, node in zip(sites, case.sites["node"], strict=True):
@@ -174,5 +176,6 @@ def _annotate(
         )
     for bus in [*dict.fromkeys([*stores, *roots, *places])]:
         marked = bus in stores or bus in roots
-        if bus not in sites and (marked or len(places) <= _MOST_LABELLED):
-            labels.beside(places[bus], 7 if marked else 3.5, bus[1], fontsize=6.5, color="#555555")
+        if bus not in sites:
+            text = bus[1] if marked or len(places) <= _MOST_LABELLED else ""
+            labels.beside(places[bus], 7 if marked else 3.5, text, fontsize=6.5, color="#555555")

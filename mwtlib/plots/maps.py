@@ -47,7 +47,7 @@ def road_map(
     elif plan is not None:
         keys |= _draw_routes(ax, case, plan, places)
     # Room for units at every stop keeps the labels still from one period to the next.
-    _draw_nodes(ax, case, places, labels, 5 if period is None else _UNIT_RADIUS_PT)
+    _draw_nodes(ax, case, places, labels, 5.5 if period is None else _UNIT_RADIUS_PT)
 
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.1, 0.05)
@@ -81,11 +81,11 @@ def _draw_nodes(
         else:
             labels.beside(places[node], 2.5, text, lead=True, fontsize=7, color="#777777")
     for node in depots:
-        dot(node, "s", 11, style.INK)
+        dot(node, "s", 10, style.INK)
     for _, here in sites.groupby("node"):
         # Microgrids that share a node are rings around one another.
         for ring, (node, microgrid) in enumerate(here[["node", "microgrid"]].to_numpy()):
-            dot(node, "o", 9 + 4 * (len(here) - 1 - ring), colours[microgrid])
+            dot(node, "o", 8.5 + 4 * (len(here) - 1 - ring), colours[microgrid])
 
 
 def _draw_routes(ax: Axes, case: Case, plan: Plan, places: Places) -> dict[str, Artist]:
