@@ -114,15 +114,15 @@ def typed_sheet(
     distinct = {name: _distinct(given[name]) for name in table.names if name in given}
     numbers = [distinct[c.name][1] for c in table.columns if c.numeric and c.name in given]
     notation = Notation.of([texts for texts in numbers if texts.dtype == object], delimiter)
-    known = {
-        column.name: _typed(sheet, column, *distinct[column.name], notation, problems)
-        if column.name in given
-        else np.full(len(rows), column.default, dtype=_dtype(column))
-        for column in table.columns
-        if column.name in given or column.default is not None
-    }
+    known = {}
+    for column in table.columns:
+        if column.name in given:
+            known[column.name] = _typed(sheet, column, *distinct[column.name], notation, problems)
+        elif column.default is not None or column.kind == "number":
+            fill = np.nan if column.default is None else column.default
+            known[column.name] = np.full(len(rows), fill, dtype=_dtype(column))
     if len(known) < len(table.columns):
-        return None
+        return None  # without its ids, every check against this table would fail
     extra = {name: values for name, values in given.items() if name not in known}
     order = np.lexsort([_ranks(known[name]) for name in reversed(table.key or table.names)])
     return Sheet(file, rows, known | extra).taken(order)
