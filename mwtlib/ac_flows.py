@@ -2,7 +2,9 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -60,6 +62,12 @@ def power_flows(networks: Sequence[Network]) -> list[Flow | None]:
     return [flows[key] for key in keys]
 
 
+@cache
+def _empty_net(pandapower: Any) -> Any:
+    """Making one takes longer than a batch's power flow; copying it does not."""
+    return pandapower.create_empty_network(sn_mva=1, add_stdtypes=False)
+
+
 class _Batch:
     """Several networks side by side in one net, at 1 kV, where an ohm is 1 p.u. on 1 MVA."""
 
@@ -74,7 +82,7 @@ class _Batch:
         )
         impedance[abs(impedance) < _LEAST_IMPEDANCE] = 1j * _LEAST_IMPEDANCE
 
-        net = self.net = pandapower.create_empty_network(sn_mva=1, add_stdtypes=False)
+        net = self.net = deepcopy(_empty_net(pandapower))
         buses = pandapower.create_buses(net, len(load_kva), vn_kv=1)
         pandapower.create_loads(net, buses, load_kva.real / 1000, load_kva.imag / 1000)
         pandapower.create_lines_from_parameters(

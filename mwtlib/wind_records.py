@@ -26,7 +26,7 @@ _CALM_MS = 0.01  # finer than any anemometer, so a speed below it stands for 0
 _FASTEST_MS = 75.0  # a category 5 hurricane; the smallest usual code for a gap is 99
 _LARGEST_TURBINE_KW = 30_000
 _FEWEST_SPEEDS = 20
-_PAIRS_DRAWN = 100_000
+_PAIRS_DRAWN = 50_000
 _MOST_MEMORY = 0.999
 _CURVE = Table("power curve", (Column("wind_speed_m_s"), signed("power_kw")), 1000)
 

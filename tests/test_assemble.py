@@ -98,6 +98,7 @@ def published_case(feeder, town):
         sites=dict(zip(buses, nodes, strict=True)),
         depot=depot,
         fleet=3,
+        period_minutes=10,  # any trip in these towns would fit into half an hour
         damage=[(*line, 1, back) for line, back in zip(lines, (10, 14, 18, 22), strict=True)],
     )
 

@@ -2,14 +2,17 @@
 
 import math
 import re
+from itertools import islice
 from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 
+from mwtlib import limits
 from mwtlib.errors import CaseError, Problem
 from mwtlib.io.matlab import Statement, arithmetic, matrix_rows, statements
 from mwtlib.io.radial import Branch, Bus, Grid, Substation
+from mwtlib.sheets import too_many
 from mwtlib.wording import listed, quoted, warn
 
 # The leading columns of each matrix, under MATPOWER's own names.
@@ -161,7 +164,9 @@ class _Script:
 
     def _matrix(self, name: str, statement: Statement) -> pd.DataFrame:
         columns = _COLUMNS[name].split()
-        rows = list(matrix_rows(statement))
+        rows = list(islice(matrix_rows(statement), limits.BUSES + 1))
+        if len(rows) > limits.BUSES:
+            raise CaseError(too_many(self.file, f"rows in mpc.{name}", limits.BUSES))
         widths = pd.Series([len(cells) for _, cells in rows], dtype=int)
         width = max([len(columns), *widths.mode()[:1]])
         problems, values = [], []

@@ -7,8 +7,10 @@ from typing import Any, NoReturn
 
 import pandas as pd
 
+from mwtlib import limits
 from mwtlib.errors import CaseError, Problem
 from mwtlib.io.radial import Branch, Bus, Grid, Substation
+from mwtlib.sheets import too_many
 from mwtlib.wording import quoted
 
 _READ = {"bus", "line", "trafo", "impedance", "ext_grid", "gen", "load", "asymmetric_load", "motor"}
@@ -96,6 +98,8 @@ class _Net:
         }
         if "bus" not in self.tables:
             raise CaseError(Problem(file, "it has no table of buses", "Give a pandapower net"))
+        if len(self.tables["bus"]) > limits.BUSES:
+            raise CaseError(too_many(file, "buses", limits.BUSES))
         self.known = {_id(index) for index in self.tables["bus"].index}
         if len(self.known) < len(self.tables["bus"]):
             raise CaseError(Problem(file, "two buses share an index", "Renumber them"))

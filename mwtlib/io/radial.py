@@ -9,6 +9,7 @@ from typing import NoReturn
 import networkx as nx
 import pandas as pd
 
+from mwtlib import limits
 from mwtlib.errors import CaseError, Problem
 from mwtlib.schema import TABLES
 from mwtlib.wording import listed, warn
@@ -78,6 +79,7 @@ class Grid:
 
 def radial_feeder(grid: Grid) -> Feeder:
     """One microgrid for each substation, or a `CaseError` if the grid is not radial."""
+    _check_magnitudes(grid)
     substations = _substations(grid)
     forest = _forest(grid)
     fed_by = _supply(grid, forest, substations)
@@ -110,7 +112,6 @@ def radial_feeder(grid: Grid) -> Feeder:
     feeder = Feeder(
         _table("microgrids", microgrids), _table("buses", buses), _table("lines", lines)
     )
-    _check_finite(grid, feeder)
     left_out = grid.left_out + [f"the off-nominal tap of {listed(tapped)}"] * bool(tapped)
     stranded = [bus for bus in grid.buses if bus not in fed_by]
     for message, mend in _doubts(feeder, left_out, stranded):
@@ -176,7 +177,9 @@ def _in_parallel(grid: Grid, first: Branch, second: Branch) -> Branch:
     """Each carries the share that its impedance gives it, until one is full."""
     ratio = second.ratio if second.start == first.start else 1 / second.ratio
     total = first.impedance + second.impedance
-    if total == 0 or not math.isclose(first.ratio, ratio, rel_tol=1e-6):
+    if abs(total) * limits.MAGNITUDE <= abs(first.impedance) or not math.isclose(
+        first.ratio, ratio, rel_tol=1e-6
+    ):
         grid.refuse(
             f"the parallel branches {first.start}-{first.end} drive a current round their loop",
             "Give them one tap ratio and positive impedances, or open one",
@@ -202,7 +205,7 @@ def _supply(grid: Grid, forest: nx.Graph, substations: Iterable[str]) -> dict[st
 
 
 def _check_voltage_levels(grid: Grid) -> None:
-    if unknown := [name for name, bus in grid.buses.items() if not 0 < bus.kv < math.inf]:
+    if unknown := [name for name, bus in grid.buses.items() if not 0 < bus.kv < limits.MAGNITUDE]:
         grid.refuse(
             f"bus {listed(unknown)} has no base voltage, so the impedances in ohm are unknown",
             "Give each bus its line-to-line kV",
@@ -231,16 +234,13 @@ def _table(name: str, rows: list[tuple]) -> pd.DataFrame:
     return frame.astype({column.name: float for column in columns if column.numeric})
 
 
-def _check_finite(grid: Grid, feeder: Feeder) -> None:
-    buses, lines = feeder.buses, feeder.lines
-    for what, names, values in (
-        ("the load at bus", buses["bus"], buses[["p_kw", "q_kvar"]]),
-        ("the impedance of", lines["from_bus"] + "-" + lines["to_bus"], lines[["r_ohm", "x_ohm"]]),
+def _check_magnitudes(grid: Grid) -> None:
+    for what, values in (
+        ("the load at bus", [(name, bus.kva) for name, bus in grid.buses.items()]),
+        ("the impedance of", [(f"{b.start}-{b.end}", b.impedance) for b in grid.branches]),
     ):
-        if (bad := ~(values.abs() < math.inf).all(axis="columns")).any():
-            grid.refuse(
-                f"{what} {listed(list(names[bad]))} is missing or infinite", "Give it a number"
-            )
+        if bad := [name for name, z in values if not abs(z.real) + abs(z.imag) < limits.MAGNITUDE]:
+            grid.refuse(f"{what} {listed(bad)} is missing or far too large", "Give it a number")
 
 
 def _doubts(feeder: Feeder, left_out: list[str], stranded: list[str]) -> Iterator[tuple[str, str]]:

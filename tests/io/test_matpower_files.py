@@ -105,6 +105,7 @@ def test_a_cell_is_never_executed(village, tmp_path):
         ("\t100\t60", "\t100,5\t60", "row 8: .* 14 cells, not 13"),
         ("\t100\t60", "\tmany\t60", "row 8, column PD: 'many' is no number"),
         ("\t100\t60", "\t9^999\t60", "row 8, column PD"),
+        ("\t100\t60", "\t1.7e308\t1.7e308", "load at bus 2 .* too large"),
         ("\t100\t60", "\tNaN\t60", "load at bus 2 is missing"),
         ("\t11\t1\t1.08", "\t0\t1\t1.08", "bus 3 has no base voltage"),
         ("'d'};", "'d'", "row 23: the file ends inside a statement"),
@@ -147,6 +148,12 @@ def test_without_its_conversion_a_file_is_in_mw(village):
 def test_an_isolated_bus_goes_with_its_lines(village):
     feeder = village(("\t40\t1\t120", "\t40\t4\t120"))
     assert (list(feeder.buses.bus), len(feeder.lines)) == (["1", "2", "3"], 2)
+
+
+def test_too_many_buses_are_refused(village, monkeypatch):
+    monkeypatch.setattr(limits, "BUSES", 3)
+    with pytest.raises(CaseError, match=r"limit of 3 rows in mpc\.bus"):
+        village()
 
 
 def test_wrong_sources_are_refused(tmp_path):

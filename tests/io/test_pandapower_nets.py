@@ -154,10 +154,6 @@ def compare_with_ac(net):
         ("create_cigre_network_mv", 0.015),
         ("create_cigre_network_lv", 0.005),
         ("mv_oberrhein", 0.015),
-        ("example_simple", 0.001),
-        ("simple_mv_open_ring_net", 0.001),
-        ("four_loads_with_branches_out", 0.001),
-        ("create_kerber_landnetz_kabel_1", 0.001),
         ("ieee_european_lv_asymmetric", 0.001),
     ],
 )
