@@ -18,13 +18,14 @@ from mwtlib.io.csv_tables import read_table
 from mwtlib.recipe import WindRecipe
 from mwtlib.schema import Column, Table, positive, signed
 from mwtlib.settings import checked_recipe, checked_value
-from mwtlib.sheets import Sheet, header_key, sheet_from_frame
+from mwtlib.sheets import Sheet, header_key, sheet_from_frame, typed_sheet
 from mwtlib.wind import sample_speeds
 from mwtlib.wording import listed
 
 _CALM_MS = 0.01  # finer than any anemometer, so a speed below it stands for 0
 _FASTEST_MS = 75.0  # a category 5 hurricane; the smallest usual code for a gap is 99
 _LARGEST_TURBINE_KW = 30_000
+_GAPS = frozenset({"nan", "na", "n/a", "#n/a", "null"})
 _FEWEST_SPEEDS = 20
 _PAIRS_DRAWN = 50_000
 _MOST_MEMORY = 0.999
@@ -111,6 +112,18 @@ def _sheet(table: Table, source: Any) -> Sheet:
     )
 
 
+def _speeds(source: Any, name: str) -> Sheet:
+    """Read as text first, since a case's tables take no word for a missing number."""
+    words = _sheet(Table("wind record", (Column(name, "text", ""),), limits.WIND_VALUES), source)
+    cells = np.array(["" if word.lower() in _GAPS else word for word in words[name]], dtype=object)
+    table = Table("wind record", (signed(name, math.nan),), limits.WIND_VALUES)
+    problems: list[Problem] = []
+    sheet = typed_sheet(table, words.file, 1, words.rows, [(name, cells)], ",", problems)
+    if problems or sheet is None:
+        raise CaseError(*problems)
+    return sheet.taken(np.argsort(sheet.rows))
+
+
 def _record(source: Any, column: str | None, step: float) -> tuple[str, np.ndarray, np.ndarray]:
     """The record's name, its speeds, and whether each is followed by the next one step later."""
     times = getattr(source, "index", None)
@@ -124,8 +137,7 @@ def _record(source: Any, column: str | None, step: float) -> tuple[str, np.ndarr
         if cells.ndim != 1:
             _refuse("fit_wind", "the speeds are not one series", "Give one speed for each step")
         column, source = "speed", pd.DataFrame({"speed": cells}).infer_objects()
-    name = header_key(column)
-    sheet = _sheet(Table("wind record", (signed(name, math.nan),), limits.WIND_VALUES), source)
+    sheet = _speeds(source, name := header_key(column))
     if not np.isfinite(values := sheet[name]).any():
         _refuse(sheet.file, f"there are no speeds under {column!r}", "Check the column's name")
 

@@ -51,6 +51,9 @@ def test_gaps_in_any_form_part_their_neighbours(tmp_path):
     assert fit(gappy.to_frame("Speed (m/s)").dropna(), column="Speed (m/s)") == expected
     gappy.rename("Speed (m/s)").to_csv(tmp_path / "a.csv", sep=";", decimal=",", encoding="utf-16")
     assert fit(tmp_path / "a.csv", column="Speed (m/s)") == expected
+    for word in ("NaN", "NA"):
+        gappy.rename("speed").to_csv(tmp_path / "words.csv", na_rep=word)
+        assert fit(tmp_path / "words.csv", column="speed") == expected
     lines = ["speed", *("" if np.isnan(speed) else str(speed) for speed in gappy)]
     (tmp_path / "b.csv").write_text("\n".join(lines), encoding="utf-8")
     assert fit(tmp_path / "b.csv", column="speed") == expected

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial, reduce
 from typing import NoReturn
 
 import networkx as nx
@@ -157,15 +158,16 @@ def _forest(grid: Grid) -> nx.Graph:
             if busbars[start] == busbars[end]:
                 continue  # a ring of closed switches is one busbar, not a loop
             busbars.union(start, end)
-        if forest.has_edge(start, end):
-            branch = _in_parallel(grid, forest.edges[start, end]["branch"], branch)
-        forest.add_edge(start, end, branch=branch)
+        forest.add_edge(start, end)
+        forest.edges[start, end].setdefault("parallel", []).append(branch)
     if loops := len(forest.edges) - len(forest) + nx.number_connected_components(forest):
         loop = _named(nx.find_cycle(forest))
         grid.refuse(
             f"the network is not radial: it has {loops} loop(s), one through lines {loop}",
             "Open a line of each loop",
         )
+    for _, _, edge in forest.edges(data=True):
+        edge["branch"] = reduce(partial(_in_parallel, grid), edge["parallel"])
     return forest
 
 

@@ -99,6 +99,7 @@ def test_a_cell_is_never_executed(village, tmp_path):
     [
         (OPEN_TIE, OPEN_TIE[:-1] + "1", "not radial.*2-3, 3-40, 40-2"),
         ("\t40\t1\t120", "\t40\t3\t120", "buses 1 and 40 feed one network.*1-2, 2-40"),
+        (OPEN_TIE, "2 3 2 2 0 0 0 0 1.05 0 1", "parallel branches 2-3"),
         ("\t1\t3\t0", "\t1\t1\t0", "no substation"),
         ("\t40\t1\t120", "\t3\t1\t120", "row 10, column BUS_I: bus 3 is listed twice"),
         ("\t40\t2\t2", "\t41\t2\t2", "row 20, column F_BUS: bus 41 is not in mpc.bus"),
@@ -219,5 +220,5 @@ def test_every_other_small_case_is_refused_for_its_loops():
     others = [path for path in small if path.stem[4:] not in RADIAL.split()]
     assert len(others) > 10
     for path in others:
-        with pytest.raises(CaseError, match="loop"):
+        with pytest.raises(CaseError, match="not radial"):
             read_feeder(path)
