@@ -3,8 +3,7 @@
 
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile \
-	--constraint constraints.txt --editable
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 # Compiling only the modules that get imported is much quicker than having pip compile them all.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -24,7 +23,7 @@ calibrate: .venv/has-core
 lab: .venv/has-extras
 	. $(BIN)/activate && JUPYTER_PREFER_ENV_PATH=1 python -m jupyterlab --ip=127.0.0.1 \
 		--ServerApp.root_dir=. $(if $(filter 0,$(shell id -u)),--allow-root) $(ARGS) \
-		notebooks/00_index.ipynb
+		--LabApp.default_url=/lab/tree/notebooks/00_index.ipynb
 
 test: .venv/has-dev
 	$(BIN)/python -m pytest -n 2 --dist loadgroup $(ARGS)
@@ -42,10 +41,13 @@ $(BIN)/python:
 		{ echo "Python 3.11 or newer is needed. Name one: make PYTHON=python3.12"; exit 1; }
 	$(PYTHON) -m venv .venv || { rm -f $@; exit 1; }
 
+# The pip that comes with Python 3.11 takes three times as long to resolve these packages.
 .venv/has-core: PACKAGE := .
 .venv/has-extras: PACKAGE := .[pandapower,widgets]
 .venv/has-dev: PACKAGE := .[dev]
 .venv/has-%: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) '$(PACKAGE)'
+	@echo Installing into .venv. The first time takes about a minute.
+	$(INSTALL) 'pip>=26'
+	$(INSTALL) --constraint constraints.txt --editable '$(PACKAGE)'
 	$(BIN)/python -c "from mwtlib import load_case, notebook, solve"
 	touch $@

@@ -2,6 +2,7 @@
 
 import ctypes
 import json
+import logging
 import math
 import os
 import sys
@@ -123,6 +124,9 @@ def reproduce(
             job.reproduce(folder or enclosing_project(), chosen, dict(parameters))
         except NotebookError as error:
             _fail(str(error), _NOTEBOOK_FAILED)
+        except KeyboardInterrupt:
+            logging.getLogger("asyncio").disabled = True  # it would print the stopped cell's error
+            raise
 
 
 @contextmanager

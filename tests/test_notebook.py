@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import matplotlib
@@ -67,6 +68,24 @@ def test_the_record_changes_with_the_input_and_with_nothing_else(begin, tmp_path
     first = record(case)
     assert record(case) == first
     assert record(case.with_road_times(2))["input_hash"] != first["input_hash"]
+
+
+def test_plans_rescued_from_a_failed_sweep_are_in_the_record(begin, tmp_path, monkeypatch):
+    case = mwtlib.load_case(SMALL)
+    unproved = replace(mwtlib.solve(case), status="time_limit", bound=0.0)
+
+    def solve(asked, **options):
+        if asked.fleet.empty:
+            raise mwtlib.SolveError("no plan")
+        return unproved
+
+    monkeypatch.setitem(vars(mwtlib), "solve", solve)
+    study = begin(workers=1)
+    with pytest.raises(mwtlib.SolveError):
+        study.sweep({"bad": case.with_fleet(0), "slow": case})
+    study.save_table("table", FRAME)
+    record = json.loads((tmp_path / "figures/table.json").read_bytes())
+    assert (record["status"], record["gap"], len(record["solves"])) == ("time_limit", 1.0, 1)
 
 
 def test_a_name_cannot_lead_out_of_the_figures_folder(begin, tmp_path):
