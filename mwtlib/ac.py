@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from mwtlib.ac_flows import Flow, Network, power_flows
 from mwtlib.auditing import audit
 from mwtlib.auditing.operation import Operation, numbers, total_at
-from mwtlib.auditing.physics import _generation_kw, _in_service, _line_ends
+from mwtlib.auditing.physics import bus_generation_kw, lines_in_service, line_end_buses
 from mwtlib.case import Case
 from mwtlib.plan import Plan
 from mwtlib.wording import listed, quoted
@@ -115,8 +115,8 @@ class _State:
         op = self.op = Operation(case, plan)
         microgrids, lines, count = case.microgrids, case.lines, len(op.bus)
         self.bus = {name: column.to_numpy() for name, column in case.buses.items()}
-        self.starts, self.ends = _line_ends(op)
-        self.in_service = _in_service(op)
+        self.starts, self.ends = line_end_buses(op)
+        self.in_service = lines_in_service(op)
         kv = numbers(microgrids, "base_kv")[op.microgrid.locate(lines)]
         self.impedance = (numbers(lines, "r_ohm") + 1j * numbers(lines, "x_ohm")) / kv**2
         self.ratings = numbers(lines, "max_kw"), numbers(lines, "max_kvar")
@@ -126,7 +126,7 @@ class _State:
         roots = op.bus.locate(microgrids, ["microgrid", "substation_bus"])
         self.supplying = roots[self.most_kw > 0]
         self.served_kw = op.demand_kw - op.shed_kw
-        self.generation_kw = _generation_kw(op)
+        self.generation_kw = bus_generation_kw(op)
         self.spare_kw = _spare_generation(op)
         taken_kw = self.served_kw + total_at(op.p2h, op.bus.locate(case.hydrogen), count)
         taken_kvar = op.demand_kvar - op.shed_kvar

@@ -30,7 +30,9 @@ def _period(case: Case, cell: Any, row: int, column: str) -> int:
     return int(text)
 
 
-def _site(sites: pd.DataFrame, node: str | None, stay: dict[str, Any], row: int) -> list[str | None]:
+def _site(
+    sites: pd.DataFrame, node: str | None, stay: dict[str, Any], row: int
+) -> list[str | None]:
     """The microgrid and bus that a stay names, or else its node's only site."""
     named = [_id(stay.get("microgrid")), _id(stay.get("bus"))]
     here = sites[sites.node == node]

@@ -1,5 +1,6 @@
 """What every notebook starts with: `study = mwtlib.notebook.begin(globals())`."""
 
+import json
 import re
 import warnings
 from collections.abc import Hashable, Mapping
@@ -17,10 +18,11 @@ from mwtlib.case import Case
 from mwtlib.exports import Formats, Table, figure_files
 from mwtlib.io.load import load_case
 from mwtlib.parameters import Parameters
-from mwtlib.paths import bundled_data, hide_paths, is_project, project_folder
+from mwtlib.paths import bundled_data, bundled_notebooks, hide_paths, is_project, project_folder
 from mwtlib.plan import Plan
 from mwtlib.plots import use_style
 from mwtlib.records import Record
+from mwtlib.scores import score
 from mwtlib.sweeps import SweepError, sweep
 
 __all__ = ["Study", "begin"]
@@ -53,6 +55,11 @@ class Study:
     def figures(self) -> Path:
         """Where tables and figures are saved: `output_dir`, or else the project's `figures/`."""
         return self._folder("output_dir") or self._project / "figures"
+
+    @property
+    def fitted(self) -> pd.Series:
+        """The scalars that the calibration notebook wrote, by name."""
+        return pd.read_csv(self.data / "fitted.csv", index_col="name")["value"]
 
     def load(self, name: str | Path) -> Case:
         """The case of that name in `data`, or else the one in the folder at that path."""
@@ -95,6 +102,34 @@ class Study:
         if get_ipython():
             display(figure)
         pyplot.close(figure)
+
+    def compare(self, name: str, ours: Mapping[str, float]) -> Table:
+        """Set our values beside the paper's, by the ids of `values.csv`, as `<name>_scores`."""
+        return self.save_table(f"{name}_scores", score(self.data / "paper" / "values.csv", ours))
+
+    def read_table(self, name: str, made_by: str) -> pd.DataFrame:
+        """A table that the notebook `made_by` saves.
+
+        That notebook is run first if the table is missing, or did not come from the cases that
+        this study has loaded.
+        """
+        table, record = self.figures / f"{name}.csv", self.figures / f"{name}.json"
+        saved = table.is_file() and record.is_file()
+        if not (saved and self._record.covered_by(json.loads(record.read_bytes()))):
+            self._run(made_by)
+        self._record.add_solves(json.loads(record.read_bytes()))
+        return pd.read_csv(table)
+
+    def _run(self, notebook: str) -> None:
+        from mwtlib.runner import execute, read_notebook  # papermill is slow to import
+
+        project = self._project if is_project(self._project) else None
+        source = (project / "notebooks" if project else bundled_notebooks()) / f"{notebook}.ipynb"
+        shared = ("solver", "gap", "workers", "cache_dir", "cluster")
+        parameters = {n: v for n in shared if (v := self._parameters.get(n, None)) is not None}
+        print(f"Running {notebook} for its tables.")
+        parameters["output_dir"] = str(self.figures)
+        execute(read_notebook(source), parameters, Path.cwd(), project)
 
     def __repr__(self) -> str:
         return hide_paths(f"Study(data={self.data}, figures={self.figures})")

@@ -14,7 +14,7 @@ class Plan:
     combination of the columns before the bar. Ids are text, held as categoricals in the tables
     that have a row for each scenario and period.
 
-    routes       unit, period | node (missing on the road), microgrid, bus (missing unless connected)
+    routes       unit, period | node (missing on the road), microgrid, bus (only if connected)
     scenarios    scenario | probability, outage_cost
     restored     period, microgrid | demand_kw, served_kw (expected)
     dispatch     scenario, period, unit | p_kw
@@ -58,6 +58,11 @@ class Plan:
         """The expected share of all demand that is served, by period."""
         total = self.restored.groupby("period")[["served_kw", "demand_kw"]].sum()
         return (100 * total.served_kw / total.demand_kw).fillna(100.0).rename("restored_percent")
+
+    def restored_from(self, percent: float = 99.5) -> int:
+        """The period from which that share of demand stays served; one past the last if none."""
+        restored = self.restored_percent
+        return int(max(restored.index[restored < percent], default=0)) + 1
 
     def summary(self) -> dict[str, str | float]:
         """The plan's scalars, ready for JSON or for one row of a table."""

@@ -35,6 +35,15 @@ class Record:
             **{key: getattr(plan, key) for key in shown},
         }
 
+    def covered_by(self, other: dict[str, Any]) -> bool:
+        """Whether a saved record has every case that this one has."""
+        return {case_hash for _, case_hash in self._cases} <= {c["hash"] for c in other["cases"]}
+
+    def add_solves(self, other: dict[str, Any]) -> None:
+        """Note the solves of a saved record, whose results are about to be used."""
+        for solve in other["solves"]:
+            self._solves[solve["label"], solve["hash"], solve["method"], solve["solver"]] = solve
+
     def to_json(self, seed: int | None) -> bytes:
         """The file's content. `seed` is the notebook's own, for what it draws at random."""
         cases, solves = list(self._cases.values()), list(self._solves.values())

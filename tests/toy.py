@@ -7,10 +7,18 @@ import pandas as pd
 
 from mwtlib import Case, CaseWarning, WindRecipe
 
+DARK_COST = 0.5 * (40 * 5 + 30 * 8)  # the toy's cost for one period with no supply
+
 
 def table(text):
     """A table from CSV text, with a semicolon between rows."""
     return pd.read_csv(StringIO(text.replace(";", "\n")), skipinitialspace=True)
+
+
+def steady_wind(*kw, periods=6):
+    """A wind table with one equally likely, constant scenario for each value."""
+    rows = (f"{s},{1 / len(kw)},M,{t + 1},{x}" for s, x in enumerate(kw) for t in range(periods))
+    return ";".join(["scenario,probability,microgrid,period,available_kw", *rows])
 
 
 def toy_case(**changes):

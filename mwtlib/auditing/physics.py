@@ -59,10 +59,10 @@ def substations(op: Operation) -> Iterator[str]:
 def balances(op: Operation) -> Iterator[str]:
     """Eqs. (14)-(15) and (20): what reaches a bus is used there or flows on."""
     count, axes = len(op.bus), op.over(op.bus)
-    source, sink = _line_ends(op)
+    source, sink = line_end_buses(op)
     root = op.bus.locate(op.case.microgrids, ["microgrid", "substation_bus"])
     electrolysis = total_at(op.p2h, op.bus.locate(op.case.hydrogen), count)
-    real = _generation_kw(op) - electrolysis - op.demand_kw + op.shed_kw
+    real = bus_generation_kw(op) - electrolysis - op.demand_kw + op.shed_kw
     reactive = op.generation_kvar - op.demand_kvar + op.shed_kvar
     for name, local, grid, flow in (
         ("real balance (kW)", real, op.grid_kw, op.flow_kw),
@@ -75,14 +75,14 @@ def balances(op: Operation) -> Iterator[str]:
 
 def power_factor(op: Operation) -> Iterator[str]:
     """Eq. (21), on a bus's generation."""
-    buses, real = op.case.buses, _generation_kw(op)
+    buses, real = op.case.buses, bus_generation_kw(op)
     low, high = real * numbers(buses, "q_per_p_min"), real * numbers(buses, "q_per_p_max")
     yield from outside("reactive generation (kvar)", op.generation_kvar, low, high, op.over(op.bus))
 
 
 def line_limits(op: Operation) -> Iterator[str]:
     """Eqs. (22)-(23): a line keeps to its rating, and a damaged one carries nothing."""
-    lines, axes, live = op.case.lines, op.over(op.line), _in_service(op)
+    lines, axes, live = op.case.lines, op.over(op.line), lines_in_service(op)
     for unit, flow, rating in (("kW", op.flow_kw, "max_kw"), ("kvar", op.flow_kvar, "max_kvar")):
         size = abs(flow)
         yield from exceeds(f"a damaged line's flow ({unit}) is above zero", size * ~live, axes)
@@ -97,13 +97,13 @@ def voltages(op: Operation) -> Iterator[str]:
     low, high = numbers(buses, "v_min_pu"), numbers(buses, "v_max_pu")
     yield from outside("a voltage (p.u.)", op.v_pu, low, high, op.over(op.bus), _SQUARED_PU / 2)
 
-    source, sink = _line_ends(op)
+    source, sink = line_end_buses(op)
     kv = numbers(op.case.microgrids, "base_kv")[op.microgrid.locate(lines)]
     loading = numbers(lines, "r_ohm") * op.flow_kw + numbers(lines, "x_ohm") * op.flow_kvar
     squared = op.v_pu**2
     miss = squared[..., source] - squared[..., sink] - 2 * loading / (1000 * kv**2)
     rule = "a voltage drop (p.u. squared) is off"
-    yield from exceeds(rule, abs(miss) * _in_service(op), op.over(op.line), _SQUARED_PU)
+    yield from exceeds(rule, abs(miss) * lines_in_service(op), op.over(op.line), _SQUARED_PU)
 
 
 def tanks(op: Operation) -> Iterator[str]:
@@ -141,16 +141,16 @@ LAWS = (
 )
 
 
-def _generation_kw(op: Operation) -> np.ndarray:
+def bus_generation_kw(op: Operation) -> np.ndarray:
     fuel_cells = total_at(op.h2p, op.bus.locate(op.case.hydrogen), len(op.bus))
     return fuel_cells + total_at(op.unit_kw, op.unit_bus, len(op.bus))
 
 
-def _line_ends(op: Operation) -> list[np.ndarray]:
+def line_end_buses(op: Operation) -> list[np.ndarray]:
     return [op.bus.locate(op.line.keys, ["microgrid", end]) for end in ("from_bus", "to_bus")]
 
 
-def _in_service(op: Operation) -> np.ndarray:
+def lines_in_service(op: Operation) -> np.ndarray:
     """(period, line)"""
     damage = op.case.damage
     reverse = op.line.locate(damage, ["microgrid", "to_bus", "from_bus"])

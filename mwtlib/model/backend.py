@@ -1,44 +1,35 @@
 """One call of SCIP or HiGHS through CVXPY, with a status and a bound that can be trusted."""
 
+import re
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from pyscipopt import Model
 
 from mwtlib.errors import SolveError
 from mwtlib.model.grid import summing
 from mwtlib.model.lp import Program
 
-INFEASIBLE = "No plan meets the constraints that were added."
 _HIGHS_FEASIBLE = 2  # kSolutionStatusFeasible
-
-# The flow model's relaxation is nearly whole, so most of a solver's usual effort is wasted on it.
-_LEAN: dict[str, dict[str, Any]] = {
-    "SCIP": {
-        "presolving/maxrounds": 0,
-        "presolving/maxrestarts": 0,
-        "separating/maxrounds": 0,
-        "separating/maxroundsroot": 0,
-        "misc/usesymmetry": 0,
-    },
-    "HIGHS": {},
-}
 
 
 class InfeasibleError(SolveError):
-    """The solver proved that there is no solution."""
+    """There is no solution. Staying at home is always one, so added constraints are the cause."""
+
+    def __str__(self) -> str:
+        return "No plan meets the constraints that were added."
 
 
 class OutOfTimeError(SolveError):
     """Time ended before the solver had any solution."""
 
-    def __init__(self, message: str = "") -> None:
-        super().__init__(
-            message or "No plan was found within the time limit. Allow more time, or none."
-        )
+    def __str__(self) -> str:
+        return "No plan was found within the time limit. Allow more time, or set no limit."
 
 
 @dataclass(frozen=True)
@@ -52,14 +43,34 @@ class Search:
     log: bool = False
 
 
+@cache
+def _lean_scip() -> dict[str, int]:
+    """The flow model's relaxation is nearly whole, so SCIP's usual effort is wasted on it.
+
+    Skip the cuts and strong branching, and keep two cheap heuristics for the sake of time limits.
+    """
+    heuristics = [
+        name for name in Model().getParams() if re.fullmatch(r"heuristics/\w+/freq", name)
+    ]
+    return {name: -1 for name in heuristics if not re.search("fracdiving|simplerounding", name)} | {
+        "heuristics/fracdiving/freqofs": 0,
+        "branching/pscost/priority": 100_000,
+        "presolving/maxrounds": 3,
+        "presolving/maxrestarts": 0,
+        "separating/maxrounds": 0,
+        "separating/maxroundsroot": 0,
+        "misc/usesymmetry": 0,
+    }
+
+
 def _settings(search: Search) -> dict[str, Any]:
     seconds = min(search.seconds_left(), 1e20)
     if seconds <= 0:
         raise OutOfTimeError
-    lean = _LEAN[search.solver] if search.lean else {}
     if search.solver == "SCIP":
+        lean = _lean_scip() if search.lean else {}
         return {"scip_params": {"limits/gap": search.gap, "limits/time": seconds, **lean}}
-    return {"mip_rel_gap": search.gap, "time_limit": seconds, **lean}
+    return {"mip_rel_gap": search.gap, "time_limit": seconds}
 
 
 def _scip_bound(raw: dict[str, Any]) -> float:
@@ -67,7 +78,7 @@ def _scip_bound(raw: dict[str, Any]) -> float:
     if status == "userinterrupt":  # SCIP catches Ctrl-C itself
         raise KeyboardInterrupt
     if status in ("infeasible", "inforunbd"):
-        raise InfeasibleError(INFEASIBLE)
+        raise InfeasibleError
     if status == "timelimit" and not model.getNSols():
         raise OutOfTimeError
     if status not in ("optimal", "gaplimit", "timelimit"):
@@ -78,7 +89,7 @@ def _scip_bound(raw: dict[str, Any]) -> float:
 def _highs_bound(raw: dict[str, Any]) -> float:
     status, info = raw["model_status"], raw["info"]
     if status in ("kInfeasible", "kUnboundedOrInfeasible"):
-        raise InfeasibleError(INFEASIBLE)
+        raise InfeasibleError
     # Out of time with no solution, HiGHS still hands back values.
     if status == "kTimeLimit" and info.primal_solution_status != _HIGHS_FEASIBLE:
         raise OutOfTimeError
@@ -111,7 +122,7 @@ def minimise(
         problem.unpack_results(raw, chain, inverse)
     # CVXPY hides from SCIP any row without variables, even one that cannot hold.
     if any(np.max(rule.violation(), initial=0) > 1e-3 for rule in rules):
-        raise InfeasibleError(INFEASIBLE)
+        raise InfeasibleError
     return bound
 
 
@@ -127,7 +138,9 @@ def solve_program(
     whole = int(small.integer.sum())
     x = cp.hstack(
         [
-            cp.Variable(len(live[part]), integer=integer, bounds=[small.lower[part], small.upper[part]])
+            cp.Variable(
+                len(live[part]), integer=integer, bounds=[small.lower[part], small.upper[part]]
+            )
             for part, integer in ((slice(whole), True), (slice(whole, None), False))
             if len(live[part])
         ]
@@ -135,7 +148,7 @@ def solve_program(
     low, high = small.row_lower, small.row_upper
     used = np.diff(small.matrix.indptr) > 0
     if (low[~used] > 0).any() or (high[~used] < 0).any():
-        raise InfeasibleError(INFEASIBLE)
+        raise InfeasibleError
     equal = used & (low == high)
     above, below = used & ~equal & np.isfinite(low), used & ~equal & np.isfinite(high)
     constraints = [
@@ -145,5 +158,7 @@ def solve_program(
     ]
     columns = summing(live, len(program.cost)).T @ x
     added = rules(columns) if rules else []
-    bound = minimise(small.cost @ x, program.constant, [c for c in constraints if c.size], search, added)
+    bound = minimise(
+        small.cost @ x, program.constant, [c for c in constraints if c.size], search, added
+    )
     return np.asarray(columns.value), bound

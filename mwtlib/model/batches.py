@@ -59,7 +59,7 @@ class Batch:
         solution = self.highs.getSolution()
         for change, values, duals in (
             (self.highs.changeColsBounds, solution.col_value, solution.col_dual),
-            (self.highs.changeRowsBounds, solution.row_value, solution.row_dual),
+            (self.highs.changeRowsBounds, solution.row_value, solution.row_dual),  # type: ignore[attr-defined]
         ):
             held = np.flatnonzero(np.abs(duals) > _PRICED)
             value = np.array(values)[held]

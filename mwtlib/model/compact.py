@@ -28,7 +28,9 @@ def extensive_form(data: Data, master: Master) -> Program:
         is_outlet = part.role == Role.OUTLET
         limit = lp.at_most(np.zeros((len(weights), is_outlet.sum())))
         lp.add(limit, columns[:, is_outlet])
-        step, outlet = summing(master.step_outlet, master.outlets)[:, part.item[is_outlet]].nonzero()
+        step, outlet = summing(master.step_outlet, master.outlets)[
+            :, part.item[is_outlet]
+        ].nonzero()
         lp.add(limit[:, outlet], master.steps[step], -master.step_kw[: len(weights), step])
     return lp.build()
 

@@ -1,4 +1,4 @@
-"""The `decomposed` method: multi-cut L-shaped, first on the master's relaxation, then in integers."""
+"""The `decomposed` method: multi-cut L-shaped, on the master's relaxation and then in integers."""
 
 from dataclasses import replace
 
@@ -13,9 +13,6 @@ from mwtlib.model.lp import Builder, Program, load_highs, run_highs
 from mwtlib.model.master import Master
 from mwtlib.model.options import Options
 from mwtlib.model.rules import rules_on_flows
-
-import os
-DEBUG = os.environ.get("MWDEBUG")
 
 
 class _Search:
@@ -80,9 +77,11 @@ class _Search:
         while self.options.seconds_left > self.options.seconds:
             before = self.bound
             x, value = self.solve_relaxation()
-            if DEBUG: print(f"lp {self.options.seconds:.2f} {value:.0f} {centre_cost:.0f} rows {self.relaxation.getNumRow()} frac {(abs(x[:len(whole)]-x[:len(whole)].round())[whole]>1e-6).sum()}")
             self.options.report(self.cost, self.bound)
-            if self.closed or centre_cost - value <= self.options.inner_gap / 3 * centre_cost + 1e-7:
+            if (
+                self.closed
+                or centre_cost - value <= self.options.inner_gap / 3 * centre_cost + 1e-7
+            ):
                 return
             counts = x[: len(whole)][whole]
             is_whole = self.rules is None and abs(counts - counts.round()).max(initial=0) < 1e-6
@@ -101,7 +100,9 @@ class _Search:
         """The master without the choices that cost more than `margin` above its relaxation."""
         program = self.lp.build()
         reduced = np.array(self.relaxation.getSolution().col_dual)
-        reduced[self.shares] = 0  # the other columns are whole in some optimum, so move by 1 or more
+        reduced[self.shares] = (
+            0  # the other columns are whole in some optimum, so move by 1 or more
+        )
         return replace(
             program,
             lower=np.where(reduced < -margin, program.upper, program.lower),
@@ -109,7 +110,7 @@ class _Search:
         )
 
     def branch(self) -> None:
-        """Search ever further from the relaxation, cutting at each solution, until the gap closes."""
+        """Search ever further from the relaxation, and cut at each solution, to close the gap."""
         options = self.options
         margin = 1 + 3 * options.inner_gap * self.bound
         search = Search(options.solver, options.inner_gap / 2, lambda: options.seconds_left, True)
@@ -119,8 +120,7 @@ class _Search:
             whole_master = margin > abs(np.array(self.relaxation.getSolution().col_dual)).max()
             rows = self.relaxation.getNumRow()
             try:
-                P = self._near_relaxation(margin)
-                x, bound = solve_program(P, search, self.rules)
+                x, bound = solve_program(self._near_relaxation(margin), search, self.rules)
             except InfeasibleError:
                 if whole_master:
                     raise
@@ -128,7 +128,6 @@ class _Search:
             else:
                 self.offer(x, self.price(x, x))
             self.bound = max(self.bound, bound if whole_master else min(bound, floor + margin))
-            if DEBUG: print(f"ip {options.seconds:.2f} floor {floor:.0f} margin {margin:.0f} mip {bound:.0f} bound {self.bound:.0f} cost {self.cost:.0f} cols {(P.lower<P.upper).sum()} rows {rows}")
             options.report(self.cost, self.bound)
             wide_enough = whole_master or floor + margin >= self.cost
             if wide_enough and self.relaxation.getNumRow() == rows:
@@ -144,5 +143,8 @@ def solve_decomposed(data: Data, master: Master, options: Options) -> tuple[np.n
         search.branch()
     except OutOfTimeError:
         if not len(search.best):
-            raise
+            if options.rules:
+                raise
+            # Fewer connections than the relaxation makes can always be driven.
+            return np.floor(search.solve_relaxation()[0] + 1e-6), search.bound
     return search.best, min(search.bound, search.cost)

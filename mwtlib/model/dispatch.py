@@ -1,4 +1,4 @@
-"""The exact second stage for fixed routes: solve a relaxation, check it, and refine where it fails."""
+"""The exact second stage for fixed routes: solve a relaxation, and refine it where it fails."""
 
 from dataclasses import dataclass
 
@@ -61,7 +61,7 @@ def settle(grid: Grid, detail: Detail, outlet_kw: np.ndarray) -> Settled:
         if wires.broken.any():  # shedding reactive load may be enough
             wires = rebuild_wires(grid, detail.wired, solved, ~wires.broken)
         both = np.minimum(solved[Role.P2H], solved[Role.H2P]).max(axis=0) > _BOTH_MODES_KW
-        broken = wires.broken.any(axis=0)
+        broken = wires.broken.max(axis=0)
         if broken.any():
             finer = Detail(detail.wired | grid.with_twins(broken), detail.moded)
         else:
@@ -103,7 +103,9 @@ def dispatch(grid: Grid, detail: Detail, schedule: Schedule) -> tuple[Operation,
 
     # Units at one outlet share its output in proportion to their limits.
     unit_kw = np.zeros((scenarios, schedule.site.size))
-    unit_kw[:, place] = (solved[Role.OUTLET] / np.where(pooled > 0, pooled, 1))[:, outlet] * unit_limit
+    unit_kw[:, place] = (solved[Role.OUTLET] / np.where(pooled > 0, pooled, 1))[
+        :, outlet
+    ] * unit_limit
     shed_kw = grid.demand_kw - wires.served_kw
     operation = Operation(
         unit_kw=by_period(unit_kw),

@@ -78,7 +78,9 @@ def _at_buses(data: Data, bus: np.ndarray) -> sparse.csr_array:
     return summing(bus, len(data.buses.microgrid))
 
 
-def _over_units(data: Data, matrix: sparse.csr_array, which: np.ndarray | None = None) -> sparse.csr_array:
+def _over_units(
+    data: Data, matrix: sparse.csr_array, which: np.ndarray | None = None
+) -> sparse.csr_array:
     """Apply a matrix to each unit's columns, and add up the units (or `which` of them)."""
     weights = np.ones(len(data.units.depot)) if which is None else which.astype(float)
     return sparse.csr_array(sparse.kron(weights[:, None], matrix))
@@ -159,7 +161,7 @@ def reactive_balance(data: Data, x: Decisions) -> list[cp.Constraint]:
 
 
 def shedding(data: Data, x: Decisions) -> list[cp.Constraint]:
-    """Eqs. (16)-(17): between none and all of a load is shed, in step where the case asks for it."""
+    """Eqs. (16)-(17): from none to all of a load is shed, in step where the case asks for it."""
     kw, kvar = _everywhere(data, data.buses.demand_kw), _everywhere(data, data.buses.demand_kvar)
     in_step = _everywhere(data, data.buses.in_step) & (kw > 0)
     return [

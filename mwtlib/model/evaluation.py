@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from mwtlib.case import Case
+from mwtlib.itineraries import complete_routes
 from mwtlib.model.data import Answer, Data, Schedule, from_case, positions
 from mwtlib.model.dispatch import dispatch
 from mwtlib.model.grid import Detail, Grid
 from mwtlib.model.options import Options
 from mwtlib.model.results import make_plan
 from mwtlib.plan import Plan
-from mwtlib.itineraries import complete_routes
 
 
 def fixed_answer(data: Data, schedule: Schedule) -> Answer:

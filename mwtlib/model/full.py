@@ -23,7 +23,9 @@ def _schedule(data: Data, x: equations.Decisions) -> Schedule:
         ones = _value(binary).round().reshape(data.periods, len(data.units.depot), places)
         return (ones @ np.arange(1, places + 1)).astype(int).T - 1
 
-    return Schedule(chosen(x.parked, len(data.stops.names)), chosen(x.connected, len(data.sites.bus)))
+    return Schedule(
+        chosen(x.parked, len(data.stops.names)), chosen(x.connected, len(data.sites.bus))
+    )
 
 
 def _operation(data: Data, x: equations.Decisions) -> Operation:
@@ -52,7 +54,7 @@ def _break_ties(
         except (OutOfTimeError, InfeasibleError):  # the last operation is still as cheap
             break
         operation = _operation(data, x)
-        held.append(aim <= float(aim.value) * (1 + 1e-9) + 1e-6)
+        held.append(aim <= np.asarray(aim.value) * (1 + 1e-9) + 1e-6)
     return operation
 
 
@@ -65,7 +67,9 @@ def solve_full(data: Data, options: Options, *, rules_on_dispatch: bool) -> Answ
         output = x.output @ equations.by_unit(data, len(data.sites.bus))
         second_stage = {"output": output, "shed": x.shed_kw, "level": x.level}
         units = list(np.arange(len(data.units.depot))[:, None])
-        rules = apply_rules(options.rules, Variables(data, units, x.parked, x.connected, second_stage))
+        rules = apply_rules(
+            options.rules, Variables(data, units, x.parked, x.connected, second_stage)
+        )
 
     search = Search(
         options.solver, options.inner_gap, lambda: options.seconds_left, log=bool(options.progress)

@@ -20,7 +20,7 @@ from mwtlib.model.routing import Routing, build_routing, most_parked
 class Master:
     """The whole problem, less the link between the steps and the outlets that they feed."""
 
-    program: Program  # begins with the routing's columns; its constant covers all that no unit can change
+    program: Program  # the routing's columns come first; the constant is what no unit changes
     routing: Routing
     steps: np.ndarray  # (Z,) columns of the steps that are not in a table
     step_outlet: np.ndarray  # (Z,)
@@ -38,7 +38,10 @@ def _supply_kw(
 ) -> np.ndarray:
     """(S, ·): the most that `count` units like `unit` can supply, by eqs. (34)-(35)."""
     wind_kw = data.wind_kw[:, period, data.sites.microgrid[site]]
-    wind_kw, capacity_kw = np.where(data.units.is_wind[unit], wind_kw, np.inf), data.units.capacity_kw[unit]
+    wind_kw, capacity_kw = (
+        np.where(data.units.is_wind[unit], wind_kw, np.inf),
+        data.units.capacity_kw[unit],
+    )
     if data.case.wind_limit == "turbine":
         return count * np.minimum(capacity_kw, wind_kw)
     return np.minimum(count * capacity_kw, wind_kw)

@@ -103,7 +103,10 @@ class _Statement:
             cell = period * self.data.wind_kw.shape[2] + self.data.sites.microgrid[site]
             sharers = cell if limit == "microgrid" else outlets
             _, first, group = np.unique(sharers[wind], return_index=True, return_inverse=True)
-            self.wind_rows, self.wind_cells = self.lp.at_most(np.zeros(len(first))), cell[wind][first]
+            self.wind_rows, self.wind_cells = (
+                self.lp.at_most(np.zeros(len(first))),
+                cell[wind][first],
+            )
             self.lp.add(self.wind_rows[group], power[wind])
 
     def stores(self) -> None:
@@ -188,7 +191,9 @@ class _Statement:
         source_node, source = map(np.concatenate, zip(*self.generators, strict=True))
         generates = self.wired & np.isin(np.arange(grid.nodes), source_node)
         node = np.flatnonzero(generates)
-        made = self.tagged(lp.columns(np.full(len(node), -np.inf), np.inf), Role.GENERATION_KVAR, node)
+        made = self.tagged(
+            lp.columns(np.full(len(node), -np.inf), np.inf), Role.GENERATION_KVAR, node
+        )
         lp.add(balance[node], made)
         for tangent, bounds in (buses.tan_min, (0, np.inf)), (buses.tan_max, (-np.inf, 0)):
             factor = self.node_rows(generates, *bounds)

@@ -13,10 +13,10 @@ from mwtlib.model.dispatch import dispatch, settle
 from mwtlib.model.grid import Detail, Grid
 from mwtlib.model.master import Master, build_master
 from mwtlib.model.options import Options
+from mwtlib.model.recourse import DIESEL, WIND
 from mwtlib.model.routing import most_parked, split_flow
 
 Method = Callable[[Data, Master, Options], tuple[np.ndarray, float]]
-_COMPACT_COLUMNS = 3000
 METHODS: dict[str, Method] = {"compact": solve_compact, "decomposed": solve_decomposed}
 
 
@@ -31,9 +31,9 @@ def _first_detail(data: Data, classes: list[np.ndarray]) -> Detail:
     for units, room in zip(classes, most_parked(data, classes), strict=True):
         supply = room[:, data.sites.stop] * data.units.capacity_kw[units[0]]
         if data.units.is_wind[units[0]]:
-            full[0, 0] += np.minimum(supply, wind_kw[0][:, data.sites.microgrid])
+            full[0, WIND] += np.minimum(supply, wind_kw[0][:, data.sites.microgrid])
         else:
-            full[0, 1] += supply
+            full[0, DIESEL] += supply
     detail = Detail.least(grid)
     for outlet_kw in 0 * full, full:
         detail = settle(grid, detail, outlet_kw).detail
@@ -41,8 +41,10 @@ def _first_detail(data: Data, classes: list[np.ndarray]) -> Detail:
 
 
 def _faster_method(data: Data, master: Master) -> str:
-    columns = np.where(master.recourse.windy, len(data.probability), 1).sum()
-    return "compact" if columns <= _COMPACT_COLUMNS else "decomposed"
+    """One MILP wins only while it is small, and for longer if it has no scenarios to repeat."""
+    copies = np.where(master.recourse.windy, len(data.probability), 1)
+    columns = copies.sum() + np.count_nonzero(master.program.upper)
+    return "compact" if columns <= (1500 if (copies > 1).any() else 8000) else "decomposed"
 
 
 def refine(
@@ -54,18 +56,22 @@ def refine(
     """
     grid, detail = Grid(data), _first_detail(data, classes)
     best: Answer | None = None
-    bound = 0.0
-    auto = method == "auto"
+    bound, used = 0.0, method
     while True:
+        if best is not None and options.seconds_left <= 0:
+            return best, used
         master = build_master(grid, detail, classes, ruled=options.rules is not None)
-        if auto and method != "compact":
-            method = _faster_method(data, master)
+        used = _faster_method(data, master) if method == "auto" else method
+        if master.recourse.program.integer.any():
+            used = "compact"  # cuts from linear programs cannot see the stores' modes
         try:
-            solution, relaxed_bound = METHODS[method](data, master, options)
+            if options.seconds_left <= 0:
+                raise OutOfTimeError
+            solution, relaxed_bound = METHODS[used](data, master, options)
         except OutOfTimeError:
             if best is None:
                 raise
-            return best, method
+            return best, used
         bound = max(bound, relaxed_bound)
         schedule = split_flow(data, master.routing, solution)
         operation, finer = dispatch(grid, detail, schedule)
@@ -73,10 +79,8 @@ def refine(
         best = found if best is None or found.cost(data) < best.cost(data) else best
         best = replace(best, bound=bound)
         options.report(best.cost(data), bound)
-        if options.proves(best.cost(data), bound) or options.seconds_left <= 0:
-            return best, method
-        if method == "decomposed" and (finer.wired == detail.wired).all():
-            method = "compact"  # cuts from linear programs cannot see the stores' modes
-        elif finer.same_as(detail):
-            return best, method
-        detail = finer
+        if options.proves(best.cost(data), bound) or finer.same_as(detail):
+            return best, used
+        # Modes are costly, so they wait until the wires alone have failed to close the gap.
+        more_wires = (finer.wired != detail.wired).any()
+        detail = replace(finer, moded=detail.moded) if more_wires else finer

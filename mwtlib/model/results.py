@@ -36,7 +36,9 @@ def _long(data: Data, items: pd.DataFrame, **values: np.ndarray) -> pd.DataFrame
     }
     item = np.tile(np.arange(count), scenarios * periods)
     columns |= {name: _categorical(items[name]).take(item) for name in items}
-    return pd.DataFrame(columns | {name: array.ravel() for name, array in values.items()}, copy=False)
+    return pd.DataFrame(
+        columns | {name: array.ravel() for name, array in values.items()}, copy=False
+    )
 
 
 def _categorical(ids: object) -> pd.Categorical:
@@ -116,10 +118,15 @@ def make_plan(data: Data, answer: Answer, method: str, options: Options) -> Plan
             v_pu=np.sqrt((1 + x.volt / data.buses.volt_scale).clip(min=0)),
         ),
         lines=_long(
-            data, case.lines[["microgrid", "from_bus", "to_bus"]], p_kw=x.flow_kw, q_kvar=x.flow_kvar
+            data,
+            case.lines[["microgrid", "from_bus", "to_bus"]],
+            p_kw=x.flow_kw,
+            q_kvar=x.flow_kvar,
         ),
         seconds=options.seconds,
     )
     if violations := audit(case, plan):
-        raise SolveError("\n- ".join(["The plan failed its audit, and is withheld:", *violations[:10]]))
+        raise SolveError(
+            "\n- ".join(["The plan failed its audit, and is withheld:", *violations[:10]])
+        )
     return plan

@@ -16,7 +16,9 @@ from mwtlib.model.lp import Builder, Program, load_highs, run_highs
 def unit_classes(data: Data, apart: frozenset[int] = frozenset()) -> list[np.ndarray]:
     """The units of each class. A unit in `apart` is a class of its own."""
     units, classes = data.units, defaultdict(list)
-    for unit, key in enumerate(zip(units.is_wind, units.capacity_kw, units.travel_cost, strict=True)):
+    for unit, key in enumerate(
+        zip(units.is_wind, units.capacity_kw, units.travel_cost, strict=True)
+    ):
         classes[unit if unit in apart else key].append(unit)
     return [np.array(members) for members in classes.values()]
 

@@ -23,7 +23,9 @@ def _matching(table: pd.DataFrame, **wanted: Id) -> np.ndarray:
             known = ", ".join(table[column][rows].unique()[:20])
             rows &= (table[column] == str(value)).to_numpy()
             if not rows.any():
-                raise ValueError(f"No {column} {value!r} fits here. Choose from: {known or 'none'}.")
+                raise ValueError(
+                    f"No {column} {value!r} fits here. Choose from: {known or 'none'}."
+                )
     return rows
 
 

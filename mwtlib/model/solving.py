@@ -64,7 +64,9 @@ def solve(
     data = from_case(case)
     named, on_dispatch = survey_rules(data, constraints) if constraints else (frozenset(), False)
     if on_dispatch and method not in ("auto", "full"):
-        raise ValueError('Constraints on output, shedding or hydrogen need method="full" or "auto".')
+        raise ValueError(
+            'Constraints on output, shedding or hydrogen need method="full" or "auto".'
+        )
 
     has_choices = len(data.units.depot) > 0 and len(data.sites.bus) > 0
     if method == "full" or on_dispatch or (constraints and not has_choices):

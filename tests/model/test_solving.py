@@ -1,0 +1,64 @@
+from itertools import count
+
+import pytest
+
+from mwtlib import SolveError, audit, solve
+from mwtlib.model import results
+from mwtlib.model.options import Options
+from tests.reference import LARGE, reference_case
+from tests.toy import toy_case
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"method": "fast"},
+        {"solver": "GUROBI"},
+        {"gap": -1},
+        {"gap": "1e-3"},
+        {"gap": float("nan")},
+        {"time_limit": 0},
+    ],
+)
+def test_bad_options_are_named(options):
+    with pytest.raises(ValueError, match=str(next(iter(options.values())))):
+        solve(toy_case(), **options)
+
+
+@pytest.mark.parametrize("method", ["full", "compact", "decomposed"])
+def test_no_time_gives_no_plan(method):
+    with pytest.raises(SolveError, match="No plan was found within the time limit"):
+        solve(toy_case(), method, time_limit=1e-9)
+
+
+@pytest.mark.parametrize("ticks", [5, 25])
+def test_a_search_cut_short_gives_a_sound_plan_and_a_true_bound(monkeypatch, ticks):
+    clock = count()  # each look at the clock takes a minute, so that no test is timed
+    monkeypatch.setattr(Options, "seconds", property(lambda _: 60 * next(clock)))
+    case = reference_case("damage-3")
+    plan = solve(case, "decomposed", gap=0, time_limit=60 * ticks, progress=False)
+    assert plan.status == "time_limit"
+    assert plan.bound <= LARGE["damage-3"]["objective"] <= plan.objective + 0.01
+    assert plan.gap == pytest.approx(1 - plan.bound / plan.objective)
+    assert audit(case, plan) == []
+
+
+def test_a_plan_that_fails_its_audit_is_withheld(monkeypatch):
+    monkeypatch.setattr(results, "audit", lambda case, plan: ["a line is overloaded"])
+    with pytest.raises(SolveError, match="a line is overloaded"):
+        solve(toy_case())
+
+
+@pytest.mark.parametrize(("progress", "shown"), [(True, True), (False, False)])
+def test_progress_goes_to_standard_error(capsys, progress, shown):
+    solve(reference_case("quarter-hours"), "decomposed", progress=progress)
+    captured = capsys.readouterr()
+    assert captured.out == ""
+    assert ("bound $" in captured.err and "gap" in captured.err) == shown
+
+
+@pytest.mark.parametrize(("seconds", "shown"), [(3, False), (30, True)])
+def test_progress_starts_by_itself_once_a_solve_is_long(monkeypatch, capsys, seconds, shown):
+    monkeypatch.setattr(Options, "seconds", seconds)
+    solve(toy_case(), "decomposed")
+    assert ("bound $" in capsys.readouterr().err) == shown
