@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from mwtlib.ac_flows import Flow, Network, power_flows
 from mwtlib.auditing import audit
 from mwtlib.auditing.operation import Operation, numbers, total_at
-from mwtlib.auditing.physics import bus_generation_kw, lines_in_service, line_end_buses
+from mwtlib.auditing.physics import bus_generation_kw, line_end_buses, lines_in_service
 from mwtlib.case import Case
 from mwtlib.plan import Plan
 from mwtlib.wording import listed, quoted

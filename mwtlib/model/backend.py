@@ -9,11 +9,14 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from pyscipopt import Model
+from cvxpy.reductions.solvers.conic_solvers.scip_conif import SCIP
+from pyscipopt import SCIP_EVENTTYPE, Model
 
 from mwtlib.errors import SolveError
 from mwtlib.model.grid import summing
 from mwtlib.model.lp import Program
+
+Watch = Callable[[float, float], None]  # is told SCIP's best cost and its bound, as it searches
 
 _HIGHS_FEASIBLE = 2  # kSolutionStatusFeasible
 
@@ -40,7 +43,21 @@ class Search:
     gap: float
     seconds_left: Callable[[], float]
     lean: bool = False
-    log: bool = False
+    watch: Watch | None = None
+    log: bool = False  # show HiGHS's own log, since CVXPY gives no way to watch it
+
+
+class _WatchedScip(SCIP):
+    def __init__(self, watch: Watch) -> None:
+        self.watch = watch
+
+    def _solve(self, model: Model, *arguments: Any) -> dict[str, Any]:  # type: ignore[override]
+        def tell(model: Model, _: object) -> None:
+            cost = model.getPrimalbound()
+            self.watch(np.inf if model.isInfinity(cost) else cost, model.getDualbound())
+
+        model.attachEventHandlerCallback(tell, [SCIP_EVENTTYPE.NODESOLVED, SCIP_EVENTTYPE.LPSOLVED])
+        return super()._solve(model, *arguments)
 
 
 @cache
@@ -115,8 +132,10 @@ def minimise(
     one = cp.Variable(integer=True, bounds=[1, 1])
     problem = cp.Problem(cp.Minimize(cost + constant * one), [*constraints, *rules])
     data, chain, inverse = problem.get_problem_data(search.solver, canon_backend="SCIPY")
-    raw = chain.solve_via_data(problem, data, False, search.log, _settings(search))
-    bound = _scip_bound(raw) if search.solver == "SCIP" else _highs_bound(raw)
+    is_scip = search.solver == "SCIP"
+    solver = _WatchedScip(search.watch) if is_scip and search.watch else chain.solver
+    raw: Any = solver.solve_via_data(data, False, search.log and not is_scip, _settings(search))
+    bound = _scip_bound(raw) if is_scip else _highs_bound(raw)
     with warnings.catch_warnings():  # CVXPY calls every stop at a limit "inaccurate"
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
         problem.unpack_results(raw, chain, inverse)

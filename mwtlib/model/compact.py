@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mwtlib.model.backend import Search, solve_program
+from mwtlib.model.backend import solve_program
 from mwtlib.model.data import Data
 from mwtlib.model.grid import summing
 from mwtlib.model.lp import Builder, Program
@@ -37,12 +37,6 @@ def extensive_form(data: Data, master: Master) -> Program:
 
 def solve_compact(data: Data, master: Master, options: Options) -> tuple[np.ndarray, float]:
     """The best values found for the master's columns, and a lower bound."""
-    search = Search(
-        options.solver,
-        options.inner_gap,
-        lambda: options.seconds_left,
-        lean=not master.recourse.program.integer.any(),
-        log=bool(options.progress),
-    )
+    search = options.search(options.inner_gap, lean=not master.recourse.program.integer.any())
     rules = rules_on_flows(data, master.routing, options.rules)
     return solve_program(extensive_form(data, master), search, rules)

@@ -1,11 +1,12 @@
 """The `decomposed` method: multi-cut L-shaped, on the master's relaxation and then in integers."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from mwtlib.model.backend import InfeasibleError, OutOfTimeError, Search, solve_program
+from mwtlib.model.backend import InfeasibleError, OutOfTimeError, solve_program
 from mwtlib.model.cuts import Cuts, SecondStage
 from mwtlib.model.data import Data
 from mwtlib.model.grid import summing
@@ -13,6 +14,8 @@ from mwtlib.model.lp import Builder, Program, load_highs, run_highs
 from mwtlib.model.master import Master
 from mwtlib.model.options import Options
 from mwtlib.model.rules import rules_on_flows
+
+_LARGE_MASTER = 1000  # integer variables
 
 
 class _Search:
@@ -109,28 +112,39 @@ class _Search:
             upper=np.where(reduced > margin, program.lower, program.upper),
         )
 
+    def _affordable_gap(self, program: Program) -> float:
+        """A large master is solved roughly at first, so that a plan and its cuts come early."""
+        if (program.integer & (program.lower < program.upper)).sum() < _LARGE_MASTER:
+            return 0.0
+        return (1 - self.bound / self.cost) / 3 if np.isfinite(self.cost) else 0.005
+
+    def _watch(self, beyond: float, _: float, bound: float) -> None:
+        self.options.report(self.cost, min(bound, beyond))
+
     def branch(self) -> None:
         """Search ever further from the relaxation, and cut at each solution, to close the gap."""
         options = self.options
         margin = 1 + 3 * options.inner_gap * self.bound
-        search = Search(options.solver, options.inner_gap / 2, lambda: options.seconds_left, True)
+        finest = options.inner_gap / 2
         while not self.closed:
             _, floor = self.solve_relaxation()
             margin = min(margin, self.cost - floor + 1)
             whole_master = margin > abs(np.array(self.relaxation.getSolution().col_dual)).max()
-            rows = self.relaxation.getNumRow()
+            rows, program = self.relaxation.getNumRow(), self._near_relaxation(margin)
+            gap = max(finest, self._affordable_gap(program))
+            beyond = np.inf if whole_master else floor + margin  # the least that the rest can cost
+            search = options.search(gap, lean=True, watch=partial(self._watch, beyond))
             try:
-                x, bound = solve_program(self._near_relaxation(margin), search, self.rules)
+                x, bound = solve_program(program, search, self.rules)
             except InfeasibleError:
                 if whole_master:
                     raise
                 bound = np.inf
             else:
                 self.offer(x, self.price(x, x))
-            self.bound = max(self.bound, bound if whole_master else min(bound, floor + margin))
+            self.bound = max(self.bound, min(bound, beyond))
             options.report(self.cost, self.bound)
-            wide_enough = whole_master or floor + margin >= self.cost
-            if wide_enough and self.relaxation.getNumRow() == rows:
+            if beyond >= self.cost and gap == finest and self.relaxation.getNumRow() == rows:
                 return  # only rounding error is left
             margin *= 4
 

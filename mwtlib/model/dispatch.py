@@ -50,10 +50,11 @@ def _solve(grid: Grid, detail: Detail, outlet_kw: np.ndarray) -> dict[Role, np.n
     return solved
 
 
-def settle(grid: Grid, detail: Detail, outlet_kw: np.ndarray) -> Settled:
+def settle(grid: Grid, detail: Detail, outlet_kw: np.ndarray, *, modes: bool = True) -> Settled:
     """The cheapest second stage under (S, 2, T, I) limits on the outlets.
 
     An optimum of a relaxation that breaks no limit is an optimum of the whole model.
+    Without `modes`, eq. (33) stays relaxed.
     """
     while True:
         solved = _solve(grid, detail, outlet_kw)
@@ -62,7 +63,7 @@ def settle(grid: Grid, detail: Detail, outlet_kw: np.ndarray) -> Settled:
             wires = rebuild_wires(grid, detail.wired, solved, ~wires.broken)
         both = np.minimum(solved[Role.P2H], solved[Role.H2P]).max(axis=0) > _BOTH_MODES_KW
         broken = wires.broken.max(axis=0)
-        if broken.any():
+        if broken.any() or not modes:
             finer = Detail(detail.wired | grid.with_twins(broken), detail.moded)
         else:
             finer = Detail(detail.wired, detail.moded | both.reshape(grid.store_node.shape).any(0))

@@ -50,7 +50,7 @@ def _break_ties(
     aims = [output @ (1.0 * kind) for kind in (~is_wind, is_wind) if kind.any()]
     for aim in equations.total_cost(data, x), *aims:
         try:
-            minimise(aim, 0, held, replace(search, gap=0, log=False))
+            minimise(aim, 0, held, replace(search, gap=0, watch=None, log=False))
         except (OutOfTimeError, InfeasibleError):  # the last operation is still as cheap
             break
         operation = _operation(data, x)
@@ -71,9 +71,7 @@ def solve_full(data: Data, options: Options, *, rules_on_dispatch: bool) -> Answ
             options.rules, Variables(data, units, x.parked, x.connected, second_stage)
         )
 
-    search = Search(
-        options.solver, options.inner_gap, lambda: options.seconds_left, log=bool(options.progress)
-    )
+    search = options.search(options.inner_gap, lean=False)
     bound = minimise(equations.total_cost(data, x), 0, constraints, search, rules)
     schedule = _schedule(data, x)
     if rules_on_dispatch:

@@ -36,8 +36,8 @@ def _first_detail(data: Data, classes: list[np.ndarray]) -> Detail:
             full[0, DIESEL] += supply
     detail = Detail.least(grid)
     for outlet_kw in 0 * full, full:
-        detail = settle(grid, detail, outlet_kw).detail
-    return replace(detail, moded=Detail.least(grid).moded)
+        detail = settle(grid, detail, outlet_kw, modes=False).detail
+    return detail
 
 
 def _faster_method(data: Data, master: Master) -> str:

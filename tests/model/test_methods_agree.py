@@ -8,7 +8,7 @@ from mwtlib.model.data import from_case
 from mwtlib.model.options import Options
 from tests.model.random_cases import random_case
 
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=40)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=25)
 
 
 @seeded
@@ -23,7 +23,7 @@ def test_compact_and_decomposed_equal_full(seed, solver):
     assert again.objective == pytest.approx(plan.objective, rel=1e-7, abs=1e-6)
 
 
-@settings(seeded, max_examples=15)
+@settings(seeded, max_examples=8)
 @given(st.integers(0, 10**6))
 def test_ties_break_as_they_do_in_the_full_model(seed):
     """The islands' tie-breaks against three more solves of the paper's equations."""

@@ -49,9 +49,11 @@ def test_a_plan_that_fails_its_audit_is_withheld(monkeypatch):
         solve(toy_case())
 
 
+@pytest.mark.parametrize("method", ["full", "decomposed"])
 @pytest.mark.parametrize(("progress", "shown"), [(True, True), (False, False)])
-def test_progress_goes_to_standard_error(capsys, progress, shown):
-    solve(reference_case("quarter-hours"), "decomposed", progress=progress)
+def test_progress_goes_to_standard_error(monkeypatch, capsys, method, progress, shown):
+    monkeypatch.setattr("mwtlib.model.options._REPORT_SECONDS", 0)
+    solve(reference_case("shared-stop"), method, progress=progress)
     captured = capsys.readouterr()
     assert captured.out == ""
     assert ("bound $" in captured.err and "gap" in captured.err) == shown
