@@ -12,10 +12,10 @@ from mwtlib.errors import CaseError, Problem
 from mwtlib.io.radial import Feeder
 from mwtlib.io.road_tables import Roads
 from mwtlib.recipe import WindRecipe
-from mwtlib.schema import TABLES, Column
-from mwtlib.settings import checked_value
-from mwtlib.sheets import header_key
-from mwtlib.values import BadValue, Notation, to_value
+from mwtlib.validation.schema import TABLES, Column
+from mwtlib.validation.settings import checked_value
+from mwtlib.validation.sheets import header_key
+from mwtlib.validation.values import BadValue, Notation, to_value
 from mwtlib.wording import quoted, suggestion
 
 _WINDY_SITE = WindRecipe(shape=2.0, scale_ms=8.0)  # Rayleigh, with a mean of 7.1 m/s

@@ -115,8 +115,8 @@ def reproduce(
     Tables and figures go to DIR/figures. A file that you edited is used and never overwritten.
     DIR is by default the project that you are in, or else the working directory.
     """
-    from mwtlib import reproduce as job
-    from mwtlib.runner import NotebookError
+    from mwtlib.runs import reproduce as job
+    from mwtlib.runs.runner import NotebookError
 
     chosen = names + (job.BEYOND if beyond else ()) or job.PAPER
     with _plain_messages():

@@ -15,14 +15,14 @@ from matplotlib.figure import Figure
 
 from mwtlib.atomic import write_atomically
 from mwtlib.case import Case
-from mwtlib.exports import Formats, Table, figure_files
 from mwtlib.io.load import load_case
-from mwtlib.parameters import Parameters
 from mwtlib.paths import bundled_data, bundled_notebooks, hide_paths, is_project, project_folder
 from mwtlib.plan import Plan
 from mwtlib.plots import use_style
-from mwtlib.records import Record
-from mwtlib.scores import score
+from mwtlib.runs.exports import Formats, Table, figure_files
+from mwtlib.runs.parameters import Parameters
+from mwtlib.runs.records import Record
+from mwtlib.runs.scores import score
 from mwtlib.sweeps import SweepError, sweep
 
 __all__ = ["Study", "begin"]
@@ -121,7 +121,7 @@ class Study:
         return pd.read_csv(table)
 
     def _run(self, notebook: str) -> None:
-        from mwtlib.runner import execute, read_notebook  # papermill is slow to import
+        from mwtlib.runs.runner import execute, read_notebook  # papermill is slow to import
 
         project = self._project if is_project(self._project) else None
         source = (project / "notebooks" if project else bundled_notebooks()) / f"{notebook}.ipynb"

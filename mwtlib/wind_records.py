@@ -16,9 +16,9 @@ from mwtlib import limits
 from mwtlib.errors import CaseError, Problem
 from mwtlib.io.csv_tables import read_table
 from mwtlib.recipe import WindRecipe
-from mwtlib.schema import Column, Table, positive, signed
-from mwtlib.settings import checked_recipe, checked_value
-from mwtlib.sheets import Sheet, header_key, sheet_from_frame, typed_sheet
+from mwtlib.validation.schema import Column, Table, positive, signed
+from mwtlib.validation.settings import checked_recipe, checked_value
+from mwtlib.validation.sheets import Sheet, header_key, sheet_from_frame, typed_sheet
 from mwtlib.wind import sample_speeds
 from mwtlib.wording import listed
 

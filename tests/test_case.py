@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from mwtlib import Case, CaseError, CaseWarning, WindRecipe, load_case
-from mwtlib.schema import TABLES
-from mwtlib.settings import RECIPE_NAMES
+from mwtlib.validation.schema import TABLES
+from mwtlib.validation.settings import RECIPE_NAMES
 from tests.case_files import DATA, small_case
 
 pytestmark = pytest.mark.filterwarnings("error::mwtlib.errors.CaseWarning")

@@ -113,3 +113,29 @@ def test_the_same_cells_pass_with_a_person_at_the_keyboard(tmp_path):
         for cell in ("draws = 100", "# Parameters\ndraw = 10", BEGIN):
             reply = kernel.execute_interactive(cell, allow_stdin=True, timeout=300)
             assert reply["content"]["status"] == "ok"
+
+
+def test_compare_scores_by_the_printed_tolerance(begin, tmp_path):
+    paper, tolerance = pd.read_csv(bundled_data() / "paper/values.csv").iloc[0][
+        ["paper", "tolerance"]
+    ]
+    ours = {"f10-I-best-fleet": 12, "t1-I-with": paper - tolerance, "t1-I-saving": float("nan")}
+    begin().compare("some", ours)
+    scores = pd.read_csv(tmp_path / "figures/some_scores.csv", index_col="id").verdict.to_dict()
+    assert scores == {"t1-I-with": "match", "t1-I-saving": "miss", "f10-I-best-fleet": "match"}
+    with pytest.raises(ValueError, match="no id 't9'"):
+        begin().compare("some", {"t9": 1})
+
+
+def test_a_table_from_other_cases_is_made_again(begin, monkeypatch):
+    def produce(case, cost):
+        maker = begin()
+        maker.load(case)
+        maker.save_table("table", pd.DataFrame({"cost": [cost]}))
+
+    produce("case-1", 1)
+    monkeypatch.setattr(mwtlib.notebook.Study, "_run", lambda *_: produce("case-2", 2))
+    for case, cost in ("case-1", 1), ("case-2", 2):
+        reader = begin()
+        reader.load(case)
+        assert reader.read_table("table", "maker").cost[0] == cost

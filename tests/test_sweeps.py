@@ -12,8 +12,9 @@ import pandas as pd
 import pytest
 
 import mwtlib
-from mwtlib import cache, sweep, sweeps
+from mwtlib import sweep, sweeps
 from mwtlib.paths import PROJECT_VARIABLE
+from mwtlib.runs import cache
 from mwtlib.sweeps import SweepError
 
 SMALL = Path(__file__).parent / "data/cases/one-scenario"
@@ -45,7 +46,7 @@ def solver(plans, monkeypatch):
 
     solve.calls, solve.raises, solve.status = [], {}, "optimal"
     monkeypatch.setitem(vars(mwtlib), "solve", solve)
-    monkeypatch.setattr("mwtlib.engines.cpu_count", lambda: 1)
+    monkeypatch.setattr("mwtlib.runs.engines.cpu_count", lambda: 1)
     return solve
 
 

@@ -104,3 +104,9 @@ def test_a_curve_file(tmp_path):
 def test_bad_input_is_named(options, message):
     with pytest.raises(CaseError, match=message):
         fit(**options)
+
+
+def test_a_file_whose_first_column_has_no_name(tmp_path):
+    rows = (f"{hour};{speed}".replace(".", ",") for hour, speed in enumerate(SHORT))
+    (tmp_path / "wind.csv").write_text("\n".join([";speed", *rows]), encoding="utf-8")
+    assert fit(tmp_path / "wind.csv", column="speed").shape == pytest.approx(fit().shape)

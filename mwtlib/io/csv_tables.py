@@ -13,9 +13,9 @@ from mwtlib import limits
 from mwtlib.errors import CaseError, Problem
 from mwtlib.io.cells import unprotect
 from mwtlib.io.text import read_text
-from mwtlib.schema import Table
-from mwtlib.sheets import Sheet, header_key, too_many, typed_sheet
-from mwtlib.values import looks_numeric, trimmed
+from mwtlib.validation.schema import Table
+from mwtlib.validation.sheets import Sheet, header_key, too_many, typed_sheet
+from mwtlib.validation.values import looks_numeric, trimmed
 
 _DELIMITERS = ",;\t|"
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
@@ -75,7 +75,11 @@ def _find_header(table: Table, text: str, label: str) -> tuple[int, str]:
     found, header_row, delimiter = 0, 0, ","
     for row, line in enumerate(top, 1):
         for mark in _DELIMITERS:
-            if (count := len({*map(header_key, _split(line, mark))} & {*table.names})) > found:
+            cells = _split(line, mark)
+            count = len({*map(header_key, cells)} & {*table.names})
+            # One known name can be found under any delimiter; the right one also splits the row.
+            splits_more = row == header_row and len(cells) > len(_split(line, delimiter))
+            if count > found or (count == found and splits_more):
                 found, header_row, delimiter = count, row, mark
         if found == len(table.names):
             break

@@ -7,14 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mwtlib import limits, settings
+from mwtlib import limits
 from mwtlib.case import Case, case_from_sheets
 from mwtlib.errors import CaseError, Problem
 from mwtlib.io.csv_tables import read_table
 from mwtlib.io.text import read_text
 from mwtlib.recipe import WindRecipe
-from mwtlib.schema import FORMAT, TABLES
-from mwtlib.sheets import Sheet, header_key, sheet_from_frame
+from mwtlib.validation import settings
+from mwtlib.validation.schema import FORMAT, TABLES
+from mwtlib.validation.sheets import Sheet, header_key, sheet_from_frame
 from mwtlib.wording import nearest, quoted, suggestion, warn
 
 _BUNDLED = ("case-1", "case-2", "case-3")

@@ -12,7 +12,7 @@ from mwtlib import limits
 from mwtlib.errors import CaseError, Problem
 from mwtlib.io.matlab import Statement, arithmetic, matrix_rows, statements
 from mwtlib.io.radial import Branch, Bus, Grid, Substation
-from mwtlib.sheets import too_many
+from mwtlib.validation.sheets import too_many
 from mwtlib.wording import listed, quoted, warn
 
 # The leading columns of each matrix, under MATPOWER's own names.

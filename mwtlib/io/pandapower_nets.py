@@ -10,7 +10,7 @@ import pandas as pd
 from mwtlib import limits
 from mwtlib.errors import CaseError, Problem
 from mwtlib.io.radial import Branch, Bus, Grid, Substation
-from mwtlib.sheets import too_many
+from mwtlib.validation.sheets import too_many
 from mwtlib.wording import quoted
 
 _READ = {"bus", "line", "trafo", "impedance", "ext_grid", "gen", "load", "asymmetric_load", "motor"}

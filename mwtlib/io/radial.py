@@ -12,7 +12,7 @@ import pandas as pd
 
 from mwtlib import limits
 from mwtlib.errors import CaseError, Problem
-from mwtlib.schema import TABLES
+from mwtlib.validation.schema import TABLES
 from mwtlib.wording import listed, warn
 
 # No feeder file prices an outage. This is the surveyed cost to medium and large businesses of

@@ -13,9 +13,9 @@ import numpy as np
 from mwtlib import limits
 from mwtlib.errors import CaseError, Problem
 from mwtlib.io.road_tables import MINUTES, Roads, road_tables, to_float
-from mwtlib.schema import TABLES
-from mwtlib.sheets import MOST_ALIKE, too_many
-from mwtlib.values import BadValue, Notation, to_value
+from mwtlib.validation.schema import TABLES
+from mwtlib.validation.sheets import MOST_ALIKE, too_many
+from mwtlib.validation.values import BadValue, Notation, to_value
 from mwtlib.wording import listed, quoted, warn
 
 _TIMES = ("minutes", "travel_time", "time", "free_flow_time", "weight")

@@ -9,8 +9,8 @@ import pandas as pd
 
 from mwtlib import limits
 from mwtlib.errors import CaseError, Problem
-from mwtlib.schema import TABLES
-from mwtlib.sheets import too_many
+from mwtlib.validation.schema import TABLES
+from mwtlib.validation.sheets import too_many
 
 # Minutes in each unit of time.
 MINUTES = {

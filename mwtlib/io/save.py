@@ -5,12 +5,12 @@ import math
 import os
 from collections.abc import Iterable
 
-from mwtlib import settings
 from mwtlib.case import Case
 from mwtlib.io.csv_writing import csv_pieces
 from mwtlib.io.folders import FolderKind
 from mwtlib.recipe import WindRecipe
-from mwtlib.schema import FORMAT, TABLES, Column
+from mwtlib.validation import settings
+from mwtlib.validation.schema import FORMAT, TABLES, Column
 from mwtlib.wind import wind_scenarios
 
 CASE_FOLDER = FolderKind("case", settings.FILE, tuple(table.file for table in TABLES.values()))

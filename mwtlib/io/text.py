@@ -50,7 +50,8 @@ def _decoded(data: bytes, label: str) -> str:
     if data.startswith(_PACKED):
         raise CaseError(Problem(label, "this is a workbook or an archive, not text", _RESAVE))
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in (start := data[:1000]):
+    start = data[:1000]
+    if encoding is None and start.count(0) > len(start) / 8:  # a stray NUL is not UTF-16
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     for candidate in [encoding] if encoding else ["utf-8", "cp1252"]:
         try:

@@ -12,7 +12,7 @@ from mwtlib.model.batches import batches
 from mwtlib.model.data import Data
 from mwtlib.model.grid import Detail, Grid, summing
 from mwtlib.model.lp import Builder, Program
-from mwtlib.model.recourse import DIESEL, WIND, Recourse, build_recourse
+from mwtlib.model.recourse import DIESEL, SURPLUS, WIND, Recourse, build_recourse
 from mwtlib.model.routing import Routing, build_routing, most_parked
 
 
@@ -22,7 +22,7 @@ class Master:
 
     program: Program  # the routing's columns come first; the constant is what no unit changes
     routing: Routing
-    steps: np.ndarray  # (Z,) columns of the steps that are not in a table
+    steps: np.ndarray  # (Z,) columns of the steps in no table; twice if one also has a surplus
     step_outlet: np.ndarray  # (Z,)
     step_kw: np.ndarray  # (S, Z)
     outlets: int
@@ -89,7 +89,7 @@ def build_master(grid: Grid, detail: Detail, classes: list[np.ndarray], *, ruled
     sink_kw = np.where(detail.fed(grid), 0, grid.island_kw + grid.island_p2h_kw)[island]
     adds = ((after_kw > before_kw) & (before_kw < sink_kw)).any(axis=0)
     group, period, site, island = group[adds], period[adds], site[adds], island[adds]
-    before_kw, after_kw = before_kw[:, adds], after_kw[:, adds]
+    before_kw, after_kw, sink_kw = before_kw[:, adds], after_kw[:, adds], sink_kw[adds]
     useful = np.zeros(room.shape, int)
     np.add.at(useful, (group, period, site), 1)
 
@@ -107,12 +107,20 @@ def build_master(grid: Grid, detail: Detail, classes: list[np.ndarray], *, ruled
     lp.add(counted[group, period, site], steps)
     lp.add(counted, routing.connected, -1)
 
-    shape = (2, *grid.site_node.shape)
-    outlet = np.ravel_multi_index((np.where(is_wind[group], WIND, DIESEL), period, site), shape)
-    outlet, step_kw = outlet[~tabled], (after_kw - before_kw)[:, ~tabled]
-    outlets = 2 * grid.site_node.size
+    # A fraction of a unit may serve only that fraction of a small island's load. So each step is
+    # split into what the load could take, and a surplus that only an electrolyser can.
+    load_kw = np.minimum(after_kw, grid.island_kw[island]) - np.minimum(
+        before_kw, grid.island_kw[island]
+    )
+    surplus_kw = np.minimum(after_kw, sink_kw) - np.minimum(before_kw, sink_kw) - load_kw
+    kind, shape = np.where(is_wind[group], WIND, DIESEL), (2 * SURPLUS, *grid.site_node.shape)
+    outlet = np.ravel_multi_index((np.array([kind, kind + SURPLUS]), period, site), shape).ravel()
+    step_kw = np.hstack([load_kw, surplus_kw])
+    linked = np.tile(~tabled, 2) & (step_kw > 1e-9).any(axis=0)
+    steps, outlet, step_kw = np.tile(steps, 2)[linked], outlet[linked], step_kw[:, linked]
+    outlets = int(np.prod(shape))
     most_kw = (step_kw @ summing(outlet, outlets)).max(axis=0).reshape(shape)
     recourse = build_recourse(grid, detail, most_kw, share_site=is_wind.sum() > 1)
     lp.constant = _fixed_cost(data, recourse)
     steered = recourse.select(recourse.steered)
-    return Master(lp.build(), routing, steps[~tabled], outlet, step_kw, outlets, steered)
+    return Master(lp.build(), routing, steps, outlet, step_kw, outlets, steered)

@@ -2,7 +2,7 @@
 
 An island is one balance and a merit order, unless `Detail` says that it is wired. Wind enters only
 through the upper bounds of the outlets and of the rows of eq. (35), so one program serves every
-scenario. An outlet is one kind of unit at one site in one period, numbered in a (2, T, I) array.
+scenario. An outlet is one kind of unit at one site in one period, numbered in a (kind, T, I) array.
 """
 
 from dataclasses import dataclass, replace
@@ -16,6 +16,7 @@ from mwtlib.model.grid import Detail, Grid
 from mwtlib.model.lp import Builder, Program
 
 WIND, DIESEL = 0, 1
+SURPLUS = 2  # added to a kind: power that may go only to the island's electrolysers
 
 
 class Role(IntEnum):
@@ -71,6 +72,7 @@ class _Statement:
         self.wired = detail.wired[grid.island]  # (N,)
         self.outlet_kw = np.where(self.fed[grid.site_node], 0, outlet_kw)
         self.generators: list[tuple[np.ndarray, np.ndarray]] = []  # (nodes, columns)
+        self.surplus = np.full(grid.islands, -1)  # each island's row, if it has one
 
         # Eq. (14): a row for each node of a wired island, and one for each other island.
         place = np.where(self.wired, grid.islands + np.arange(grid.nodes), grid.island)
@@ -97,11 +99,15 @@ class _Statement:
         node = self.grid.site_node[period, site]
         self.lp.add(self.balance[node], power)
         self.generators.append((node, power))
+        island, surplus = self.grid.island[node], kind >= SURPLUS
+        takers = np.unique(island[surplus])
+        self.surplus[takers] = self.lp.at_most(np.zeros(len(takers)))
+        self.lp.add(self.surplus[island[surplus]], power[surplus])
 
-        limit, wind = self.data.case.wind_limit, kind == WIND
+        limit, wind = self.data.case.wind_limit, kind % SURPLUS == WIND
         if limit == "microgrid" or (limit == "site" and share_site):
             cell = period * self.data.wind_kw.shape[2] + self.data.sites.microgrid[site]
-            sharers = cell if limit == "microgrid" else outlets
+            sharers = cell if limit == "microgrid" else period * len(self.data.sites.bus) + site
             _, first, group = np.unique(sharers[wind], return_index=True, return_inverse=True)
             self.wind_rows, self.wind_cells = (
                 self.lp.at_most(np.zeros(len(first))),
@@ -122,6 +128,7 @@ class _Statement:
         idle = self.fed[node] & ~self.wired[self.grid.store_node].any(axis=0)[store]
         h2p = self.tagged(lp.columns(0, h2p_kw * ~idle), Role.H2P, np.flatnonzero(needed))
         lp.add(self.balance[node], p2h, -1)
+        lp.add(self.surplus[self.grid.island[node]], p2h, -1)
         lp.add(self.balance[node], h2p)
         self.generators.append((node, h2p))
 
@@ -224,7 +231,7 @@ class _Statement:
 def build_recourse(
     grid: Grid, detail: Detail, outlet_kw: np.ndarray, *, share_site: bool = False
 ) -> Recourse:
-    """The second stage, given the (2, T, I) most that each outlet may supply in any scenario.
+    """The second stage, given the (kind, T, I) most that each outlet may supply in any scenario.
 
     `share_site` keeps eq. (35) as a row at each site, for when an outlet's bound does not imply it.
     """
@@ -244,5 +251,6 @@ def build_recourse(
     terms = program.matrix.tocoo()
     links = sparse.coo_array((terms.data, (count + terms.row, terms.col)), (count + rows,) * 2)
     piece = connected_components(links, directed=False)[1][:count]
-    is_wind = (role == Role.OUTLET) & (item < outlet_kw[WIND].size)
+    is_wind = role == Role.OUTLET
+    is_wind[is_wind] = item[is_wind] // grid.site_node.size % SURPLUS == WIND
     return Recourse(program, role, item, piece, np.isin(piece, piece[is_wind]), wind_cell)

@@ -8,7 +8,7 @@ import unicodedata
 
 import pytest
 
-from mwtlib import CaseWarning, load_case
+from mwtlib import CaseError, CaseWarning, load_case
 from tests.case_files import edit, problems_of, rows_of, small_case
 
 pytestmark = pytest.mark.filterwarnings("error::mwtlib.errors.CaseWarning")
@@ -191,3 +191,10 @@ def test_rows_are_numbered_as_an_editor_does(folder):
     edit(path, "substation\n", '"two\nlines"\n\n# a comment\n')
     edit(path, "80", "x")
     assert [problem.row for problem in problems_of(folder)] == [8]
+
+
+def test_a_stray_nul_is_not_taken_for_utf_16(folder):
+    roads = folder / "roads.csv"
+    roads.write_bytes(roads.read_bytes() + b"\0\n")
+    with pytest.raises(CaseError, match="not UTF-8, UTF-16 or Windows-1252 text"):
+        load_case(folder)

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from mwtlib import CaseError, CaseWarning, limits, read_feeder
-from mwtlib.schema import TABLES
+from mwtlib.validation.schema import TABLES
 from tests.imported import SAMPLES, edited, intact_case, matpower_folder, quietly
 
 pytestmark = pytest.mark.filterwarnings("error::mwtlib.errors.CaseWarning")

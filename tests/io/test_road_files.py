@@ -5,7 +5,7 @@ import pytest
 
 import mwtlib
 from mwtlib import CaseError, CaseWarning, limits, read_roads
-from mwtlib.schema import TABLES
+from mwtlib.validation.schema import TABLES
 from tests.imported import SAMPLES, edited, public, quietly
 
 pytestmark = pytest.mark.filterwarnings("error::mwtlib.errors.CaseWarning")

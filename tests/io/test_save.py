@@ -7,7 +7,7 @@ import pytest
 
 from mwtlib import CaseError, WindRecipe, load_case, save_case, wind_scenarios
 from mwtlib.io.starter import write_starter
-from mwtlib.schema import TABLES
+from mwtlib.validation.schema import TABLES
 from tests.case_files import DATA, contents, edit, rows_of, small_case
 
 NAMES = [

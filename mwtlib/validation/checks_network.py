@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import networkx as nx
 import numpy as np
 
-from mwtlib.checks import Sheets, ids
 from mwtlib.errors import Problem
-from mwtlib.sheets import Sheet
+from mwtlib.validation.checks import Sheets, ids
+from mwtlib.validation.sheets import Sheet
 from mwtlib.wording import listed, quoted, suggestion
 
 _MOST_LOOPS_TRACED = 20

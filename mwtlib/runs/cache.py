@@ -14,19 +14,10 @@ from mwtlib import __version__
 from mwtlib.atomic import write_atomically
 from mwtlib.plan import Plan
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 _NUMERICAL_LIBRARIES = ("cvxpy", "highspy", "networkx", "numpy", "pandas", "pyscipopt", "scipy")
-# These only show plans, so restyling a figure keeps the cache. Any other file may change a plan.
-_PRESENTATION = {
-    "bundled",
-    "cli",
-    "explorer",
-    "exports",
-    "notebook",
-    "plots",
-    "reproduce",
-    "runner",
-}
+# These only pass plans on, so restyling a figure keeps the cache. Any other file may change a plan.
+_PRESENTATION = {"bundled", "cli", "notebook", "plots", "runs"}
 
 
 @cache

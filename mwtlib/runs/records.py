@@ -5,10 +5,10 @@ import platform
 from hashlib import sha256
 from typing import Any
 
-from mwtlib.cache import solver_versions
 from mwtlib.case import Case
 from mwtlib.plan import Plan
 from mwtlib.recipe import WindRecipe
+from mwtlib.runs.cache import solver_versions
 
 
 class Record:

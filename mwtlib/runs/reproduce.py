@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from mwtlib.atomic import write_atomically
-from mwtlib.parameters import ParameterError, assignments, check_names, check_parameters
 from mwtlib.paths import bundled_data, bundled_notebooks
-from mwtlib.runner import (
+from mwtlib.runs.parameters import ParameterError, assignments, check_names, check_parameters
+from mwtlib.runs.runner import (
     MACHINE_PARAMETERS,
     NotebookError,
     execute,

@@ -10,8 +10,8 @@ import numpy as np
 from mwtlib import limits
 from mwtlib.errors import Problem
 from mwtlib.recipe import WindRecipe
-from mwtlib.schema import Column, positive
-from mwtlib.values import BadValue, Notation, to_value
+from mwtlib.validation.schema import Column, positive
+from mwtlib.validation.values import BadValue, Notation, to_value
 from mwtlib.wording import quoted, suggestion
 
 FILE = "case.toml"

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from mwtlib import limits
-from mwtlib.schema import Column
+from mwtlib.validation.schema import Column
 from mwtlib.wording import quoted, suggestion
 
 _FLAGS = {

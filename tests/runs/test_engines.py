@@ -4,7 +4,7 @@ from functools import partial
 
 import pytest
 
-from mwtlib import engines
+from mwtlib.runs import engines
 
 
 def test_a_job_that_kills_its_worker_costs_no_other_job():

@@ -19,8 +19,8 @@ from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 
 from mwtlib.atomic import write_atomically
-from mwtlib.parameters import check_parameters
 from mwtlib.paths import PROJECT_VARIABLE, hide_paths
+from mwtlib.runs.parameters import check_parameters
 
 # These say where the work is done. They leave the results as they are.
 MACHINE_PARAMETERS = frozenset({"workers", "cache_dir", "cluster"})

@@ -5,11 +5,11 @@ from pathlib import Path
 import nbformat
 import pytest
 
-from mwtlib.parameters import ParameterError
-from mwtlib.runner import NotebookError, run_notebook
+from mwtlib.runs.parameters import ParameterError
+from mwtlib.runs.runner import NotebookError, run_notebook
 from tests.tiny_notebooks import BEGIN, printed, write_notebook
 
-SMALL = Path(__file__).parent / "data/cases/one-scenario"
+SMALL = Path(__file__).parents[1] / "data/cases/one-scenario"
 
 
 def test_a_run_uses_this_python_and_is_saved_clean(tmp_path, monkeypatch, capsys):

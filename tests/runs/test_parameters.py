@@ -3,7 +3,7 @@ import math
 import pytest
 from papermill.translators import translate_parameters
 
-from mwtlib.parameters import ParameterError, Parameters
+from mwtlib.runs.parameters import ParameterError, Parameters
 
 CELL = """
 draws = 100

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
-from mwtlib.exports import Table, figure_files
+from mwtlib.runs.exports import Table, figure_files
 
 
 def texts(frame, formats=None):

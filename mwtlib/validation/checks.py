@@ -14,9 +14,9 @@ import pandas as pd
 from mwtlib import limits
 from mwtlib.errors import Problem
 from mwtlib.recipe import WindRecipe
-from mwtlib.schema import TABLES
-from mwtlib.settings import FILE
-from mwtlib.sheets import MOST_ALIKE, Sheet
+from mwtlib.validation.schema import TABLES
+from mwtlib.validation.settings import FILE
+from mwtlib.validation.sheets import MOST_ALIKE, Sheet
 from mwtlib.wording import listed, quoted, suggestion
 
 Sheets = Mapping[str, Sheet]

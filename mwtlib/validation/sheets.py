@@ -11,8 +11,8 @@ import pandas as pd
 
 from mwtlib import limits
 from mwtlib.errors import CaseError, Problem
-from mwtlib.schema import Column, Table
-from mwtlib.values import BadValue, Notation, at_once, to_value, trimmed
+from mwtlib.validation.schema import Column, Table
+from mwtlib.validation.values import BadValue, Notation, at_once, to_value, trimmed
 from mwtlib.wording import nearest, quoted
 
 MOST_ALIKE = 50  # faults of one kind that are spelled out; the rest are counted

@@ -1,0 +1,1 @@
+"""What a case may hold, and the checks that every Case passes."""
