@@ -91,7 +91,7 @@ def source(tmp_path):
     ignored = shutil.ignore_patterns("__pycache__")
     for name in ("mwtlib", "data", "notebooks"):
         shutil.copytree(ROOT / name, folder / name, ignore=ignored)
-    for name in ("pyproject.toml", "LICENSE", ".gitignore"):
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
         shutil.copy(ROOT / name, folder)
     write_notebook(
         folder / "notebooks/99_probe.ipynb",

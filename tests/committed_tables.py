@@ -1,0 +1,42 @@
+"""Compare the tables of a fresh run with those in figures/."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+ROOT = Path(__file__).parents[1]
+GAP = 1e-4
+# Two plans within the gap of one optimum differ by at most the gap in all. Their outage costs may
+# differ by a little more, as they split that total differently between travel and outages.
+COST = {"rtol": 1.5 * GAP}
+TOLERANCES = {
+    "$": COST,
+    "Saving (%)": {"atol": 100 * 1.5 * GAP},
+    # Routes can tie in cost and still differ in output.
+    "CUR (%)": {"rtol": 0.03},
+    "CO2 (t)": {"rtol": 0.03},
+}
+
+
+def _tolerance(column):
+    return next((t for mark, t in TOLERANCES.items() if mark in column), None)
+
+
+def differences(name, folder, rows=None):
+    """The columns of a table that no longer agree, each with its fresh and committed values."""
+    fresh = pd.read_csv(Path(folder) / f"{name}.csv")
+    committed = pd.read_csv(ROOT / "figures" / f"{name}.csv", nrows=rows)
+    if fresh.shape != committed.shape or list(fresh) != list(committed):
+        return [f"{name}: the rows or columns have changed"]
+
+    def agrees(column):
+        if (tolerance := _tolerance(column)) is None:
+            return fresh[column].equals(committed[column])
+        return np.allclose(fresh[column], committed[column], **{"rtol": 0} | tolerance)
+
+    return [
+        f"{name}, {column}: {fresh[column].tolist()} was {committed[column].tolist()}"
+        for column in committed
+        if not agrees(column)
+    ]
