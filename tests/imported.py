@@ -1,5 +1,6 @@
 """Samples and helpers for the tests of the importers."""
 
+import os
 import warnings
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,10 +14,10 @@ SAMPLES = Path(__file__).parent / "data" / "imports"
 
 
 def public(name):
-    """A file that may not be passed on, and so lies outside the project or nowhere."""
-    path = Path(__file__).parents[2] / "shared" / "public" / name
-    if not path.is_file():
-        pytest.skip(f"{name} is not here")
+    """A published file that we may not pass on. docs/running.md says where to get it."""
+    folder = os.environ.get("MWTLIB_PUBLIC_FILES", "")
+    if not folder or not (path := Path(folder) / name).is_file():
+        pytest.skip(f"{name} is not in the folder that MWTLIB_PUBLIC_FILES names")
     return path
 
 
