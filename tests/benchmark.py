@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 import mwtlib
+from mwtlib.reduction import reduce_scenarios
 from mwtlib.runs.exports import Table
 from tests.reference import DATA, reference_case
 from tests.scaled import repeated
@@ -51,9 +52,9 @@ def measure(case, *options):
     return row
 
 
-def show(title, rows, index):
+def show(title, rows, index, formats=FORMATS):
     frame = pd.DataFrame.from_dict(rows, orient="index").rename_axis(index)
-    print(f"\n## {title}\n\n{Table(frame, FORMATS).files()['md'].decode()}", flush=True)
+    print(f"\n## {title}\n\n{Table(frame, formats).files()['md'].decode()}", flush=True)
     return frame
 
 
@@ -98,6 +99,25 @@ def scaling(folder):
     )
 
 
+def reduction():
+    rows = {}
+    for count in 500, 5000:
+        samples = np.random.default_rng(0).weibull(2, (count, 96))
+        started = time.perf_counter()
+        reduce_scenarios(samples, 20)
+        rows[count] = {"Seconds": time.perf_counter() - started}
+    show("Reduction to 20 scenarios", rows, "Samples", "{:.2f}")
+
+
+def binding_modes(folder):
+    """The hard kind of case: a store would gain by charging while it discharges."""
+    rows = {}
+    for name in "damage-5", "congested":
+        case = reference_case(name).replace(reactive_shedding="proportional")
+        rows[name] = measure(saved(case, folder), "--time-limit", 60)
+    show("Proportional reactive shedding", rows, "Case")
+
+
 def draw(frames, target):
     mwtlib.plots.use_style()
     figure, axes = plt.subplots(1, 2, figsize=(9, 3.4), sharey=True)
@@ -123,6 +143,8 @@ def main(full_seconds):
     measure("case-1", "--no-units")  # so that no timed run pays for a cold disk
     with tempfile.TemporaryDirectory() as folder:
         draw(scaling(folder), Path(__file__).parents[1] / "docs" / "scaling.png")
+        binding_modes(folder)
+    reduction()
     paper_size(full_seconds)
 
 
