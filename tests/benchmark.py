@@ -4,7 +4,6 @@ It prints the tables of docs/performance.md, and redraws docs/scaling.png.
 """
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -33,22 +32,18 @@ FORMATS = {"Seconds": "{:.1f}", "MB": "{:,.0f}", "Gap (%)": "{:.4f}", "Objective
 def measure(case, *options):
     """Solve in a new process, imports and audit included."""
     command = [sys.executable, "-m", "mwtlib", "solve", str(case), "--json", *map(str, options)]
-    started = time.perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
-    output = process.stdout.read()
-    _, status, usage = os.wait4(process.pid, 0)
-    seconds, code = time.perf_counter() - started, os.waitstatus_to_exitcode(status)
-    if code not in (0, 3):
-        raise RuntimeError(f"{' '.join(command)} exited with {code}")
-    plan = json.loads(output) if code == 0 else {"status": "no plan", "gap": np.nan}
+    run = json.loads(subprocess.check_output([sys.executable, "-m", "tests.timed", *command]))
+    if run["code"] not in (0, 3):
+        raise RuntimeError(f"{' '.join(command)} exited with {run['code']}:\n{run['errors']}")
+    plan = json.loads(run["output"]) if run["code"] == 0 else {"status": "no plan", "gap": np.nan}
     row = {
         "Status": plan["status"],
-        "Seconds": seconds,
-        "MB": usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10),
+        "Seconds": run["seconds"],
+        "MB": run["megabytes"],
         "Objective ($)": plan.get("objective", np.nan),
         "Gap (%)": 100 * plan["gap"],
     }
-    print(f"{Path(case).name} {options}: {row['Status']}, {seconds:.1f} s", file=sys.stderr)
+    print(f"{Path(case).name} {options}: {row['Status']}, {row['Seconds']:.1f} s", file=sys.stderr)
     return row
 
 
@@ -106,7 +101,7 @@ def reduction():
         started = time.perf_counter()
         reduce_scenarios(samples, 20)
         rows[count] = {"Seconds": time.perf_counter() - started}
-    show("Reduction to 20 scenarios", rows, "Samples", "{:.2f}")
+    show("Reduction to 20 scenarios", rows, "Samples", {"Seconds": "{:.2f}"})
 
 
 def binding_modes(folder):
