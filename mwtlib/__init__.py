@@ -30,7 +30,7 @@ _HOMES = {
     "travel_times": "roads",
     "wind_scenarios": "wind",
 }
-_SUBMODULES = ("notebook", "plots", "wind")
+_SUBMODULES = ("notebook", "plots", "sweeps", "wind")
 __all__ = list(_HOMES)
 
 

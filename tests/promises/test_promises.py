@@ -1,0 +1,73 @@
+"""What was released keeps working, and what it saved still opens.
+
+Each folder of tests/data/released was written by the commit that it is named for. Never edit one.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+from mwtlib import audit, load_case, load_plan, save_case, save_plan
+from tests.promises.interface import interface
+from tests.reference import DATA
+
+RELEASES = sorted((DATA / "released").iterdir())
+SAVED = sorted(path.parent for path in DATA.glob("released/*/*/plan"))
+today = cache(interface)
+
+
+def released(folder):
+    return json.loads((folder / "interface.json").read_text(encoding="utf-8"))
+
+
+def test_a_program_written_against_the_release_still_runs(tmp_path):
+    program = Path(__file__).with_name("released_program.py")
+    variables = os.environ | {"MWTLIB_PROJECT": str(tmp_path)}
+    run = subprocess.run(
+        [sys.executable, program, DATA], cwd=tmp_path, env=variables, capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stderr
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_every_released_call_still_binds(release):
+    for name, old in released(release)["functions"].items():
+        new = today()["functions"][name]
+        by_position = [[a[0] for a in s if a[1] == "POSITIONAL_OR_KEYWORD"] for s in (old, new)]
+        assert by_position[1][: len(by_position[0])] == by_position[0], name
+        defaults = {argument: default for argument, _, default in new}
+        assert {a[0] for a in old} <= set(defaults), name
+        required = {a[0] for a in new if a[2] is None and not a[1].startswith("VAR")}
+        assert required <= {a[0] for a in old if a[2] is None}, name
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_flags_parameters_cases_and_figures_are_still_there(release):
+    old, new = released(release), today()
+    for kind in "flags", "notebooks":
+        for name, items in old[kind].items():
+            assert set(items) <= set(new[kind][name]), name
+    assert old["cases"].items() <= new["cases"].items()
+    assert set(old["figures"]) <= set(new["figures"])
+
+
+@pytest.mark.filterwarnings("ignore::mwtlib.CaseWarning")
+@pytest.mark.parametrize("folder", SAVED, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_saved_work_opens_whole_and_can_be_saved_over(folder, tmp_path):
+    expected = json.loads((folder / "expected.json").read_text(encoding="utf-8"))
+    case, plan = load_case(folder / "case"), load_plan(folder / "plan")
+    assert case.fingerprint() == expected["fingerprint"]
+    assert plan.summary().items() >= expected["summary"].items()
+    assert audit(case, plan) == []
+
+    copy = shutil.copytree(folder, tmp_path / "copy")
+    save_case(case, copy / "case")
+    save_plan(plan, copy / "plan")
+    assert load_case(copy / "case") == case
+    assert load_plan(copy / "plan").buses.equals(plan.buses)
