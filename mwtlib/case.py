@@ -9,15 +9,14 @@ from typing import Any, NoReturn
 
 import pandas as pd
 
-from mwtlib import limits
 from mwtlib.errors import CaseError, Problem
 from mwtlib.recipe import WindRecipe
-from mwtlib.validation import settings
+from mwtlib.validation import limits, settings
 from mwtlib.validation.checks import check_size, check_tables, scenario_weights
 from mwtlib.validation.checks_network import check_feeders, doubts
 from mwtlib.validation.schema import TABLES, Column
 from mwtlib.validation.sheets import Sheet, sheet_from_frame, with_integers
-from mwtlib.wording import warn
+from mwtlib.validation.wording import warn
 
 
 class _Table:

@@ -16,7 +16,7 @@ import click
 
 import mwtlib
 from mwtlib.errors import SolveError
-from mwtlib.paths import enclosing_project
+from mwtlib.io.paths import enclosing_project
 
 _NOTEBOOK_FAILED, _BAD_INPUT, _NO_PLAN = 1, 2, 3
 _FOLDER = click.Path(file_okay=False, path_type=Path)

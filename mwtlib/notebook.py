@@ -13,10 +13,10 @@ from IPython.display import display
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
-from mwtlib.atomic import write_atomically
 from mwtlib.case import Case
+from mwtlib.io.atomic import write_atomically
 from mwtlib.io.load import load_case
-from mwtlib.paths import bundled_data, bundled_notebooks, hide_paths, is_project, project_folder
+from mwtlib.io.paths import bundled_data, bundled_notebooks, hide_paths, is_project, project_folder
 from mwtlib.plan import Plan
 from mwtlib.plots import use_style
 from mwtlib.runs.exports import Formats, Table, figure_files

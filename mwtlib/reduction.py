@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import pdist, squareform
 
-from mwtlib.limits import SAMPLES_TO_REDUCE
+from mwtlib.validation.limits import SAMPLES_TO_REDUCE
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from tqdm import tqdm
 import mwtlib
 from mwtlib.case import Case
 from mwtlib.errors import SolveError
-from mwtlib.paths import project_folder
+from mwtlib.io.paths import project_folder
 from mwtlib.plan import Plan
 from mwtlib.runs.cache import cache_key, code_hash, is_running, read_plan, write_plan
 from mwtlib.runs.engines import run_locally, run_on_cluster

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from mwtlib import load_case, travel_times
-from mwtlib.paths import bundled_data
+from mwtlib.io.paths import bundled_data
 
 
 @pytest.fixture(scope="module")

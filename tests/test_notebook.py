@@ -12,7 +12,7 @@ from jupyter_client.manager import run_kernel
 from matplotlib import pyplot
 
 import mwtlib
-from mwtlib.paths import PROJECT_VARIABLE, bundled_data
+from mwtlib.io.paths import PROJECT_VARIABLE, bundled_data
 from tests.tiny_notebooks import BEGIN, write_notebook
 
 SMALL = Path(__file__).parent / "data/cases/one-scenario"

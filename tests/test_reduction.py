@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 from scipy.stats import wasserstein_distance_nd
 
-from mwtlib.limits import SAMPLES_TO_REDUCE
 from mwtlib.reduction import reduce_scenarios
+from mwtlib.validation.limits import SAMPLES_TO_REDUCE
 
 
 def by_definition(samples, keep, weights):

@@ -13,7 +13,7 @@ import pytest
 
 import mwtlib
 from mwtlib import sweep, sweeps
-from mwtlib.paths import PROJECT_VARIABLE
+from mwtlib.io.paths import PROJECT_VARIABLE
 from mwtlib.runs import cache
 from mwtlib.sweeps import SweepError
 

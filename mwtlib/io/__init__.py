@@ -1,1 +1,1 @@
-"""Reading and writing files."""
+"""Our own formats: cases and plans."""

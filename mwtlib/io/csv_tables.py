@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mwtlib import limits
 from mwtlib.errors import CaseError, Problem
 from mwtlib.io.cells import unprotect
 from mwtlib.io.text import read_text
+from mwtlib.validation import limits
 from mwtlib.validation.schema import Table
 from mwtlib.validation.sheets import Sheet, header_key, too_many, typed_sheet
 from mwtlib.validation.values import looks_numeric, trimmed

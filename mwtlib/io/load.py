@@ -7,16 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mwtlib import limits
 from mwtlib.case import Case, case_from_sheets
 from mwtlib.errors import CaseError, Problem
 from mwtlib.io.csv_tables import read_table
 from mwtlib.io.text import read_text
 from mwtlib.recipe import WindRecipe
-from mwtlib.validation import settings
+from mwtlib.validation import limits, settings
 from mwtlib.validation.schema import FORMAT, TABLES
 from mwtlib.validation.sheets import Sheet, header_key, sheet_from_frame
-from mwtlib.wording import nearest, quoted, suggestion, warn
+from mwtlib.validation.wording import nearest, quoted, suggestion, warn
 
 _BUNDLED = ("case-1", "case-2", "case-3")
 _MOST_DOTS = 1000  # tomllib's memory grows with the square of the dots in a key
@@ -70,7 +69,7 @@ def _folder(name: str, beside: Path) -> Path | None:
         if path.name.lower() == settings.FILE and path.is_file():
             path = path.parent
         if name in _BUNDLED and not (path / settings.FILE).is_file():
-            from mwtlib.paths import bundled_data
+            from mwtlib.io.paths import bundled_data
 
             path = bundled_data() / name
         return path.resolve() if path.is_dir() else None

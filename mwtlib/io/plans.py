@@ -17,7 +17,7 @@ from mwtlib.io.csv_writing import csv_pieces
 from mwtlib.io.folders import FolderKind
 from mwtlib.io.text import read_text
 from mwtlib.plan import Plan
-from mwtlib.wording import quoted
+from mwtlib.validation.wording import quoted
 
 FORMAT = 1
 _TABLES = [field.name for field in fields(Plan) if field.type is pd.DataFrame]

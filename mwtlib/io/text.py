@@ -5,9 +5,9 @@ import os
 import re
 from pathlib import Path
 
-from mwtlib import limits
 from mwtlib.errors import CaseError, Problem
-from mwtlib.wording import warn
+from mwtlib.validation import limits
+from mwtlib.validation.wording import warn
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark begins it

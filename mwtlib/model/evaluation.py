@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from mwtlib.auditing.itineraries import complete_routes
 from mwtlib.case import Case
-from mwtlib.itineraries import complete_routes
 from mwtlib.model.data import Answer, Data, Schedule, from_case, positions
 from mwtlib.model.dispatch import dispatch
 from mwtlib.model.grid import Detail, Grid

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from mwtlib import __version__
-from mwtlib.atomic import write_atomically
+from mwtlib.io.atomic import write_atomically
 from mwtlib.plan import Plan
 
 _PACKAGE = Path(__file__).parents[1]

@@ -8,8 +8,8 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-from mwtlib.atomic import write_atomically
-from mwtlib.paths import bundled_data, bundled_notebooks
+from mwtlib.io.atomic import write_atomically
+from mwtlib.io.paths import bundled_data, bundled_notebooks
 from mwtlib.runs.parameters import ParameterError, assignments, check_names, check_parameters
 from mwtlib.runs.runner import (
     MACHINE_PARAMETERS,

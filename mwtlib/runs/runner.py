@@ -18,8 +18,8 @@ from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 
-from mwtlib.atomic import write_atomically
-from mwtlib.paths import PROJECT_VARIABLE, hide_paths
+from mwtlib.io.atomic import write_atomically
+from mwtlib.io.paths import PROJECT_VARIABLE, hide_paths
 from mwtlib.runs.parameters import check_parameters
 
 # These say where the work is done. They leave the results as they are.

@@ -11,13 +11,13 @@ from math import fsum, prod
 import numpy as np
 import pandas as pd
 
-from mwtlib import limits
 from mwtlib.errors import Problem
 from mwtlib.recipe import WindRecipe
+from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES
 from mwtlib.validation.settings import FILE
 from mwtlib.validation.sheets import MOST_ALIKE, Sheet
-from mwtlib.wording import listed, quoted, suggestion
+from mwtlib.validation.wording import listed, quoted, suggestion
 
 Sheets = Mapping[str, Sheet]
 

@@ -9,7 +9,7 @@ import numpy as np
 from mwtlib.errors import Problem
 from mwtlib.validation.checks import Sheets, ids
 from mwtlib.validation.sheets import Sheet
-from mwtlib.wording import listed, quoted, suggestion
+from mwtlib.validation.wording import listed, quoted, suggestion
 
 _MOST_LOOPS_TRACED = 20
 _SMALLEST_LIKELY_PEAK_KW = 5.0

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import inf, nan
 from typing import Literal
 
-from mwtlib import limits
+from mwtlib.validation import limits
 
 FORMAT = 1
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mwtlib import limits
 from mwtlib.errors import CaseError, Problem
+from mwtlib.validation import limits
 from mwtlib.validation.schema import Column, Table
 from mwtlib.validation.values import BadValue, Notation, at_once, to_value, trimmed
-from mwtlib.wording import nearest, quoted
+from mwtlib.validation.wording import nearest, quoted
 
 MOST_ALIKE = 50  # faults of one kind that are spelled out; the rest are counted
 

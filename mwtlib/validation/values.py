@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mwtlib import limits
+from mwtlib.validation import limits
 from mwtlib.validation.schema import Column
-from mwtlib.wording import quoted, suggestion
+from mwtlib.validation.wording import quoted, suggestion
 
 _FLAGS = {
     **dict.fromkeys(["true", "t", "yes", "y", "1", "wahr", "vrai", "verdadero"], True),

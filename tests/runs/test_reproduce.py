@@ -4,8 +4,8 @@ import nbformat
 import pytest
 from click.testing import CliRunner
 
-from mwtlib import paths
 from mwtlib.cli import main
+from mwtlib.io import paths
 from mwtlib.runs import reproduce
 from mwtlib.runs.runner import NotebookError
 from tests.tiny_notebooks import printed, write_notebook

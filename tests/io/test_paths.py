@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from mwtlib import paths
+from mwtlib.io import paths
 
-CHECKOUT = Path(__file__).resolve().parents[1]
+CHECKOUT = Path(__file__).resolve().parents[2]
 
 
 @pytest.fixture(autouse=True)

@@ -9,13 +9,13 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from mwtlib.ac_flows import Flow, Network, power_flows
 from mwtlib.auditing import audit
+from mwtlib.auditing.ac_flows import Flow, Network, power_flows
 from mwtlib.auditing.operation import Operation, numbers, total_at
 from mwtlib.auditing.physics import bus_generation_kw, line_end_buses, lines_in_service
 from mwtlib.case import Case
 from mwtlib.plan import Plan
-from mwtlib.wording import listed, quoted
+from mwtlib.validation.wording import listed, quoted
 
 _KW = 1e-3  # less than this is no power, and no excess
 _PU = 1e-6

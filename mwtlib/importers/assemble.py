@@ -6,17 +6,17 @@ from typing import Any
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from mwtlib import limits
 from mwtlib.case import Case
 from mwtlib.errors import CaseError, Problem
-from mwtlib.io.radial import Feeder
-from mwtlib.io.road_tables import Roads
+from mwtlib.importers.radial import Feeder
+from mwtlib.importers.road_tables import Roads
 from mwtlib.recipe import WindRecipe
+from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES, Column
 from mwtlib.validation.settings import checked_value
 from mwtlib.validation.sheets import header_key
 from mwtlib.validation.values import BadValue, Notation, to_value
-from mwtlib.wording import quoted, suggestion
+from mwtlib.validation.wording import quoted, suggestion
 
 _WINDY_SITE = WindRecipe(shape=2.0, scale_ms=8.0)  # Rayleigh, with a mean of 7.1 m/s
 _UNIT_KW = 50.0

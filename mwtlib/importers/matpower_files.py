@@ -8,12 +8,12 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-from mwtlib import limits
 from mwtlib.errors import CaseError, Problem
-from mwtlib.io.matlab import Statement, arithmetic, matrix_rows, statements
-from mwtlib.io.radial import Branch, Bus, Grid, Substation
+from mwtlib.importers.matlab import Statement, arithmetic, matrix_rows, statements
+from mwtlib.importers.radial import Branch, Bus, Grid, Substation
+from mwtlib.validation import limits
 from mwtlib.validation.sheets import too_many
-from mwtlib.wording import listed, quoted, warn
+from mwtlib.validation.wording import listed, quoted, warn
 
 # The leading columns of each matrix, under MATPOWER's own names.
 _COLUMNS = {

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from mwtlib.atomic import write_atomically
+from mwtlib.io.atomic import write_atomically
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatch):

@@ -5,12 +5,12 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from mwtlib import limits
 from mwtlib.errors import CaseError, Problem
-from mwtlib.io.road_tables import MINUTES, Roads, road_tables, to_float
+from mwtlib.importers.road_tables import MINUTES, Roads, road_tables, to_float
 from mwtlib.io.text import read_text
+from mwtlib.validation import limits
 from mwtlib.validation.sheets import MOST_ALIKE, header_key
-from mwtlib.wording import quoted, warn
+from mwtlib.validation.wording import quoted, warn
 
 _COLUMNS = ("init_node", "term_node", "capacity", "length", "free_flow_time")
 _TAG = re.compile(r"<([^<>]*)>(.*)")

@@ -10,10 +10,10 @@ from typing import NoReturn
 import networkx as nx
 import pandas as pd
 
-from mwtlib import limits
 from mwtlib.errors import CaseError, Problem
+from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES
-from mwtlib.wording import listed, warn
+from mwtlib.validation.wording import listed, warn
 
 # No feeder file prices an outage. This is the surveyed cost to medium and large businesses of
 # one that lasts 8 hours, in 2013 dollars (Sullivan et al. 2015, LBNL-6941E).

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from mwtlib import limits
 from mwtlib.errors import CaseError, Problem
-from mwtlib.io.matpower_files import matpower_grid
-from mwtlib.io.pandapower_nets import pandapower_grid, pandapower_tables
-from mwtlib.io.radial import Feeder, radial_feeder
+from mwtlib.importers.matpower_files import matpower_grid
+from mwtlib.importers.pandapower_nets import pandapower_grid, pandapower_tables
+from mwtlib.importers.radial import Feeder, radial_feeder
 from mwtlib.io.text import read_text
+from mwtlib.validation import limits
 
 _SOURCES = "Give a MATPOWER .m file, a pandapower net, or the .json file of pandapower.to_json"
 

@@ -5,7 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mwtlib import CaseError, CaseWarning, limits, read_feeder
+from mwtlib import CaseError, CaseWarning, read_feeder
+from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES
 from tests.imported import SAMPLES, edited, intact_case, matpower_folder, quietly
 

@@ -4,7 +4,8 @@ import networkx as nx
 import pytest
 
 import mwtlib
-from mwtlib import CaseError, CaseWarning, limits, read_roads
+from mwtlib import CaseError, CaseWarning, read_roads
+from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES
 from tests.imported import SAMPLES, edited, public, quietly
 

@@ -10,13 +10,13 @@ from xml.etree.ElementTree import ParseError
 import networkx as nx
 import numpy as np
 
-from mwtlib import limits
 from mwtlib.errors import CaseError, Problem
-from mwtlib.io.road_tables import MINUTES, Roads, road_tables, to_float
+from mwtlib.importers.road_tables import MINUTES, Roads, road_tables, to_float
+from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES
 from mwtlib.validation.sheets import MOST_ALIKE, too_many
 from mwtlib.validation.values import BadValue, Notation, to_value
-from mwtlib.wording import listed, quoted, warn
+from mwtlib.validation.wording import listed, quoted, warn
 
 _TIMES = ("minutes", "travel_time", "time", "free_flow_time", "weight")
 _NODE, _NAME, _, _, _THROUGH = TABLES["nodes"].columns

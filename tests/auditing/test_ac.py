@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 import mwtlib
-from mwtlib import ac_check, ac_flows
+from mwtlib import ac_check
+from mwtlib.auditing import ac_flows
 from tests.imported import intact_case, matpower_folder
 from tests.toy import table, toy_case
 
@@ -126,7 +127,7 @@ def test_baran_and_wus_feeder_has_its_published_losses():
 
 @pytest.fixture(scope="module")
 def solved():
-    case = mwtlib.load_case(Path(__file__).parent / "data/cases/two-feeders")
+    case = mwtlib.load_case(Path(__file__).parents[1] / "data/cases/two-feeders")
     plan = mwtlib.solve(case)
     return case, plan, ac_check(case, plan)
 

@@ -64,7 +64,7 @@ def test_a_case_past_a_limit_is_refused_under_a_memory_cap(tmp_path):
     folders = [small_case(tmp_path / str(number)) for number in range(len(TOO_LARGE))]
     for folder, enlarge in zip(folders, TOO_LARGE.values(), strict=True):
         enlarge(folder)
-    root = Path(__file__).parents[1]
+    root = Path(__file__).parents[2]
     run = subprocess.run(
         [sys.executable, "-c", CAPPED, *folders], capture_output=True, text=True, cwd=root
     )

@@ -12,15 +12,15 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.stats import weibull_min
 
-from mwtlib import limits
 from mwtlib.errors import CaseError, Problem
 from mwtlib.io.csv_tables import read_table
 from mwtlib.recipe import WindRecipe
+from mwtlib.validation import limits
 from mwtlib.validation.schema import Column, Table, positive, signed
 from mwtlib.validation.settings import checked_recipe, checked_value
 from mwtlib.validation.sheets import Sheet, header_key, sheet_from_frame, typed_sheet
+from mwtlib.validation.wording import listed
 from mwtlib.wind import sample_speeds
-from mwtlib.wording import listed
 
 _CALM_MS = 0.01  # finer than any anemometer, so a speed below it stands for 0
 _FASTEST_MS = 75.0  # a category 5 hurricane; the smallest usual code for a gap is 99

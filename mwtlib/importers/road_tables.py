@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from mwtlib import limits
 from mwtlib.errors import CaseError, Problem
+from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES
 from mwtlib.validation.sheets import too_many
 

@@ -7,11 +7,11 @@ from typing import Any, NoReturn
 
 import pandas as pd
 
-from mwtlib import limits
 from mwtlib.errors import CaseError, Problem
-from mwtlib.io.radial import Branch, Bus, Grid, Substation
+from mwtlib.importers.radial import Branch, Bus, Grid, Substation
+from mwtlib.validation import limits
 from mwtlib.validation.sheets import too_many
-from mwtlib.wording import quoted
+from mwtlib.validation.wording import quoted
 
 _READ = {"bus", "line", "trafo", "impedance", "ext_grid", "gen", "load", "asymmetric_load", "motor"}
 _REFUSED = {"trafo3w": "three two-winding transformers", "tcsc": "an impedance"}

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import networkx as nx
 
-from mwtlib import limits
 from mwtlib.errors import CaseError, Problem
-from mwtlib.io.road_graphs import graph_roads, read_graphml
-from mwtlib.io.road_tables import MINUTES, Roads
+from mwtlib.importers.road_graphs import graph_roads, read_graphml
+from mwtlib.importers.road_tables import MINUTES, Roads
+from mwtlib.importers.tntp import tntp_roads
 from mwtlib.io.text import read_text
-from mwtlib.io.tntp import tntp_roads
-from mwtlib.wording import quoted
+from mwtlib.validation import limits
+from mwtlib.validation.wording import quoted
 
 _SOURCES = "Give a TNTP network (*_net.tntp), a .graphml file, or a networkx graph"
 

@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 PROJECT_VARIABLE = "MWTLIB_PROJECT"
-_PACKAGE = Path(__file__).resolve().parent
+_PACKAGE = Path(__file__).resolve().parents[1]
 
 
 def bundled_data() -> Path:
