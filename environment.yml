@@ -9,4 +9,4 @@ dependencies:
   # pip takes the list from pyproject.toml and the versions from constraints.txt, as make does.
   - pip:
       - --constraint constraints.txt
-      - --editable .[pandapower,dask,widgets]
+      - --editable .[pandapower,opendss,weather,excel,book,dask,widgets]
