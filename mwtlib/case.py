@@ -14,6 +14,7 @@ from mwtlib.recipe import WindRecipe
 from mwtlib.validation import limits, settings
 from mwtlib.validation.checks import check_size, check_tables, scenario_weights
 from mwtlib.validation.checks_network import check_feeders, doubts
+from mwtlib.validation.lookup import matching
 from mwtlib.validation.schema import TABLES, Column
 from mwtlib.validation.sheets import Sheet, sheet_from_frame, with_integers
 from mwtlib.validation.wording import warn
@@ -73,6 +74,16 @@ class Case:
     def wind(self) -> WindRecipe | pd.DataFrame:
         """The recipe for the wind scenarios, or their table."""
         return self._recipe or self._sheets["wind"].frame()
+
+    def where(self, table: str, /, **ids: Any) -> pd.Series:
+        """A mask of the rows with these ids: `case.where("buses", microgrid="MG1", bus=[14, 15])`.
+
+        Ids are text, so `case.buses.bus == 14` matches nothing. Here 14 and "14" are the same,
+        and an id that matches nothing is an error.
+        """
+        if table not in self._sheets:
+            raise CaseError(settings.unknown_key("Case", table, list(self._sheets)))
+        return matching(f"{table}.csv", self._sheets[table].frame(), **ids)
 
     def replace(self, **changes: Any) -> "Case":
         """A copy with other settings or tables. None empties a table."""

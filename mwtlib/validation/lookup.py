@@ -1,0 +1,31 @@
+"""Find rows by their ids, so that a slip is an error and never an empty selection."""
+
+import pandas as pd
+
+from mwtlib.errors import CaseError, Problem
+from mwtlib.validation.wording import listed, suggestion
+
+
+def matching(name: str, table: pd.DataFrame, **wanted: object) -> pd.Series:
+    """True for the rows that have every wanted value, or one of a list. None matches all."""
+    rows = pd.Series(True, table.index)
+    for column, values in wanted.items():
+        if column not in table:
+            mend = suggestion(column, table.columns, f"use one of: {listed(list(table), 20)}")
+            raise CaseError(Problem(name, f"there is no column {column!r}", mend))
+        if values is None:
+            continue
+        cells = table[column].map(_text)
+        values = list(values) if pd.api.types.is_list_like(values) else [values]
+        known = list(cells[rows].unique())
+        for value in values or [[]]:
+            if _text(value) not in known:
+                mend = f"Choose from: {listed(known, 40) or 'none'}"
+                raise CaseError(Problem(name, f"No {column} {value!r} fits here", mend))
+        rows &= cells.isin([_text(value) for value in values])
+    return rows
+
+
+def _text(value: object) -> str:
+    """14, 14.0 and " 14" are one id."""
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
