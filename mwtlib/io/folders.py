@@ -1,16 +1,20 @@
 """Write a set of files into a folder: all of them or none, and never over someone else's."""
 
-import hashlib
-import json
 import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from uuid import uuid4
 
+from filelock import SoftFileLock, Timeout
+
 from mwtlib.errors import CaseError, Problem
+from mwtlib.io.ledger import Ledger
+
+_LOCK = ".mwtlib-lock"  # stands only while files are compared and moved
+_LONGEST_WAIT_S = 60
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,8 @@ class FolderKind:
             if not os.access(existing, os.W_OK):
                 raise PermissionError(0, "permission denied")
             if existing == path:
-                self._ours(path)
+                with _locked(path):
+                    self._ours(path)
 
     def write(self, folder: str | os.PathLike[str], files: Mapping[str, Iterable[bytes]]) -> None:
         """Write each file from its pieces, in place of an earlier, unedited output of this kind."""
@@ -44,25 +49,24 @@ class FolderKind:
         with _explained(folder):
             path = _resolved(folder)
             fresh = not path.exists()
-            path.parent.mkdir(parents=True, exist_ok=True)
-            draft = (path.parent if fresh else path) / f".mwtlib-draft-{uuid4().hex[:12]}"
+            draft = path / f".mwtlib-draft-{uuid4().hex[:12]}"
             try:
-                draft.mkdir()
-                hashes = {name: _write(draft / name, pieces) for name, pieces in files.items()}
-                _write(draft / self.receipt, [json.dumps(hashes, indent=1).encode(), b"\n"])
-                if fresh:
-                    draft.rename(path)
-                else:
+                draft.mkdir(parents=True)
+                receipt = Ledger(draft / self.receipt)
+                for name, pieces in files.items():
+                    _write(draft / name, pieces)
+                    receipt.record(draft / name, written=draft / name)
+                with _locked(path):
                     self._exchange(path, draft, list(files))
             finally:
                 shutil.rmtree(draft, ignore_errors=True)
+                if fresh:
+                    with suppress(OSError):
+                        path.rmdir()  # it is empty only if the save failed
 
     def _ours(self, folder: Path) -> list[str]:
         """The files in the way, all of which must be just as we left them."""
-        try:
-            hashes = dict(json.loads((folder / self.receipt).read_bytes()))
-        except (OSError, ValueError, TypeError, RecursionError):
-            hashes = {}
+        receipt = Ledger(folder / self.receipt)
         found = [
             p for p in sorted(folder.iterdir()) if p.name.lower() in (self.index, *self.tables)
         ]
@@ -70,12 +74,12 @@ class FolderKind:
             Problem(
                 str(path),
                 "it was edited after mwtlib wrote it, so it is not overwritten"
-                if path.name in hashes
+                if path in receipt
                 else f"it is not part of a {self.name} that mwtlib saved, so it is not overwritten",
                 "Choose another folder, or move the file away",
             )
             for path in found
-            if path.is_symlink() or not path.is_file() or _hash(path) != hashes.get(path.name)
+            if path.is_symlink() or receipt.is_edited(path)
         ]
         if problems:
             raise CaseError(*problems)
@@ -105,6 +109,31 @@ class FolderKind:
         shutil.rmtree(previous, ignore_errors=True)
 
 
+@contextmanager
+def one_save(index: Path) -> Iterator[None]:
+    """Read a folder within this, so that a save meanwhile is an error and never gives a mix.
+
+    A save moves the index first and last, so all is well if that stays the same file.
+    """
+
+    def identity() -> object:
+        with suppress(OSError, ValueError):
+            return (found := index.stat()).st_ino, found.st_mtime_ns, found.st_ctime_ns
+        return None
+
+    before = identity()
+    try:
+        yield
+    finally:
+        if identity() != before:
+            message = "it was saved again while it was being read"
+            raise CaseError(Problem(str(index.parent), message, "Load it again"))
+
+
+def _locked(folder: Path) -> SoftFileLock:
+    return SoftFileLock(folder / _LOCK, timeout=_LONGEST_WAIT_S)
+
+
 def _resolved(folder: str | os.PathLike[str]) -> Path:
     return Path(folder).expanduser().resolve()
 
@@ -113,20 +142,18 @@ def _resolved(folder: str | os.PathLike[str]) -> Path:
 def _explained(folder: str | os.PathLike[str]) -> Iterator[None]:
     try:
         yield
+    except Timeout:
+        message = "nothing was saved, as another save holds the folder"
+        mend = f"Try again. If no other save is running, delete {_LOCK} there"
+        raise CaseError(Problem(str(folder), message, mend)) from None
     except OSError as error:
         message = f"nothing was saved ({error.strerror or error})"
         mend = "Check the permissions and the free space, and close the files in other programs"
         raise CaseError(Problem(str(folder), message, mend)) from error
 
 
-def _write(path: Path, pieces: Iterable[bytes]) -> str:
+def _write(path: Path, pieces: Iterable[bytes]) -> None:
     with path.open("wb") as file:
         file.writelines(pieces)
         file.flush()
         os.fsync(file.fileno())
-    return _hash(path)
-
-
-def _hash(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

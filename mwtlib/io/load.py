@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 from mwtlib.case import Case, case_from_sheets
 from mwtlib.errors import CaseError, Problem
 from mwtlib.io.csv_tables import read_table
+from mwtlib.io.folders import one_save
 from mwtlib.io.text import read_text
 from mwtlib.recipe import WindRecipe
 from mwtlib.validation import limits, settings
@@ -45,7 +47,11 @@ def load_case(source: str | os.PathLike[str]) -> Case:
     Raises one `CaseError` with all that is wrong, and issues a `CaseWarning` for a likely slip.
     """
     problems: list[Problem] = []
-    layers = _layers(os.fspath(source), problems)
+    with ExitStack() as reading:
+        return _case(_layers(os.fspath(source), reading, problems), problems)
+
+
+def _case(layers: list[_Layer], problems: list[Problem]) -> Case:
     given: dict[str, Any] = {"name": layers[0].folder.name}
     files = dict.fromkeys(settings.NAMES, layers[0].label())
     for layer in reversed(layers):
@@ -77,14 +83,14 @@ def _folder(name: str, beside: Path) -> Path | None:
         return None
 
 
-def _layers(source: str, problems: list[Problem]) -> list[_Layer]:
+def _layers(source: str, reading: ExitStack, problems: list[Problem]) -> list[_Layer]:
     """The case's own folder, then its base, then that one's base."""
     if (folder := _folder(source, Path())) is None:
         mend = f"give a folder that holds {settings.FILE}, or one of: {', '.join(_BUNDLED)}"
         raise CaseError(
             Problem(source, "there is no such folder", suggestion(source, _BUNDLED, mend))
         )
-    layers = [_layer(folder, problems)]
+    layers = [_layer(folder, reading, problems)]
     while (base := layers[-1].keys.get("base")) is not None:
         last = layers[-1]
         folder = _folder(base.replace("\\", "/"), last.folder) if isinstance(base, str) else None
@@ -96,11 +102,12 @@ def _layers(source: str, problems: list[Problem]) -> list[_Layer]:
             chain = " -> ".join([*(layer.folder.name for layer in layers), folder.name])
             message = f"base leads back to itself in a loop: {chain}"
             raise CaseError(*problems, Problem(last.label(), message, "Remove one base"))
-        layers.append(_layer(folder, problems))
+        layers.append(_layer(folder, reading, problems))
     return layers
 
 
-def _layer(folder: Path, problems: list[Problem]) -> _Layer:
+def _layer(folder: Path, reading: ExitStack, problems: list[Problem]) -> _Layer:
+    reading.enter_context(one_save(folder / settings.FILE))
     label = f"{folder.name}/{settings.FILE}"
     try:
         files = _files(folder, problems)

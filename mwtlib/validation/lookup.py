@@ -1,12 +1,14 @@
 """Find rows by their ids, so that a slip is an error and never an empty selection."""
 
+from typing import Any
+
 import pandas as pd
 
 from mwtlib.errors import CaseError, Problem
 from mwtlib.validation.wording import listed, suggestion
 
 
-def matching(name: str, table: pd.DataFrame, **wanted: object) -> pd.Series:
+def matching(name: str, table: pd.DataFrame, **wanted: Any) -> pd.Series:
     """True for the rows that have every wanted value, or one of a list. None matches all."""
     rows = pd.Series(True, table.index)
     for column, values in wanted.items():

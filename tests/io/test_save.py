@@ -1,11 +1,16 @@
 import itertools
 import os
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from mwtlib import CaseError, WindRecipe, load_case, save_case, wind_scenarios
+from mwtlib.io import folders, load
 from mwtlib.io.starter import write_starter
 from mwtlib.validation.schema import TABLES
 from tests.case_files import DATA, contents, edit, rows_of, small_case
@@ -152,3 +157,60 @@ def test_a_case_saved_in_format_1_still_loads():
     case = load_case(DATA / "format-1/case")
     assert (case.name, case.periods, case.buses.p_kw.sum()) == ("starter", 4, 260)
     assert case.fleet.unit.tolist() == ["=U2", "NA"]
+
+
+def test_a_second_save_waits_until_the_first_has_moved_its_files(case, tmp_path, monkeypatch):
+    rename, second = Path.rename, []
+
+    def interrupted(source, target):
+        rename(source, target)
+        if not second:
+            second.append(pool.submit(save_case, case.with_fleet(5), tmp_path))
+            with pytest.raises(TimeoutError):
+                second[0].result(timeout=0.3)
+
+    monkeypatch.setattr(Path, "rename", interrupted)
+    with ThreadPoolExecutor(1) as pool:
+        save_case(case.with_road_times(2), tmp_path)
+        second[0].result()
+    assert load_case(tmp_path) == case.with_fleet(5)
+
+
+def test_a_save_during_a_load_gives_no_mix(case, tmp_path, monkeypatch):
+    save_case(case, tmp_path)
+    read_table = load.read_table
+
+    def overtaken(table, *arguments):
+        if table.name == "fleet":
+            save_case(case.with_fleet(5).with_road_times(2), tmp_path)
+        return read_table(table, *arguments)
+
+    monkeypatch.setattr(load, "read_table", overtaken)
+    with pytest.raises(CaseError, match="saved again while it was being read"):
+        load_case(tmp_path)
+
+
+def test_a_held_lock_is_named_and_that_of_a_killed_save_is_broken(case, tmp_path, monkeypatch):
+    monkeypatch.setattr(folders, "_LONGEST_WAIT_S", 0.2)
+    hold = "import filelock as f, sys; l = f.SoftFileLock(sys.argv[1]); l.acquire(); input('.')"
+    command = [sys.executable, "-u", "-c", hold, tmp_path / ".mwtlib-lock"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        holder.stdout.read(1)
+        with pytest.raises(CaseError, match="another save holds the folder"):
+            save_case(case, tmp_path)
+        holder.kill()
+    monkeypatch.undo()
+    save_case(case, tmp_path)
+    assert load_case(tmp_path) == case
+
+
+@pytest.mark.parametrize("saved", sorted(DATA.glob("released/*/*/case")), ids=lambda p: p.parts[-2])
+def test_line_ends_are_no_edit_but_a_cell_is(case, tmp_path, saved):
+    folder = shutil.copytree(saved, tmp_path / "case")
+    for _ in ("as released", "as saved today"):
+        for path in folder.iterdir():
+            path.write_bytes(path.read_bytes().replace(b"\r\n", b"\n").replace(b"\n", b"\r\n"))
+        save_case(case, folder)
+    (folder / "buses.csv").write_bytes((folder / "buses.csv").read_bytes().replace(b"80", b"81"))
+    with pytest.raises(CaseError, match="it was edited"):
+        save_case(case, folder)
