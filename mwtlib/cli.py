@@ -6,11 +6,12 @@ import logging
 import math
 import os
 import sys
+import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 import click
 
@@ -18,7 +19,11 @@ import mwtlib
 from mwtlib.errors import SolveError
 from mwtlib.io.paths import enclosing_project
 
-_NOTEBOOK_FAILED, _BAD_INPUT, _NO_PLAN = 1, 2, 3
+if TYPE_CHECKING:
+    from mwtlib.case import Case
+    from mwtlib.plan import Plan
+
+_STOPPED, _BAD_INPUT, _NO_PLAN = 1, 2, 3
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
@@ -42,7 +47,7 @@ def main() -> None:
 @click.option("--gap", type=float, default=1e-4, help="Stop at this relative gap.")
 @click.option("--time-limit", type=float, metavar="SECONDS", help="Then give the best plan so far.")
 @click.option("--no-units", is_flag=True, help="Solve without the fleet.")
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@click.option("--json", "as_json", is_flag=True, help="Print only the summary, as a JSON object.")
 @click.option("--out", type=_FOLDER, metavar="DIR", help="Save the plan's tables in this folder.")
 def solve(
     source: str,
@@ -54,10 +59,14 @@ def solve(
     as_json: bool,
     out: Path | None,
 ) -> None:
-    """Solve CASE: a folder, or case-1, case-2 or case-3.
+    """Solve CASE, and print the units' orders, the energy not served and the saving.
 
-    Exits with 2 on bad input, and with 3 if there is no plan.
+    CASE is a folder, an .xlsx workbook, or a bundled case: case-1, case-2 and case-3, or case-1b,
+    case-2b and case-3b.
+
+    Ctrl-C gives the best plan so far and exits with 1. Bad input exits with 2, and no plan with 3.
     """
+    started, interrupted = time.monotonic(), False
     with _plain_messages():
         with _stdout_to_stderr():
             case = mwtlib.load_case(source)
@@ -67,10 +76,52 @@ def solve(
                 from mwtlib.io.plans import check_plan_folder
 
                 check_plan_folder(out)
-            plan = mwtlib.solve(case, method=method, solver=solver, gap=gap, time_limit=time_limit)
-        click.echo(_json(plan.summary()) if as_json else _printable(repr(plan)))
-        if out:
-            mwtlib.save_plan(plan, out)
+            try:
+                plan = mwtlib.solve(
+                    case, method=method, solver=solver, gap=gap, time_limit=time_limit
+                )
+            except KeyboardInterrupt as error:
+                plan, interrupted = getattr(error, "plan", None), True
+                if plan is None:
+                    _fail("Interrupted before any plan was found.", _STOPPED)
+        try:
+            click.echo(_json(plan.summary()) if as_json else _printable(_report(case, plan)))
+        finally:  # a closed pipe must not cost the plan
+            if out:
+                mwtlib.save_plan(plan, out)
+        if interrupted:
+            saved = f" It is saved in {out}." if out else ""
+            click.echo(f"Interrupted. This is the best plan so far, unproved.{saved}", err=True)
+            sys.exit(_STOPPED)
+        if not as_json and not case.fleet.empty:
+            # A solve may take a fifth more than its limit, and both solves share that allowance.
+            left = time_limit and time_limit - (time.monotonic() - started) / 1.2
+            click.echo(f"\n{_comparison(case, plan, left)}")
+
+
+def _report(case: "Case", plan: "Plan") -> str:
+    from mwtlib.runs.orders import energy_not_served, orders
+
+    summary = repr(plan)
+    if plan.status != "optimal":
+        summary += f"\nUnproved: a better plan could cost up to {plan.gap:.2%} less."
+    return "\n\n".join([summary, orders(case, plan), energy_not_served(case, plan)])
+
+
+def _comparison(case: "Case", plan: "Plan", seconds: float | None) -> str:
+    """The saving takes a second solve, whose failure must not be taken for the plan's."""
+    from mwtlib.runs.orders import saving
+
+    reason = "the time limit leaves no time for it"
+    if seconds is None or seconds > 0:
+        try:
+            with _stdout_to_stderr():
+                without = mwtlib.solve(case.with_fleet(0), time_limit=seconds, progress=False)
+            if without.status == "optimal":
+                return saving(case, plan, without)
+        except SolveError as error:
+            reason = f"that solve gave no plan. {str(error).rstrip('.')}"
+    return f"The saving against no units is left out: {reason}."
 
 
 @main.command()
@@ -86,7 +137,9 @@ def new(folder: Path) -> None:
 
 @main.command()
 @click.argument("folder", type=_FOLDER, metavar="[DIR]", required=False)
-@click.option("--beyond", is_flag=True, help="Run notebooks 11-14 in place of 00-09.")
+@click.option(
+    "--beyond", is_flag=True, help="Run notebooks 11-14, and 16 and up, in place of 00-09."
+)
 @click.option(
     "-n",
     "--notebook",
@@ -123,7 +176,7 @@ def reproduce(
         try:
             job.reproduce(folder or enclosing_project(), chosen, dict(parameters))
         except NotebookError as error:
-            _fail(str(error), _NOTEBOOK_FAILED)
+            _fail(str(error), _STOPPED)
         except KeyboardInterrupt:
             logging.getLogger("asyncio").disabled = True  # it would print the stopped cell's error
             raise
@@ -140,6 +193,8 @@ def _plain_messages() -> Iterator[None]:
         _fail(str(error), _NO_PLAN)
     except MemoryError:
         _fail("Out of memory. Try fewer scenarios, or --method decomposed.", _NO_PLAN)
+    except BrokenPipeError:
+        raise  # click exits quietly
     except (ValueError, OSError) as error:  # CaseError and ParameterError are ValueErrors
         _fail(str(error), _BAD_INPUT)
 

@@ -4,6 +4,7 @@ import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from click.testing import CliRunner
@@ -117,3 +118,96 @@ def test_new_never_overwrites_a_case(tmp_path):
 def test_the_command_starts_without_the_heavy_libraries():
     script = "import sys, mwtlib.cli; print({'cvxpy', 'pandas', 'papermill'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script]).strip() == b"set()"
+
+
+@pytest.fixture
+def solves(monkeypatch):
+    """Makes `solve` return or raise the given answers in turn, and lists its calls."""
+
+    def answer_with(*answers):
+        calls = []
+
+        def solve(case, **options):
+            calls.append(options)
+            answer = answers[len(calls) - 1]
+            if isinstance(answer, BaseException):
+                raise answer
+            return answer
+
+        monkeypatch.setitem(vars(mwtlib), "solve", solve)
+        return calls
+
+    return answer_with
+
+
+def interrupt(plan):
+    error = KeyboardInterrupt()
+    error.plan = plan
+    return error
+
+
+def test_solve_gives_orders_energy_and_saving(plan):
+    case = mwtlib.load_case(SMALL)
+    saved = mwtlib.solve(case.with_fleet(0)).objective - plan.objective
+    shed = plan.buses.shed_kw.sum() * case.hours
+    text = command("solve", SMALL).stdout
+    assert saved > 1
+    assert f"Saving against no units: ${saved:,.0f} " in text
+    assert f"Energy not served: {shed:,.1f} kWh" in text
+    for microgrid, bus in plan.routes[["microgrid", "bus"]].dropna().to_numpy():
+        assert f"connect to bus {bus} of {microgrid}" in text
+    assert "Unproved" not in text
+
+
+@pytest.mark.parametrize("flag", ["--json", "--no-units"])
+def test_no_second_solve_where_no_saving_is_shown(plan, solves, flag):
+    calls = solves(plan)
+    assert "against no units" not in command("solve", SMALL, flag).stdout
+    assert len(calls) == 1
+
+
+@pytest.mark.parametrize(("spent", "limits"), [(6, [10, 5]), (12.5, [10])])
+def test_the_comparison_gets_only_the_time_that_is_left(plan, solves, monkeypatch, spent, limits):
+    calls = solves(replace(plan, status="time_limit", bound=0.9 * plan.objective), plan)
+    monkeypatch.setattr("mwtlib.cli.time", SimpleNamespace(monotonic=iter([0, spent]).__next__))
+    result = command("solve", SMALL, "--time-limit", 10)
+    assert [call["time_limit"] for call in calls] == limits
+    assert ("leaves no time" in result.stdout) == (len(limits) == 1)
+    assert "Unproved: a better plan could cost up to 10.00% less" in result.stdout
+    assert result.exit_code == 0
+
+
+@pytest.mark.parametrize("fails", [True, False])
+def test_no_saving_is_given_against_an_unproved_plan(plan, solves, fails):
+    solves(plan, mwtlib.SolveError("Too late.") if fails else replace(plan, status="time_limit"))
+    result = command("solve", SMALL, "--time-limit", 100)
+    assert "The saving against no units is left out" in result.stdout
+    assert result.exit_code == 0
+
+
+@pytest.mark.parametrize("flags", [[], ["--json"]])
+def test_ctrl_c_gives_and_saves_the_best_plan_so_far(plan, solves, tmp_path, flags):
+    solves(interrupt(replace(plan, status="interrupted", bound=0.0)))
+    result = command("solve", SMALL, "--out", tmp_path / "plan", *flags)
+    assert result.exit_code == 1
+    assert "unproved" in result.stderr
+    if flags:
+        assert json.loads(result.stdout)["status"] == "interrupted"
+    else:
+        assert "Unproved" in result.stdout and "connect to bus" in result.stdout
+    saved = mwtlib.load_plan(tmp_path / "plan")
+    assert (saved.status, saved.objective) == ("interrupted", plan.objective)
+
+
+@pytest.mark.parametrize("error", [KeyboardInterrupt(), interrupt(None)])
+def test_ctrl_c_before_any_plan_writes_nothing(solves, tmp_path, error):
+    solves(error)
+    result = command("solve", SMALL, "--out", tmp_path / "plan")
+    assert (result.exit_code, result.stdout, list(tmp_path.iterdir())) == (1, "", [])
+    assert "before any plan" in result.stderr
+
+
+def test_ctrl_c_during_the_comparison_keeps_the_fleets_plan(plan, solves, tmp_path):
+    solves(plan, interrupt(replace(plan, status="interrupted")))
+    assert command("solve", SMALL, "--out", tmp_path / "plan").exit_code == 1
+    assert mwtlib.load_plan(tmp_path / "plan").status == "optimal"
