@@ -57,7 +57,7 @@ def _steps(
     """The first period, last period and words of each order to one unit."""
     states = route[["node", "microgrid", "bus"]].astype(object)
     runs = groupby(map(tuple, states.where(states.notna(), "").to_numpy()))
-    spells = [(*state, len(list(run))) for state, run in runs]
+    spells = [(node, grid, bus, len(list(run))) for (node, grid, bus), run in runs]
     last = 0
     for index, (node, microgrid, bus, length) in enumerate(spells):
         if bus:
