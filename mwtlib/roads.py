@@ -1,6 +1,5 @@
 """Travel times between the stops, by Dijkstra on the directed roads."""
 
-import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from mwtlib.case import Case
+from mwtlib.validation.sheets import natural
 
 _ROUNDING = 1e-9  # in periods: 0.1 + 0.2 minutes must fit a period of 0.3
 
@@ -52,7 +52,7 @@ def travel_times(case: Case) -> TravelTimes:
     crosses a node that is closed to through traffic, but a unit may call there for a period
     if that is a stop, and the trip is never longer than such a short cut.
     """
-    stops = sorted({*case.fleet["depot"], *case.sites["node"], *case.stops["node"]}, key=_natural)
+    stops = sorted({*case.fleet["depot"], *case.sites["node"], *case.stops["node"]}, key=natural)
     roads = case.roads
     nodes = pd.Index(sorted({*stops, *roads["from_node"], *roads["to_node"]}), dtype=object)
     at = nodes.get_indexer(pd.Index(stops, dtype=object))
@@ -93,8 +93,3 @@ def _graph(case: Case, nodes: pd.Index) -> csr_array:
     columns = np.r_[head[crossable], head].astype(np.int32)
     size = 2 * len(nodes)
     return csr_array((np.r_[minutes[crossable], minutes], (rows, columns)), shape=(size, size))
-
-
-def _natural(name: str) -> tuple[str, str]:
-    """A sort key that puts 2 before 10."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name

@@ -13,10 +13,10 @@ from mwtlib.importers.road_tables import Roads
 from mwtlib.recipe import WindRecipe
 from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES, Column
-from mwtlib.validation.settings import checked_value
-from mwtlib.validation.sheets import header_key
+from mwtlib.validation.settings import argument
+from mwtlib.validation.sheets import header_key, with_index_columns
 from mwtlib.validation.values import BadValue, Notation, to_value
-from mwtlib.validation.wording import quoted, suggestion
+from mwtlib.validation.wording import quoted, refuse, suggestion
 
 _WINDY_SITE = WindRecipe(shape=2.0, scale_ms=8.0)  # Rayleigh, with a mean of 7.1 m/s
 _UNIT_KW = 50.0
@@ -54,7 +54,7 @@ def assemble_case(
     """
     tables = _feeder_tables(feeders)
     if outage_cost_per_kwh is not None:
-        price = _argument(outage_cost_per_kwh, Column("outage_cost_per_kwh"))
+        price = argument(outage_cost_per_kwh, Column("outage_cost_per_kwh"), "assemble_case")
         tables["buses"]["outage_cost_per_kwh"] = price
     microgrids = list(tables["microgrids"]["microgrid"])
     if isinstance(sites, Mapping):
@@ -68,19 +68,11 @@ def assemble_case(
     settings = {"periods": 24, "period_minutes": 30, "wind_limit": "turbine", "wind": wind} | parts
     if depot is None:
         depot = next(iter(tables["sites"].get("node", ())), None)
-    hours = _argument(settings["period_minutes"], Column("period_minutes")) / 60
+    hours = argument(settings["period_minutes"], Column("period_minutes"), "assemble_case") / 60
     tables["fleet"] = _fleet(fleet, depot, wind, hours)
     if isinstance(roads, Roads):
         _check_nodes(tables)
     return Case(**(tables | settings))
-
-
-def _argument(value: Any, column: Column) -> Any:
-    problems: list[Problem] = []
-    checked = checked_value(value, column, "assemble_case", problems)
-    if problems:
-        raise CaseError(*problems)
-    return checked
 
 
 def _feeder_tables(feeders: Any) -> dict[str, pd.DataFrame]:
@@ -91,9 +83,7 @@ def _feeder_tables(feeders: Any) -> dict[str, pd.DataFrame]:
     pairs = list(feeders.items() if named else enumerate(feeders)) if is_list_like(feeders) else []
     if not pairs or not all(isinstance(feeder, Feeder) for _, feeder in pairs):
         mend = "Pass what read_feeder returns, or a list or a dict of those"
-        raise CaseError(
-            Problem("assemble_case", "feeders holds no feeder, or more than that", mend)
-        )
+        refuse("assemble_case", "feeders holds no feeder, or more than that", mend)
     renamed, count = [], 0
     for label, feeder in pairs:
         old = list(feeder.microgrids["microgrid"])
@@ -133,21 +123,20 @@ def _table(name: str, rows: Any, microgrids: list[str]) -> pd.DataFrame:
         if not fewest <= len(cells) <= len(table.names):
             shape = _SHAPES[name] if alone else f"microgrid, {_SHAPES[name]}"
             message = f"{quoted(row)} is no row of {name}"
-            raise CaseError(Problem("assemble_case", message, f"Give a list of ({shape})"))
+            refuse("assemble_case", message, f"Give a list of ({shape})")
         full.append(cells + [None] * (len(table.names) - len(cells)))
     return pd.DataFrame(full, columns=table.names, dtype=object)
 
 
 def _with_known_headers(name: str, frame: pd.DataFrame) -> pd.DataFrame:
     known = TABLES[name].names
-    if any(header_key(level) in known and level not in frame for level in frame.index.names):
-        frame = frame.reset_index()
+    frame = with_index_columns(TABLES[name], frame)
     return frame.rename(columns={h: header_key(h) for h in frame if header_key(h) in known})
 
 
 def _fleet(fleet: Any, depot: Any, wind: Any, hours: float) -> pd.DataFrame:
     if not isinstance(fleet, pd.DataFrame):
-        count = _argument(fleet, Column("fleet", "integer", high=limits.UNITS))
+        count = argument(fleet, Column("fleet", "integer", high=limits.UNITS), "assemble_case")
         fleet = pd.DataFrame(index=range(count))
     fleet, known = _with_known_headers("fleet", fleet), TABLES["fleet"].names
     # A default must not stand in for a column that was only misspelt.
@@ -155,7 +144,7 @@ def _fleet(fleet: Any, depot: Any, wind: Any, hours: float) -> pd.DataFrame:
     if absent and (unknown := [str(header) for header in fleet if header not in known]):
         mend = suggestion(unknown[0], absent, f"remove it, or add {', '.join(absent)}")
         message = f"the fleet's column {quoted(unknown[0])} is not known"
-        raise CaseError(Problem("assemble_case", message, mend))
+        refuse("assemble_case", message, mend)
     diesel = [str(kind).strip().casefold() == "diesel" for kind in fleet.get("kind", fleet.index)]
     rated_kw = max(wind.curve_kw, default=0) if isinstance(wind, WindRecipe) else _UNIT_KW
     defaults = {

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from mwtlib.errors import CaseError, Problem
 from mwtlib.importers.matpower_files import matpower_grid
 from mwtlib.importers.pandapower_nets import pandapower_grid, pandapower_tables
 from mwtlib.importers.radial import Feeder, radial_feeder
 from mwtlib.io.text import read_text
 from mwtlib.validation import limits
+from mwtlib.validation.wording import refuse
 
 _SOURCES = "Give a MATPOWER .m file, a pandapower net, or the .json file of pandapower.to_json"
 
@@ -24,7 +24,7 @@ def read_feeder(source: str | os.PathLike[str] | Mapping[str, Any]) -> Feeder:
     if isinstance(source, Mapping):
         return radial_feeder(pandapower_grid(source, "pandapower net"))
     if not isinstance(source, str | os.PathLike):
-        raise CaseError(Problem("feeder", f"a {type(source).__name__} is no feeder", _SOURCES))
+        refuse("feeder", f"a {type(source).__name__} is no feeder", _SOURCES)
     path = Path(source)
     match path.suffix.lower():
         case ".m":
@@ -32,5 +32,5 @@ def read_feeder(source: str | os.PathLike[str] | Mapping[str, Any]) -> Feeder:
         case ".json":
             grid = pandapower_grid(pandapower_tables(read_text(path), str(path)), str(path))
         case _:
-            raise CaseError(Problem(str(path), "this kind of file is not read", _SOURCES))
+            refuse(str(path), "this kind of file is not read", _SOURCES)
     return radial_feeder(grid)

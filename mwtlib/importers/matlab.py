@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from mwtlib.errors import CaseError, Problem
+from mwtlib.validation.wording import refuse
 
 # A quote after a value is a transpose, not the start of a string.
 _TOKEN = re.compile(r"""(?<![\w.)\]}'])(?:'[^']*')+|"[^"]*"|\.\.\.|[%#;,()\[\]{}]""")
@@ -61,7 +61,7 @@ def statements(text: str, file: str) -> Iterator[Statement]:
                 break
             depth += (mark in "([{") - (mark in ")]}")
             if depth < 0:
-                raise CaseError(Problem(file, f"{mark} closes nothing", "Remove it", number))
+                refuse(file, f"{mark} closes nothing", "Remove it", number)
             if depth == 0 and mark in ";,":
                 parts.append(line[start : token.start()])
                 start = token.end()
@@ -77,9 +77,7 @@ def statements(text: str, file: str) -> Iterator[Statement]:
                 pieces.clear()
     if pieces or parts:
         row = pieces[0][0] if pieces else None
-        raise CaseError(
-            Problem(file, "the file ends inside a statement", "Close its bracket", row=row)
-        )
+        refuse(file, "the file ends inside a statement", "Close its bracket", row=row)
 
 
 def _outside_block_comments(text: str) -> Iterator[tuple[int, str]]:

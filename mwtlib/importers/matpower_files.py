@@ -13,7 +13,7 @@ from mwtlib.importers.matlab import Statement, arithmetic, matrix_rows, statemen
 from mwtlib.importers.radial import Branch, Bus, Grid, Substation
 from mwtlib.validation import limits
 from mwtlib.validation.sheets import too_many
-from mwtlib.validation.wording import listed, quoted, warn
+from mwtlib.validation.wording import listed, quoted, refuse, warn
 
 # The leading columns of each matrix, under MATPOWER's own names.
 _COLUMNS = {
@@ -127,7 +127,7 @@ class _Script:
 
     def _refuse(self, statement: Statement) -> NoReturn:
         message = f"{quoted(statement.text)} may change the data, and a file is never executed"
-        raise CaseError(Problem(self.file, message, _RESAVE, statement.line))
+        refuse(self.file, message, _RESAVE, statement.line)
 
     def _apply(self, statement: Statement) -> bool:
         text = re.sub(rf"\b{self.struct}\.", "mpc.", statement.text)

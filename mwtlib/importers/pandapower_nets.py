@@ -7,11 +7,11 @@ from typing import Any, NoReturn
 
 import pandas as pd
 
-from mwtlib.errors import CaseError, Problem
+from mwtlib.errors import CaseError
 from mwtlib.importers.radial import Branch, Bus, Grid, Substation
 from mwtlib.validation import limits
 from mwtlib.validation.sheets import too_many
-from mwtlib.validation.wording import quoted
+from mwtlib.validation.wording import quoted, refuse
 
 _READ = {"bus", "line", "trafo", "impedance", "ext_grid", "gen", "load", "asymmetric_load", "motor"}
 _REFUSED = {"trafo3w": "three two-winding transformers", "tcsc": "an impedance"}
@@ -38,16 +38,9 @@ def pandapower_tables(text: str, file: str) -> dict[str, pd.DataFrame]:
                 labels = ([str(label) for label in table[axis]] for axis in ("index", "columns"))
                 tables[name] = pd.DataFrame(table["data"], *labels, dtype=object)
     except json.JSONDecodeError as error:
-        raise CaseError(Problem(file, f"broken JSON: {error.msg}", _RESAVE, error.lineno)) from None
-    except (
-        ValueError,
-        KeyError,
-        TypeError,
-        AttributeError,
-        RecursionError,
-        OverflowError,
-    ) as error:
-        raise CaseError(Problem(file, "this is no pandapower net", _RESAVE)) from error
+        refuse(file, f"broken JSON: {error.msg}", _RESAVE, error.lineno)
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError, OverflowError):
+        refuse(file, "this is no pandapower net", _RESAVE)
     return tables
 
 
@@ -59,9 +52,7 @@ class _Element:
         self.id = _id(index)
 
     def refuse(self, column: str, message: str, mend: str) -> NoReturn:
-        raise CaseError(
-            Problem(self.file, f"{self.table} {self.id} {message}", mend, column=column)
-        )
+        refuse(self.file, f"{self.table} {self.id} {message}", mend, column=column)
 
     def number(self, column: str, default: float | None = None) -> float:
         cell = self.cells.get(column)
@@ -97,12 +88,12 @@ class _Net:
             if isinstance(table, pd.DataFrame) and not str(name).startswith(("res_", "_"))
         }
         if "bus" not in self.tables:
-            raise CaseError(Problem(file, "it has no table of buses", "Give a pandapower net"))
+            refuse(file, "it has no table of buses", "Give a pandapower net")
         if len(self.tables["bus"]) > limits.BUSES:
             raise CaseError(too_many(file, "buses", limits.BUSES))
         self.known = {_id(index) for index in self.tables["bus"].index}
         if len(self.known) < len(self.tables["bus"]):
-            raise CaseError(Problem(file, "two buses share an index", "Renumber them"))
+            refuse(file, "two buses share an index", "Renumber them")
         self.live = {bus.id for bus in self.rows("bus")}
 
     def rows(self, name: str) -> Iterator[_Element]:

@@ -10,10 +10,10 @@ from typing import NoReturn
 import networkx as nx
 import pandas as pd
 
-from mwtlib.errors import CaseError, Problem
+from mwtlib.errors import Problem
 from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES
-from mwtlib.validation.wording import listed, warn
+from mwtlib.validation.wording import listed, refuse, warn
 
 # No feeder file prices an outage. This is the surveyed cost to medium and large businesses of
 # one that lasts 8 hours, in 2013 dollars (Sullivan et al. 2015, LBNL-6941E).
@@ -75,7 +75,7 @@ class Grid:
     left_out: list[str] = field(default_factory=list)
 
     def refuse(self, message: str, mend: str) -> NoReturn:
-        raise CaseError(Problem(self.file, message, mend))
+        refuse(self.file, message, mend)
 
 
 def radial_feeder(grid: Grid) -> Feeder:

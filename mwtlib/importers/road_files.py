@@ -5,13 +5,12 @@ from pathlib import Path
 
 import networkx as nx
 
-from mwtlib.errors import CaseError, Problem
 from mwtlib.importers.road_graphs import graph_roads, read_graphml
 from mwtlib.importers.road_tables import MINUTES, Roads
 from mwtlib.importers.tntp import tntp_roads
 from mwtlib.io.text import read_text
 from mwtlib.validation import limits
-from mwtlib.validation.wording import quoted
+from mwtlib.validation.wording import quoted, refuse
 
 _SOURCES = "Give a TNTP network (*_net.tntp), a .graphml file, or a networkx graph"
 
@@ -28,19 +27,19 @@ def read_roads(
     """
     if not isinstance(time_unit, str) or time_unit not in MINUTES:
         message = f"the time unit {quoted(time_unit)} is not known"
-        raise CaseError(Problem("read_roads", message, 'Give time_unit "s", "min" or "h"'))
+        refuse("read_roads", message, 'Give time_unit "s", "min" or "h"')
     if isinstance(source, nx.Graph):
         return graph_roads(source, "road graph", time_unit, weight)
     if not isinstance(source, str | os.PathLike):
         message = f"a {type(source).__name__} is no road network"
-        raise CaseError(Problem("read_roads", message, _SOURCES))
+        refuse("read_roads", message, _SOURCES)
     path = Path(source)
     suffix = path.suffix.lower()
     if suffix in (".graphml", ".xml"):
         graph = read_graphml(read_text(path), str(path))
         return graph_roads(graph, str(path), time_unit, weight)
     if suffix not in (".tntp", ".txt"):
-        raise CaseError(Problem(str(path), "this kind of file is not read", _SOURCES))
+        refuse(str(path), "this kind of file is not read", _SOURCES)
     if weight is not None:
-        raise CaseError(Problem(str(path), "TNTP gives free-flow times only", "Leave weight out"))
+        refuse(str(path), "TNTP gives free-flow times only", "Leave weight out")
     return tntp_roads(read_text(path, limits.TABLE_BYTES), path, time_unit)

@@ -16,7 +16,7 @@ from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES
 from mwtlib.validation.sheets import MOST_ALIKE, too_many
 from mwtlib.validation.values import BadValue, Notation, to_value
-from mwtlib.validation.wording import listed, quoted, warn
+from mwtlib.validation.wording import listed, quoted, refuse, warn
 
 _TIMES = ("minutes", "travel_time", "time", "free_flow_time", "weight")
 _NODE, _NAME, _, _, _THROUGH = TABLES["nodes"].columns
@@ -28,19 +28,19 @@ Edge = tuple[Hashable, Hashable, dict[str, Any]]
 def read_graphml(text: str, file: str) -> nx.MultiGraph:
     """The graph with all of its parallel edges."""
     if "<!ENTITY" in text:  # entities can expand a small file beyond any memory
-        raise CaseError(Problem(file, "it defines XML entities, which are not read", _RESAVE))
+        refuse(file, "it defines XML entities, which are not read", _RESAVE)
     if (edges := text.count("<edge ")) > limits.ROADS or text.count("<node ") > limits.ROADS:
         raise CaseError(too_many(file, "edges or nodes", limits.ROADS))
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # on untyped keys
             graph = nx.parse_graphml(text.lstrip(), force_multigraph=True)
     except ParseError as error:
-        raise CaseError(Problem(file, f"broken XML: {error}", _RESAVE, error.position[0])) from None
+        refuse(file, f"broken XML: {error}", _RESAVE, error.position[0])
     except Exception as error:  # networkx lets out whatever a malformed element happens to cause
-        raise CaseError(Problem(file, f"this is not GraphML ({quoted(error)})", _RESAVE)) from None
+        refuse(file, f"this is not GraphML ({quoted(error)})", _RESAVE)
     if graph.number_of_edges() < edges and "<!--" not in text:
         message = "some edges were lost: parallel ones share an id, or it holds several graphs"
-        raise CaseError(Problem(file, message, _RESAVE))
+        refuse(file, message, _RESAVE)
     return graph
 
 
@@ -79,7 +79,7 @@ def _time_attribute(graph: nx.Graph, edges: list[Edge], file: str, unit: str) ->
             'Give each edge "minutes", or name the attribute with weight=. In OSMnx, call '
             "add_edge_speeds and add_edge_travel_times"
         )
-        raise CaseError(Problem(file, message, mend))
+        refuse(file, message, mend)
     from_osmnx = "osmnx" in str(graph.graph.get("created_with")).lower() or bool(
         present & {"osmid", "speed_kph", "highway"}
     )
@@ -110,11 +110,11 @@ def _nodes(graph: nx.Graph, file: str) -> dict[Hashable, tuple[str, str, float, 
             )
         except BadValue as fault:
             message = f"node {quoted(node)}: {fault.message}"
-            raise CaseError(Problem(file, message, fault.mend)) from None
+            refuse(file, message, fault.mend)
     counts = Counter(row[0] for row in nodes.values())
     if twins := [repr(node) for node, row in nodes.items() if counts[row[0]] > 1]:
         message = f"the nodes {listed(twins)} are the same when written as text"
-        raise CaseError(Problem(file, message, "Rename them, or merge them"))
+        refuse(file, message, "Rename them, or merge them")
     return nodes
 
 

@@ -7,10 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from mwtlib.errors import CaseError, Problem
+from mwtlib.errors import CaseError
 from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES
 from mwtlib.validation.sheets import too_many
+from mwtlib.validation.wording import refuse
 
 # Minutes in each unit of time.
 MINUTES = {
@@ -43,7 +44,7 @@ def road_tables(
         if start != end and minutes < fastest.get((start, end), inf):
             fastest[start, end] = minutes
     if not fastest:
-        raise CaseError(Problem(file, "it holds no open road", "Check that it is the right file"))
+        refuse(file, "it holds no open road", "Check that it is the right file")
     if len(fastest) > limits.ROADS:
         raise CaseError(too_many(file, "roads", limits.ROADS))
     rows = [(*ends, minutes, one_way) for ends, minutes in fastest.items()]

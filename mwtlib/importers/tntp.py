@@ -10,7 +10,7 @@ from mwtlib.importers.road_tables import MINUTES, Roads, road_tables, to_float
 from mwtlib.io.text import read_text
 from mwtlib.validation import limits
 from mwtlib.validation.sheets import MOST_ALIKE, header_key
-from mwtlib.validation.wording import quoted, warn
+from mwtlib.validation.wording import quoted, refuse, warn
 
 _COLUMNS = ("init_node", "term_node", "capacity", "length", "free_flow_time")
 _TAG = re.compile(r"<([^<>]*)>(.*)")
@@ -24,12 +24,12 @@ def tntp_roads(text: str, path: Path, time_unit: str) -> Roads:
     metadata, header, rows = _sections(text)
     if not metadata and not header:
         message = "it has neither TNTP's <METADATA> lines nor its ~ header"
-        raise CaseError(Problem(file, message, "Give the network file, *_net.tntp"))
+        refuse(file, message, "Give the network file, *_net.tntp")
     first_through = _count(metadata, "FIRST THRU NODE", file) or 1
     links = _links(rows, header, file, MINUTES[time_unit])
     if (stated := _count(metadata, "NUMBER OF LINKS", file)) not in (None, len(links)):
         message = f"it holds {len(links):,} links, but <NUMBER OF LINKS> says {stated:,}"
-        raise CaseError(Problem(file, message, "Restore the missing rows, or correct the number"))
+        refuse(file, message, "Restore the missing rows, or correct the number")
     hint = _STATED_UNIT.search(text)
     if hint and MINUTES.get(hint[1].lower(), MINUTES[time_unit]) != MINUTES[time_unit]:
         message = f"its header says {quoted(hint[0])}, but it is read with time_unit={time_unit!r}"
@@ -69,7 +69,7 @@ def _count(metadata: dict[str, tuple[int, str]], tag: str, file: str) -> int | N
         return None
     row, value = metadata[tag]
     if not (whole := _WHOLE.fullmatch(value)):
-        raise CaseError(Problem(file, f"<{tag}> is {quoted(value)}", "Write a whole number", row))
+        refuse(file, f"<{tag}> is {quoted(value)}", "Write a whole number", row)
     return int(whole[1])
 
 
@@ -129,5 +129,5 @@ def _places(path: Path) -> Iterator[tuple[str, tuple[float, float]]]:
         node, x, y = [*_cells(line), "", "", ""][:3]
         if _node(node):
             if not math.isfinite(to_float(x) + to_float(y)):
-                raise CaseError(Problem(str(path), "X or Y is no number", "Correct it", row))
+                refuse(str(path), "X or Y is no number", "Correct it", row)
             yield _node(node), (float(x), float(y))

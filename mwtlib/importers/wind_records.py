@@ -4,7 +4,7 @@ import math
 import os
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from mwtlib.validation import limits
 from mwtlib.validation.schema import Column, Table, positive, signed
 from mwtlib.validation.settings import checked_recipe, checked_value
 from mwtlib.validation.sheets import Sheet, header_key, sheet_from_frame, typed_sheet
-from mwtlib.validation.wording import listed
+from mwtlib.validation.wording import listed, refuse
 from mwtlib.wind import sample_speeds
 
 _CALM_MS = 0.01  # finer than any anemometer, so a speed below it stands for 0
@@ -92,10 +92,6 @@ def fit_wind(
     return fitted
 
 
-def _refuse(file: str, message: str, mend: str) -> NoReturn:
-    raise CaseError(Problem(file, message, mend))
-
-
 def _sheet(table: Table, source: Any) -> Sheet:
     """The checked rows of a CSV file or a DataFrame, in their own order."""
     problems: list[Problem] = []
@@ -129,17 +125,17 @@ def _record(source: Any, column: str | None, step: float) -> tuple[str, np.ndarr
     times = getattr(source, "index", None)
     if isinstance(source, str | os.PathLike | pd.DataFrame):
         if column is None:
-            _refuse("fit_wind", "a table has many columns", "Name that of the speeds with column=")
+            refuse("fit_wind", "a table has many columns", "Name that of the speeds with column=")
         if isinstance(source, pd.DataFrame) and column in source:
             source = source[[column]]
     else:
         cells = np.asarray(source, dtype=object)
         if cells.ndim != 1:
-            _refuse("fit_wind", "the speeds are not one series", "Give one speed for each step")
+            refuse("fit_wind", "the speeds are not one series", "Give one speed for each step")
         column, source = "speed", pd.DataFrame({"speed": cells}).infer_objects()
     sheet = _speeds(source, name := header_key(column))
     if not np.isfinite(values := sheet[name]).any():
-        _refuse(sheet.file, f"there are no speeds under {column!r}", "Check the column's name")
+        refuse(sheet.file, f"there are no speeds under {column!r}", "Check the column's name")
 
     impossible = (values < 0) | (values > _FASTEST_MS)
     if impossible.any():
@@ -152,7 +148,7 @@ def _record(source: Any, column: str | None, step: float) -> tuple[str, np.ndarr
         follows = np.isclose(follows, step, rtol=0.05)
         if follows.sum() < len(follows) / 2:
             message = f"most of its times are not {step:g} minutes after the one before"
-            _refuse(sheet.file, message, "Sort it by time, and check step_minutes")
+            refuse(sheet.file, message, "Sort it by time, and check step_minutes")
     else:
         follows = np.diff(sheet.rows) == 1  # an empty row is a gap
     values = np.where(values < _CALM_MS, 0.0, values)
@@ -164,7 +160,7 @@ def _distribution(file: str, values: np.ndarray) -> WindRecipe:
     blowing = values[values > 0]
     if len(blowing) < _FEWEST_SPEEDS or blowing.std() < 0.01 * blowing.mean():
         message = f"its {len(blowing):,} speeds above 0 are too few, or too alike, to fit"
-        _refuse(file, message, f"Give at least {_FEWEST_SPEEDS} measured speeds, better a year")
+        refuse(file, message, f"Give at least {_FEWEST_SPEEDS} measured speeds, better a year")
     shape, _, scale = weibull_min.fit(blowing, floc=0)
     calm_share = 1 - len(blowing) / len(values)
     return WindRecipe(shape=float(shape), scale_ms=float(scale), calm_share=calm_share)
@@ -177,7 +173,7 @@ def _copula_memory(file: str, recipe: WindRecipe, before: np.ndarray, after: np.
     """
     if len(before) < _FEWEST_SPEEDS - 1 or not before.std() * after.std() > 0:
         message = "too few of its speeds follow one another to tell the autocorrelation"
-        _refuse(file, message, "Remove the gaps between them, and check step_minutes")
+        refuse(file, message, "Remove the gaps between them, and check step_minutes")
     measured = np.corrcoef(before, after)[0, 1]
 
     def excess(memory: float) -> float:
@@ -192,13 +188,13 @@ def _copula_memory(file: str, recipe: WindRecipe, before: np.ndarray, after: np.
 def _curve_points(curve: Any) -> tuple[np.ndarray, np.ndarray]:
     if isinstance(curve, pd.DataFrame):
         if curve.shape[1] < 2:
-            _refuse(_CURVE.name, "it needs two columns", "Give speeds in m/s, then power in kW")
+            refuse(_CURVE.name, "it needs two columns", "Give speeds in m/s, then power in kW")
         curve = curve.iloc[:, :2].set_axis(_CURVE.names, axis="columns").reset_index(drop=True)
     sheet = _sheet(_CURVE, curve)
     sheet = sheet.taken(np.argsort(sheet["wind_speed_m_s"], kind="stable"))
     speeds, power = sheet["wind_speed_m_s"], sheet["power_kw"]
     if len(speeds) < 2 or power.max() <= 0:
-        _refuse(sheet.file, "it needs two rows or more, and some power", "Check its columns")
+        refuse(sheet.file, "it needs two rows or more, and some power", "Check its columns")
     for wrong, message, mend in (
         (np.r_[False, np.diff(speeds) == 0], "this speed is listed twice", "Keep one row"),
         (speeds > _FASTEST_MS, "this is no speed in m/s", "Put m/s first, then kW"),

@@ -16,6 +16,7 @@ from mwtlib.validation import limits
 from mwtlib.validation.schema import Table
 from mwtlib.validation.sheets import Sheet, header_key, too_many, typed_sheet
 from mwtlib.validation.values import looks_numeric, trimmed
+from mwtlib.validation.wording import refuse
 
 _DELIMITERS = ",;\t|"
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
@@ -58,7 +59,7 @@ def _lines(text: str, label: str) -> Iterator[str]:
     for row, line in enumerate(_LINE.finditer(text), 1):
         if line.end() - line.start() > _LONGEST_LINE:
             message = f"the row is longer than the limit of {_LONGEST_LINE:,} characters"
-            raise CaseError(Problem(label, message, "Check that it is the right file", row))
+            refuse(label, message, "Check that it is the right file", row)
         yield line[0]
 
 
@@ -85,13 +86,13 @@ def _find_header(table: Table, text: str, label: str) -> tuple[int, str]:
             break
     if not found:
         message = "no row holds the column names" if trimmed(text[:1000]) else "the file is empty"
-        raise CaseError(Problem(label, message, f"Start with the row: {','.join(table.names)}", 1))
+        refuse(label, message, f"Start with the row: {','.join(table.names)}", 1)
     keys = [header_key(cell) for cell in _split(top[header_row - 1], delimiter)]
     above = top[header_row - 2] if header_row > 1 else ""
     if not above.startswith("#") and _is_data(table, keys, _split(above, delimiter)):
         message = "this looks like data, but it stands above the header"
         mend = "Move the header to the top, or start this row with # if it is a title"
-        raise CaseError(Problem(label, message, mend, header_row - 1))
+        refuse(label, message, mend, header_row - 1)
     return header_row, delimiter
 
 
@@ -119,7 +120,7 @@ def _records(text: str, label: str, header_row: int, delimiter: str) -> Iterator
     except csv.Error:
         message = "a quote is not closed, text follows a closing quote, or a cell is far too long"
         mend = 'Put quotes around the whole cell, and double any inside it: "a ""b"" c"'
-        raise CaseError(Problem(label, message, mend, row)) from None
+        refuse(label, message, mend, row)
 
 
 def _headers(cells: list[str], label: str) -> list[str]:

@@ -12,6 +12,7 @@ from filelock import SoftFileLock, Timeout
 
 from mwtlib.errors import CaseError, Problem
 from mwtlib.io.ledger import Ledger
+from mwtlib.validation.wording import refuse
 
 _LOCK = ".mwtlib-lock"  # stands only while files are compared and moved
 _LONGEST_WAIT_S = 60
@@ -36,7 +37,7 @@ class FolderKind:
             existing = next(parent for parent in (path, *path.parents) if parent.exists())
             if not existing.is_dir():
                 message = f"{existing.name} is a file, not a folder"
-                raise CaseError(Problem(str(folder), message, "Choose another folder"))
+                refuse(str(folder), message, "Choose another folder")
             if not os.access(existing, os.W_OK):
                 raise PermissionError(0, "permission denied")
             if existing == path:
@@ -127,7 +128,7 @@ def one_save(index: Path) -> Iterator[None]:
     finally:
         if identity() != before:
             message = "it was saved again while it was being read"
-            raise CaseError(Problem(str(index.parent), message, "Load it again"))
+            refuse(str(index.parent), message, "Load it again")
 
 
 def _locked(folder: Path) -> SoftFileLock:
@@ -145,7 +146,7 @@ def _explained(folder: str | os.PathLike[str]) -> Iterator[None]:
     except Timeout:
         message = "nothing was saved, as another save holds the folder"
         mend = f"Try again. If no other save is running, delete {_LOCK} there"
-        raise CaseError(Problem(str(folder), message, mend)) from None
+        refuse(str(folder), message, mend)
     except OSError as error:
         message = f"nothing was saved ({error.strerror or error})"
         mend = "Check the permissions and the free space, and close the files in other programs"

@@ -8,16 +8,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mwtlib.case import Case, case_from_sheets
+from mwtlib.case import Case, case_of
 from mwtlib.errors import CaseError, Problem
 from mwtlib.io.csv_tables import read_table
 from mwtlib.io.folders import one_save
 from mwtlib.io.text import read_text
 from mwtlib.recipe import WindRecipe
 from mwtlib.validation import limits, settings
+from mwtlib.validation.contents import settled
 from mwtlib.validation.schema import FORMAT, TABLES
 from mwtlib.validation.sheets import Sheet, header_key, sheet_from_frame
-from mwtlib.validation.wording import nearest, quoted, suggestion, warn
+from mwtlib.validation.wording import nearest, quoted, refuse, suggestion, warn
 
 _BUNDLED = ("case-1", "case-2", "case-3")
 _MOST_DOTS = 1000  # tomllib's memory grows with the square of the dots in a key
@@ -63,9 +64,8 @@ def _case(layers: list[_Layer], problems: list[Problem]) -> Case:
     wind = _wind(layers, problems)
     if isinstance(wind, Sheet):
         sheets["wind"] = wind
-    return case_from_sheets(
-        scalars, sheets, wind if isinstance(wind, WindRecipe) else None, problems
-    )
+    recipe = wind if isinstance(wind, WindRecipe) else None
+    return case_of(settled(scalars, sheets, recipe, problems))
 
 
 def _folder(name: str, beside: Path) -> Path | None:
@@ -87,9 +87,7 @@ def _layers(source: str, reading: ExitStack, problems: list[Problem]) -> list[_L
     """The case's own folder, then its base, then that one's base."""
     if (folder := _folder(source, Path())) is None:
         mend = f"give a folder that holds {settings.FILE}, or one of: {', '.join(_BUNDLED)}"
-        raise CaseError(
-            Problem(source, "there is no such folder", suggestion(source, _BUNDLED, mend))
-        )
+        refuse(source, "there is no such folder", suggestion(source, _BUNDLED, mend))
     layers = [_layer(folder, reading, problems)]
     while (base := layers[-1].keys.get("base")) is not None:
         last = layers[-1]
@@ -113,11 +111,11 @@ def _layer(folder: Path, reading: ExitStack, problems: list[Problem]) -> _Layer:
         files = _files(folder, problems)
         if settings.FILE not in files:
             mend = "Add it, with periods and period_minutes, or check the folder's path"
-            raise CaseError(Problem(label, f"there is no such file in {folder}", mend))
+            refuse(label, f"there is no such file in {folder}", mend)
         keys = _section(_toml(files[settings.FILE], label), "", label, problems)
         if (version := keys.get("format", FORMAT)) not in (FORMAT, str(FORMAT)):
             message = f"format {quoted(version)} is not known to this version of mwtlib"
-            raise CaseError(Problem(label, message, f"Write format = {FORMAT}, or upgrade mwtlib"))
+            refuse(label, message, f"Write format = {FORMAT}, or upgrade mwtlib")
     except CaseError as error:
         raise CaseError(*problems, *error.problems) from None
     keys |= _section(keys.get("model", {}), "model", label, problems)
@@ -130,7 +128,7 @@ def _files(folder: Path, problems: list[Problem]) -> dict[str, Path]:
         paths = sorted(folder.iterdir())
     except OSError as error:
         message = f"the folder cannot be read ({error.strerror})"
-        raise CaseError(Problem(str(folder), message, "Check its permissions")) from None
+        refuse(str(folder), message, "Check its permissions")
     wanted = {settings.FILE, *(table.file for table in TABLES.values())}
     files: dict[str, Path] = {}
     for path in paths:
@@ -152,7 +150,7 @@ def _files(folder: Path, problems: list[Problem]) -> dict[str, Path]:
 def _toml(path: Path, label: str) -> dict[str, Any]:
     text = read_text(path, limits.SETTINGS_BYTES, label)
     if any(line.count(".") > _MOST_DOTS for line in text.split("\n")):
-        raise CaseError(Problem(label, "a line has too many dots", "Break it into shorter lines"))
+        refuse(label, "a line has too many dots", "Break it into shorter lines")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -162,7 +160,7 @@ def _toml(path: Path, label: str) -> dict[str, Any]:
             "plain spaces, a point for decimals (7.5) and / in paths"
         )
         message = f"this is not valid TOML: {str(error)[:200]}"
-        raise CaseError(Problem(label, message, mend, int(line[1]) if line else None)) from None
+        refuse(label, message, mend, int(line[1]) if line else None)
 
 
 def _section(content: Any, name: str, label: str, problems: list[Problem]) -> dict[str, Any]:

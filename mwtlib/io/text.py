@@ -5,9 +5,9 @@ import os
 import re
 from pathlib import Path
 
-from mwtlib.errors import CaseError, Problem
+from mwtlib.errors import Problem
 from mwtlib.validation import limits
-from mwtlib.validation.wording import warn
+from mwtlib.validation.wording import refuse, warn
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark begins it
@@ -32,15 +32,15 @@ def read_text(
     path, label = Path(path), label or str(path)
     try:
         if not path.is_file():  # a pipe or a device would never end
-            raise CaseError(Problem(label, "there is no such file", "Check the path"))
+            refuse(label, "there is no such file", "Check the path")
         if (size := path.stat().st_size) > most_bytes:
             message = f"its {size / limits.MEGABYTE:,.1f} MB are above the limit of "
             message += f"{most_bytes / limits.MEGABYTE:g} MB"
-            raise CaseError(Problem(label, message, "Check that it is the right file, or cut it"))
+            refuse(label, message, "Check that it is the right file, or cut it")
         text = _decoded(path.read_bytes(), label)
     except OSError as error:
         mend = "Check its permissions, and close it in other programs"
-        raise CaseError(Problem(label, f"it cannot be read ({error.strerror})", mend)) from None
+        refuse(label, f"it cannot be read ({error.strerror})", mend)
     # Ctrl-Z ends the files of some old Windows programs.
     text = text.lstrip("\ufeff").rstrip("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -48,7 +48,7 @@ def read_text(
 
 def _decoded(data: bytes, label: str) -> str:
     if data.startswith(_PACKED):
-        raise CaseError(Problem(label, "this is a workbook or an archive, not text", _RESAVE))
+        refuse(label, "this is a workbook or an archive, not text", _RESAVE)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     start = data[:1000]
     if encoding is None and start.count(0) > len(start) / 8:  # a stray NUL is not UTF-16
@@ -63,4 +63,4 @@ def _decoded(data: bytes, label: str) -> str:
         if candidate == "cp1252" and (odd := _GARBLED.search(text)):
             warn(Problem(label, f"read as Windows-1252, which gives {odd[0]!r}", _RESAVE))
         return text
-    raise CaseError(Problem(label, "this is not UTF-8, UTF-16 or Windows-1252 text", _RESAVE))
+    refuse(label, "this is not UTF-8, UTF-16 or Windows-1252 text", _RESAVE)

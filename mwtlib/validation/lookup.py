@@ -4,8 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from mwtlib.errors import CaseError, Problem
-from mwtlib.validation.wording import listed, suggestion
+from mwtlib.validation.wording import listed, refuse, suggestion
 
 
 def matching(name: str, table: pd.DataFrame, **wanted: Any) -> pd.Series:
@@ -14,7 +13,7 @@ def matching(name: str, table: pd.DataFrame, **wanted: Any) -> pd.Series:
     for column, values in wanted.items():
         if column not in table:
             mend = suggestion(column, table.columns, f"use one of: {listed(list(table), 20)}")
-            raise CaseError(Problem(name, f"there is no column {column!r}", mend))
+            refuse(name, f"there is no column {column!r}", mend)
         if values is None:
             continue
         cells = table[column].map(_text)
@@ -23,7 +22,7 @@ def matching(name: str, table: pd.DataFrame, **wanted: Any) -> pd.Series:
         for value in values or [[]]:
             if _text(value) not in known:
                 mend = f"Choose from: {listed(known, 40) or 'none'}"
-                raise CaseError(Problem(name, f"No {column} {value!r} fits here", mend))
+                refuse(name, f"No {column} {value!r} fits here", mend)
         rows &= cells.isin([_text(value) for value in values])
     return rows
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mwtlib.errors import Problem
+from mwtlib.errors import CaseError, Problem
 from mwtlib.recipe import WindRecipe
 from mwtlib.validation import limits
 from mwtlib.validation.schema import Column, positive
@@ -74,19 +74,19 @@ def checked_recipe(
         read = _curve if column.name.startswith("curve") else checked_value
         values[column.name] = read(value, column, files.get(column.name, FILE), problems)
 
-    def refuse(key: str, message: str, mend: str) -> None:
+    def fault(key: str, message: str, mend: str) -> None:
         problems.append(Problem(files.get(key, FILE), f"{key}: {message}", mend))
 
     speeds, powers, samples, keep = (values[k] for k in ("curve_ms", "curve_kw", "samples", "keep"))
     if speeds and any(slower >= faster for slower, faster in pairwise(speeds)):
-        refuse("curve_ms", "the speeds do not rise", "List each speed once, slowest first")
+        fault("curve_ms", "the speeds do not rise", "List each speed once, slowest first")
     if speeds and powers and len(speeds) != len(powers):
-        refuse("curve_kw", f"{len(powers)} powers for {len(speeds)} speeds", "Give one for each")
+        fault("curve_kw", f"{len(powers)} powers for {len(speeds)} speeds", "Give one for each")
     if samples and keep and keep > samples:
-        refuse("keep", f"{keep} is more than the {samples} samples", "Lower keep, or raise samples")
+        fault("keep", f"{keep} is more than the {samples} samples", "Lower keep, or raise samples")
     if samples and keep and samples > max(keep, limits.SAMPLES_TO_REDUCE):
         message = f"{samples:,} is above the limit of {limits.SAMPLES_TO_REDUCE:,} to reduce"
-        refuse("samples", message, "Draw fewer, or keep them all")
+        fault("samples", message, "Draw fewer, or keep them all")
     return WindRecipe(**values) if len(problems) == before else None
 
 
@@ -99,6 +99,15 @@ def checked_value(value: Any, column: Column, file: str, problems: list[Problem]
         problems.append(Problem(file, f"{column.name}: {fault.message}", fault.mend))
         return None
     return int(typed) if column.kind == "integer" else typed
+
+
+def argument(value: Any, column: Column, function: str) -> Any:
+    """A function's argument, checked and typed as a setting is."""
+    problems: list[Problem] = []
+    checked = checked_value(value, column, function, problems)
+    if problems:
+        raise CaseError(*problems)
+    return checked
 
 
 def _curve(points: Any, column: Column, file: str, problems: list[Problem]) -> tuple | None:

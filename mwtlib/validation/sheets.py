@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from math import inf
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -51,9 +50,6 @@ class Sheet:
         columns = {name: values[indices] for name, values in self.columns.items()}
         return Sheet(self.file, self.rows[indices], columns)
 
-    def having(self, **columns: np.ndarray) -> "Sheet":
-        return replace(self, columns={**self.columns, **columns})
-
     def frame(self) -> pd.DataFrame:
         return pd.DataFrame(self.columns, copy=True)
 
@@ -77,10 +73,16 @@ def sheet_from_frame(table: Table, frame: Any, problems: list[Problem]) -> Sheet
         return None
     if len(frame) > table.most_rows:
         raise CaseError(*problems, too_many(table.file, "rows", table.most_rows))
-    if any(header_key(name) in table.names and name not in frame for name in frame.index.names):
-        frame = frame.reset_index()
-    cells = [(str(header), _cells(series)) for header, series in frame.items()]
+    cells = [
+        (str(name), _cells(series)) for name, series in with_index_columns(table, frame).items()
+    ]
     return typed_sheet(table, table.file, 1, np.arange(len(frame)) + 2, cells, ",", problems)
+
+
+def with_index_columns(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
+    """A frame may hold some of the table's columns in its index."""
+    held = any(header_key(name) in table.names and name not in frame for name in frame.index.names)
+    return frame.reset_index() if held else frame
 
 
 def _cells(series: pd.Series) -> np.ndarray:
@@ -186,19 +188,13 @@ def _typed(
     return values[codes]
 
 
+def natural(text: str) -> tuple[str, str]:
+    """A key that sorts as people do: MG2 before MG10."""
+    return re.sub("[0-9]+", lambda run: f"0{len(run[0]):03}{run[0]}", text), text
+
+
 def _ranks(values: np.ndarray) -> np.ndarray:
-    """Numbers that sort as people sort the values: MG2 before MG10."""
     if values.dtype != object:
         return values
     codes, distinct = pd.factorize(values)
-    keys = [
-        (re.sub("[0-9]+", lambda run: f"0{len(run[0]):03}{run[0]}", text), text)
-        for text in distinct
-    ]
-    return np.argsort(sorted(range(len(keys)), key=keys.__getitem__))[codes]
-
-
-def with_integers(table: Table, sheet: Sheet) -> Sheet:
-    """Whole numbers as integers, once none can be NaN. An open limit stays a float."""
-    whole = [c.name for c in table.columns if c.kind == "integer" and c.default != inf]
-    return sheet.having(**{name: sheet[name].astype(np.int64, copy=False) for name in whole})
+    return np.argsort(sorted(range(len(distinct)), key=lambda i: natural(distinct[i])))[codes]

@@ -5,8 +5,9 @@ import warnings
 from bisect import bisect
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from typing import NoReturn
 
-from mwtlib.errors import CaseWarning, Problem
+from mwtlib.errors import CaseError, CaseWarning, Problem
 
 _MOST_COMPARED = 500
 
@@ -40,6 +41,13 @@ def suggestion(word: str, known: Iterable[str], otherwise: str) -> str:
     if match is None:
         return otherwise[0].upper() + otherwise[1:]
     return f"Did you mean {quoted(match)}? If not, {otherwise}"
+
+
+def refuse(
+    file: str, message: str, mend: str, row: int | None = None, column: str | None = None
+) -> NoReturn:
+    """Raise a CaseError for one problem, in place of any exception that is being handled."""
+    raise CaseError(Problem(file, message, mend, row, column)) from None
 
 
 def warn(doubt: Problem) -> None:

@@ -1,0 +1,90 @@
+"""From what a user gave to what a `Case` holds: its settings, sheets and wind, all checked."""
+
+from collections.abc import Mapping
+from math import fsum, inf
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mwtlib.errors import CaseError, Problem
+from mwtlib.recipe import WindRecipe
+from mwtlib.validation import limits, settings
+from mwtlib.validation.checks import check_size, check_tables, scenario_weights
+from mwtlib.validation.checks_network import check_feeders, doubts
+from mwtlib.validation.schema import TABLES, Column
+from mwtlib.validation.sheets import Sheet, sheet_from_frame
+from mwtlib.validation.wording import refuse, warn
+
+Contents = dict[str, Any]  # the attributes of a Case
+
+
+def changed(old: Contents, parts: Mapping[str, Any]) -> Contents:
+    """`old` with other settings and tables, which come as DataFrames."""
+    known = [*settings.NAMES, *TABLES]
+    problems = [settings.unknown_key("Case", key, known) for key in parts if key not in known]
+    scalars = settings.checked_settings({**old, **parts}, {}, problems)
+    sheets = {name: sheet for name, sheet in old.get("_sheets", {}).items() if name not in parts}
+    recipe = None if "wind" in parts else old["_recipe"]
+    for name, part in ((name, parts[name]) for name in TABLES if name in parts):
+        if name == "wind" and isinstance(part, WindRecipe | Mapping):
+            fields = vars(part) if isinstance(part, WindRecipe) else part
+            recipe = settings.checked_recipe(fields, {}, problems)
+        elif name == "wind" and part is None:
+            problems.append(Problem("Case", "no wind", "Pass wind= a WindRecipe or a wind table"))
+        elif (sheet := sheet_from_frame(TABLES[name], part, problems)) is not None:
+            sheets[name] = sheet
+    return settled(scalars, sheets, recipe, problems, old.get("_warned", frozenset()))
+
+
+def settled(
+    scalars: dict[str, Any],
+    sheets: dict[str, Sheet],
+    recipe: WindRecipe | None,
+    problems: list[Problem],
+    warned: frozenset[str] = frozenset(),
+) -> Contents:
+    """Run the checks across tables, and raise if they or `problems` show anything wrong."""
+    check_size(sheets, scalars["periods"] or 1, recipe, problems)
+    check_tables(sheets, scalars["periods"], problems)
+    check_feeders(sheets, problems)
+    if problems:
+        raise CaseError(*sorted(dict.fromkeys(problems), key=lambda p: (p.file, p.row or 0)))
+    sheets = {name: _finished(name, sheet) for name, sheet in sheets.items()}
+    new = [doubt for doubt in doubts(sheets, scalars["periods"]) if doubt.message not in warned]
+    for doubt in new:
+        warn(doubt)
+    warned |= {doubt.message for doubt in new}
+    return scalars | {"_sheets": sheets, "_recipe": recipe, "_warned": warned}
+
+
+def _finished(name: str, sheet: Sheet) -> Sheet:
+    """Whole numbers as integers, now that none can be NaN, and probabilities that sum to 1."""
+    whole = [c.name for c in TABLES[name].columns if c.kind == "integer" and c.default != inf]
+    columns = {column: sheet[column].astype(np.int64, copy=False) for column in whole}
+    if name == "wind":
+        first, weights = scenario_weights(sheet)
+        # Dividing again by a sum that is 1 but for rounding would change a saved case on each load.
+        total = total if abs((total := fsum(weights)) - 1) > 1e-12 else 1
+        columns["probability"] = sheet["probability"][first] / total
+    return Sheet(sheet.file, sheet.rows, sheet.columns | columns)
+
+
+def copied_units(fleet: pd.DataFrame, count: Any, columns: Mapping[str, Any]) -> pd.DataFrame:
+    """The fleet table of `Case.with_fleet`."""
+    count = settings.argument(count, Column("count", "integer", high=limits.UNITS), "fleet.csv")
+    if unknown := [name for name in columns if name not in fleet]:
+        raise CaseError(*(settings.unknown_key("fleet.csv", name, list(fleet)) for name in unknown))
+    if count == 0:
+        return fleet.iloc[:0]
+    first: dict = next(iter(fleet.to_dict("records")), {})
+    if not first and (lacking := [n for n in TABLES["fleet"].names[1:] if n not in columns]):
+        mend = f"Start from a case that has units, or also give {', '.join(lacking)}"
+        refuse("fleet.csv", "there is no unit to copy", mend)
+    units = {**first, "unit": [f"U{number + 1}" for number in range(count)], **columns}
+    for name in (name for name, value in columns.items() if pd.api.types.is_list_like(value)):
+        units[name] = list(columns[name])
+        if len(units[name]) != count:
+            message = f"{len(units[name])} values for {count} units"
+            refuse("fleet.csv", message, "Give one, or one each", column=name)
+    return pd.DataFrame(units, index=range(count))
