@@ -22,6 +22,7 @@ _HOMES = {
     "load_plan": "io.plans",
     "read_feeder": "importers.feeders",
     "read_roads": "importers.road_files",
+    "read_wind": "importers.wind_series",
     "reduce_scenarios": "reduction",
     "save_case": "io.save",
     "save_plan": "io.plans",

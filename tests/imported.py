@@ -11,6 +11,7 @@ import pytest
 import mwtlib
 
 SAMPLES = Path(__file__).parent / "data" / "imports"
+INPUTS = SAMPLES.with_name("inputs")  # users' kinds of file, with invented numbers
 
 
 def public(name):

@@ -34,25 +34,43 @@ def read_table(table: Table, path: Path, label: str, problems: list[Problem]) ->
     """The table in a file. Faults are added to `problems`; None if they leave nothing to check."""
     try:
         text = read_text(path, table.most_bytes, label)
-        if text.count("\n") > max(table.most_rows, _SPREADSHEET_ROWS) + _MOST_TITLE_LINES:
-            raise CaseError(too_many(label, "rows", table.most_rows))
+        _check_length(table, text, label)
         header_row, delimiter = _find_header(table, text, label)
-        records = _records(text, label, header_row, delimiter)
-        headers = _headers(next(records)[1], label)
-        rows, columns = _body(table, headers, records, label, delimiter, problems)
-        if "'" in text:
-            columns = [list(map(unprotect, column)) for column in columns]
+        rows, cells = text_columns(table, text, label, header_row, delimiter, problems)
         del text
-        cells = [
-            (header or f"column {number}", np.array(column, dtype=object))
-            for number, (header, column) in enumerate(zip(headers, columns, strict=True), 1)
-            if header or any(map(trimmed, column))
-        ]
-        del columns
         return typed_sheet(table, label, header_row, rows, cells, delimiter, problems)
     except CaseError as error:
         problems += error.problems
         return None
+
+
+def text_columns(
+    table: Table, text: str, label: str, header_row: int, delimiter: str, problems: list[Problem]
+) -> tuple[np.ndarray, list[tuple[str, np.ndarray]]]:
+    """The number of each row that holds data, and each column's header and cells."""
+    _check_length(table, text, label)
+    records = _records(text, label, header_row, delimiter)
+    headers = _headers(next(records)[1], label)
+    rows, columns = _body(table, headers, records, label, delimiter, problems)
+    if "'" in text:
+        columns = [list(map(unprotect, column)) for column in columns]
+    return rows, [
+        (header or f"column {number}", np.array(column, dtype=object))
+        for number, (header, column) in enumerate(zip(headers, columns, strict=True), 1)
+        if header or any(map(trimmed, column))
+    ]
+
+
+def candidate_headers(text: str, label: str) -> Iterator[tuple[int, str, list[str]]]:
+    """Each of the top rows, split at each delimiter."""
+    for row, line in enumerate(islice(_lines(text, label), _MOST_TITLE_LINES), 1):
+        for delimiter in _DELIMITERS:
+            yield row, delimiter, _split(line, delimiter)
+
+
+def _check_length(table: Table, text: str, label: str) -> None:
+    if text.count("\n") > max(table.most_rows, _SPREADSHEET_ROWS) + _MOST_TITLE_LINES:
+        raise CaseError(too_many(label, "rows", table.most_rows))
 
 
 def _lines(text: str, label: str) -> Iterator[str]:

@@ -1,8 +1,11 @@
 """Text files, in the encodings that editors and spreadsheets write."""
 
 import codecs
+import gzip
 import os
 import re
+import zlib
+from io import BytesIO
 from pathlib import Path
 
 from mwtlib.errors import Problem
@@ -16,34 +19,53 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_PACKED = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
+_GZIP = b"\x1f\x8b"
+_PACKED = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", _GZIP)
 # What another script, or UTF-8 with a stray byte in it, looks like as Windows-1252.
 _GARBLED = re.compile(r"[^\x00-\x7f\xa0]{4,30}|[ÃÂ][^\x00-\x7fÀ-ÿ]")
 _RESAVE = 'Save it as UTF-8 text ("CSV UTF-8" in a spreadsheet)'
 
 
 def read_text(
-    path: str | os.PathLike[str], most_bytes: int = limits.FILE_BYTES, label: str | None = None
+    path: str | os.PathLike[str],
+    most_bytes: int = limits.FILE_BYTES,
+    label: str | None = None,
+    unzip: bool = False,
 ) -> str:
     """A file's text with "\\n" for line ends, or a CaseError that calls the file `label`.
 
     UTF-8 and UTF-16 are recognised, marked or not. Anything else is read as Windows-1252.
     """
-    path, label = Path(path), label or str(path)
-    try:
-        if not path.is_file():  # a pipe or a device would never end
-            refuse(label, "there is no such file", "Check the path")
-        if (size := path.stat().st_size) > most_bytes:
-            message = f"its {size / limits.MEGABYTE:,.1f} MB are above the limit of "
-            message += f"{most_bytes / limits.MEGABYTE:g} MB"
-            refuse(label, message, "Check that it is the right file, or cut it")
-        text = _decoded(path.read_bytes(), label)
-    except OSError as error:
-        mend = "Check its permissions, and close it in other programs"
-        refuse(label, f"it cannot be read ({error.strerror})", mend)
+    label = label or str(path)
+    data = read_bytes(path, most_bytes, label)
+    if unzip and data.startswith(_GZIP):
+        try:
+            data = gzip.GzipFile(fileobj=BytesIO(data)).read(most_bytes + 1)
+        except (OSError, EOFError, zlib.error):
+            refuse(label, "its gzip data is damaged or cut short", "Download it again")
+        check_bytes(len(data), most_bytes, label)
+    text = _decoded(data, label)
     # Ctrl-Z ends the files of some old Windows programs.
     text = text.lstrip("\ufeff").rstrip("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_bytes(path: str | os.PathLike[str], most_bytes: int, label: str) -> bytes:
+    try:
+        if not (path := Path(os.path.expanduser(path))).is_file():  # a pipe would never end
+            refuse(label, "there is no such file", "Check the path")
+        check_bytes(path.stat().st_size, most_bytes, label)
+        return path.read_bytes()
+    except OSError as error:
+        mend = "Check its permissions, and close it in other programs"
+        refuse(label, f"it cannot be read ({error.strerror})", mend)
+
+
+def check_bytes(size: int, most_bytes: int, label: str) -> None:
+    if size > most_bytes:
+        message = f"its {size / limits.MEGABYTE:,.1f} MB are above the limit of "
+        message += f"{most_bytes / limits.MEGABYTE:g} MB"
+        refuse(label, message, "Check that it is the right file, or cut it")
 
 
 def _decoded(data: bytes, label: str) -> str:

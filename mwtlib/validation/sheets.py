@@ -74,7 +74,8 @@ def sheet_from_frame(table: Table, frame: Any, problems: list[Problem]) -> Sheet
     if len(frame) > table.most_rows:
         raise CaseError(*problems, too_many(table.file, "rows", table.most_rows))
     cells = [
-        (str(name), _cells(series)) for name, series in with_index_columns(table, frame).items()
+        (str(name), series_cells(series))
+        for name, series in with_index_columns(table, frame).items()
     ]
     return typed_sheet(table, table.file, 1, np.arange(len(frame)) + 2, cells, ",", problems)
 
@@ -85,7 +86,7 @@ def with_index_columns(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index() if held else frame
 
 
-def _cells(series: pd.Series) -> np.ndarray:
+def series_cells(series: pd.Series) -> np.ndarray:
     plain = isinstance(series.dtype, np.dtype) and series.dtype.kind in "biuf"
     return series.to_numpy(dtype=None if plain else object)
 
@@ -139,7 +140,9 @@ def _absent_columns(table: Table, extra: list[str], given: dict) -> list[tuple[s
         if meant := nearest(key, absent, cutoff=0.75) or next(cut_short, None):
             misspelt.add(meant)
             message = f"{quoted(header)} looks like a misspelling of {meant}, which is absent"
-            faults.append((header, message, f"Rename it to {meant}, or add that column too"))
+            faults.append(
+                (header, message, f"Rename it to {meant}, in that unit, or add that one too")
+            )
     for column in table.columns:
         if column.default is None and column.name in absent and column.name not in misspelt:
             mend = f"Add it. The columns are: {', '.join(table.names)}"

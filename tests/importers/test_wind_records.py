@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mwtlib import CaseError, WindRecipe, fit_wind
+from mwtlib import CaseError, CaseWarning, WindRecipe, fit_wind
 from mwtlib.wind import available_power, sample_speeds
-from tests.imported import public
+from tests.imported import INPUTS, public
 
 TRUTH = WindRecipe(shape=2, scale_ms=6, calm_share=0.2, autocorrelation=0.8, samples=1)
 RECORD = sample_speeds(TRUTH, 1, 20_000).ravel()
@@ -110,3 +110,71 @@ def test_a_file_whose_first_column_has_no_name(tmp_path):
     rows = (f"{hour};{speed}".replace(".", ",") for hour, speed in enumerate(SHORT))
     (tmp_path / "wind.csv").write_text("\n".join([";speed", *rows]), encoding="utf-8")
     assert fit(tmp_path / "wind.csv", column="speed").shape == pytest.approx(fit().shape)
+
+
+# Scale, shape and calm share of SciPy's fit to the speeds that each file was written from.
+FITS = {
+    "wind-unit-in-header/mph.csv": (6.49, 2.01, 0.058),
+    "wind-unit-in-header/knots.csv": (7.37, 2.19, 0.058),
+    "wind-unit-in-header/kmh.csv": (5.20, 1.92, 0.058),
+    "wind-time-column-ignored/logger.csv": (7.30, 2.35, 0),
+    "wind-downloads-refused/tmy3.csv": (6.19, 1.92, 0.058),
+    "wind-downloads-refused/nsrdb.csv": (4.62, 2.15, 0.033),
+    "wind-downloads-refused/wind-toolkit.csv": (7.70, 2.31, 0),
+    "wind-downloads-refused/site.epw": (5.56, 2.20, 0.061),
+    "wind-downloads-refused/ndbc-year.txt": (8.09, 2.44, 0.027),
+    "wind-downloads-refused/ndbc-realtime.txt": (7.17, 2.34, 0.027),
+    "wind-downloads-refused/lcd.csv": (5.79, 2.10, 0.095),
+    "wind-downloads-refused/asos.csv": (5.45, 1.98, 0.098),
+    "wind-downloads-refused/isd-lite.txt": (5.81, 1.98, 0.090),
+}
+LOGGER = INPUTS / "wind-time-column-ignored/logger.csv"
+CURVES = INPUTS / "curve-in-watts"
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", FITS)
+def test_users_files_give_the_wind_that_they_were_written_from(name):
+    step = 60 if "header" in name else None
+    recipe = fit_wind(INPUTS / name, period_minutes=30, step_minutes=step)
+    assert (recipe.scale_ms, recipe.shape) == pytest.approx(FITS[name][:2], abs=0.006)
+    assert recipe.calm_share == pytest.approx(FITS[name][2], abs=0.0006)
+
+
+def test_a_files_times_count_even_against_step_minutes():
+    recipe = fit_wind(LOGGER, column="speed", period_minutes=30)
+    assert recipe.autocorrelation == pytest.approx(0.64, rel=0.03)
+    assert fit_wind(LOGGER, column="speed", step_minutes=10, period_minutes=30) == recipe
+    with pytest.warns(CaseWarning, match="step_minutes is 60, but its times are 10 minutes"):
+        assert fit_wind(LOGGER, column="speed", step_minutes=60, period_minutes=30) == recipe
+    with pytest.raises(CaseError, match=r"no dates and times\. Give step_minutes"):
+        fit_wind(SHORT, period_minutes=30)
+
+
+@pytest.mark.parametrize(("name", "height"), [("wind-toolkit.csv", 40), ("nsrdb.csv", 2)])
+def test_a_records_own_height_counts(name, height):
+    path = INPUTS / "wind-downloads-refused" / name
+    assert fit(path, hub_height_m=4 * height, shear=0.5).scale_ms == 2 * fit(path).scale_ms
+    with pytest.warns(CaseWarning, match=f"at {height} m, but height_m=10"):
+        assert fit(path, height_m=10, hub_height_m=10) == fit(path)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("given", [str, pd.read_csv, lambda path: pd.read_csv(path).iloc[:, ::-1]])
+@pytest.mark.parametrize(("name", "top"), [("watts.csv", 15), ("megawatts.csv", 250)])
+def test_a_curve_is_in_the_units_of_its_headers(name, top, given):
+    assert max(fit(curve=given(CURVES / name)).curve_kw) == top
+
+
+def test_a_normalised_curve_is_scaled_by_the_rating():
+    curve = pd.read_csv(CURVES / "normalised.csv")
+    with pytest.warns(CaseWarning, match="normalised.*shares of rated_kw"):
+        assert max(fit(curve=CURVES / "normalised.csv", rated_kw=60).curve_kw) == 60
+    with pytest.warns(CaseWarning, match="normalised.*as kW"):
+        assert max(fit(curve=curve).curve_kw) == 1
+    stated = (curve * [3.6, 100]).set_axis(["Speed (km/h)", "Output %"], axis="columns")
+    assert available_power(fit(curve=stated, rated_kw=60), [5, 13]) == pytest.approx([6, 60])
+    with pytest.raises(CaseError, match="normalised"):
+        fit(curve=stated)
+    with pytest.warns(CaseWarning, match="15,000 kW, but rated_kw is 15"):
+        fit(curve=curve * [1, 15_000], rated_kw=15)

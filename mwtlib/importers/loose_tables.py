@@ -1,0 +1,71 @@
+"""Other people's tables, whose columns are recognised and not prescribed."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mwtlib.errors import CaseError, Problem
+from mwtlib.io.csv_tables import candidate_headers, text_columns
+from mwtlib.validation import limits
+from mwtlib.validation.schema import TABLES, Column, Table
+from mwtlib.validation.sheets import series_cells, typed_sheet
+from mwtlib.validation.values import trimmed
+
+_GAPS = frozenset({"nan", "na", "n/a", "#n/a", "null", "m", "mm", "-", "--", "*"})
+
+
+@dataclass
+class LooseTable:
+    """Cells as they were written. The frame's index holds the rows' numbers in the file."""
+
+    file: str
+    cells: pd.DataFrame
+    titles: list[str] = field(default_factory=list)  # the lines above the header
+
+    @classmethod
+    def of_frame(cls, file: str, frame: pd.DataFrame) -> "LooseTable":
+        cells = frame.set_axis([str(header) for header in frame], axis="columns")
+        return cls(file, cells.set_axis(np.arange(len(frame)) + 2))
+
+    def numbers(self, header: str, gaps: bool = False, low: float = -limits.MAGNITUDE) -> Any:
+        """A column's values, read as a case's are. With `gaps`, a missing one is NaN."""
+        cells = series_cells(self.cells[header])
+        if gaps and cells.dtype == object:
+            is_gap = [isinstance(cell, str) and trimmed(cell).lower() in _GAPS for cell in cells]
+            cells = np.where(np.array(is_gap, dtype=bool), "", cells)
+        column = Column("value", default=math.nan if gaps else None, low=low)
+        problems: list[Problem] = []
+        table, rows = Table("", (column,), len(cells)), self.cells.index.to_numpy()
+        sheet = typed_sheet(table, self.file, 1, rows, [("value", cells)], ",", problems)
+        if problems or sheet is None:
+            raise CaseError(*(Problem(p.file, p.message, p.mend, p.row, header) for p in problems))
+        return sheet["value"][np.argsort(sheet.rows)]
+
+
+def read_loose(text: str, file: str, wanted: Callable[[str], Any]) -> LooseTable | None:
+    """The table under the top row that has a wanted header, or None if no row has.
+
+    A title may hold the same words, so the row nearest to the numbers counts.
+    """
+    best = None
+    for row, delimiter, cells in candidate_headers(text, file):
+        if any(map(wanted, cells)) and (not best or row > best[0] or len(cells) > best[2]):
+            best = row, delimiter, len(cells)
+        elif best and row > best[0] and cells and trimmed(cells[0])[:1].isdigit():
+            break
+    if best is None:
+        return None
+    problems: list[Problem] = []
+    row, delimiter, _ = best
+    # A record may be as long as a wind table, and has comments where that has.
+    layout = Table("record", TABLES["sites"].columns, limits.WIND_VALUES)
+    rows, columns = text_columns(layout, text, file, row, delimiter, problems)
+    if problems:
+        raise CaseError(*problems)
+    frame = pd.DataFrame(dict(enumerate(cells for _, cells in columns)), rows, dtype=object)
+    frame.columns = pd.Index([header for header, _ in columns])
+    return LooseTable(file, frame, text.split("\n", row - 1)[:-1])

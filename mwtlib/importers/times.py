@@ -1,0 +1,130 @@
+"""The times of a record, from whichever of its columns tell them."""
+
+import re
+from typing import NoReturn
+
+import numpy as np
+import pandas as pd
+
+from mwtlib.errors import Problem
+from mwtlib.importers.loose_tables import LooseTable
+from mwtlib.importers.units import TIME, has, stated_unit, words
+from mwtlib.validation.wording import quoted, refuse, warn
+
+_PARTS = {
+    "year": "year|yr|yy|yyyy",
+    "month": "month|mo|mon",
+    "day": "day|dy|dd",
+    "hour": "hour|hr|hh|hour_ending",
+    "minute": "minute|min|mn",
+    "second": "second|sec|ss",
+}
+_TIME_WORDS = "time|date|datetime|timestamp|yyyymmdd|valid|datum|zeit|fecha|epoch"
+_DATE = re.compile(r"(\d{1,4}|[a-z]{3,9})[-/. ]+(\d\d?|[a-z]{3,9})[-/., ]+\d{1,4}(?!\d)", re.I)
+_CLOCK = r"(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(?:z|utc|gmt)? ?(?:([+-]\d\d):?(\d\d))?"
+_DATE_FORMS = ["%Y %m %d", "%Y%m%d", "%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S"]
+_DAY_FORMS = [
+    f"{order} {year}"
+    for order in ("%d %m", "%m %d", "%d %b", "%b %d", "%d %B", "%B %d")
+    for year in ("%Y", "%y")
+]
+# Numbers that count from a fixed day: Unix time in two units, and a spreadsheet's days.
+_EPOCHS = (("s", "1970", 3e8, 4e9), ("ms", "1970", 3e11, 4e12), ("D", "1899-12-30", 2e4, 7e4))
+
+
+def times_of(table: LooseTable) -> pd.Index | None:
+    """The time of each row, or None if the table has none. Elapsed times are timedeltas."""
+    cells = table.cells.loc[:, ~table.cells.columns.duplicated()]
+    table = LooseTable(table.file, cells)
+    parts = {p: h for p, form in _PARTS.items() for h in cells if re.fullmatch(form, words(h))}
+    if {"year", "month", "day"} <= set(parts):
+        return _from_parts(table, parts)
+    firsts = {header: str(cells[header].iloc[0]).strip() for header in cells}
+    named = [header for header in cells if has(header, _TIME_WORDS)]
+    dated = [h for h in (*named, *cells) if _DATE.match(firsts[h])]
+    dated += [h for h in named if re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d(\d\d){0,3}", firsts[h])]
+    if not dated:
+        return _from_numbers(table, [*named, *parts.values()])
+    text = _text(table, dated[0])
+    clocks = [header for header in cells if re.fullmatch(_CLOCK, firsts[header].lower())]
+    if text.str.contains(r"\d:\d\d").any() and not text.str.endswith(" 00:00:00").all():
+        return _from_text(table, dated[0], text)
+    days = text.str.removesuffix(" 00:00:00")
+    if clocks:
+        return _from_text(table, dated[0], days + " " + _text(table, clocks[0]))
+    return _from_text(table, dated[0], days) + _clock_parts(table, parts)
+
+
+def _text(table: LooseTable, header: str) -> pd.Series:
+    return table.cells[header].map(str).str.strip()
+
+
+def _no_time(table: LooseTable, header: str, bad: np.ndarray, shown: pd.Series) -> NoReturn:
+    row, mend = shown.index[bad][0], "Write every time like 2024-01-31 13:00"
+    refuse(table.file, f"{quoted(shown[row])} is no time", mend, int(row), header)
+
+
+def _clock_parts(table: LooseTable, parts: dict[str, str]) -> pd.TimedeltaIndex:
+    seconds = np.zeros(len(table.cells))
+    for part, size, most in (("hour", 3600, 24), ("minute", 60, 60), ("second", 1, 60)):
+        if header := parts.get(part):
+            if (bad := (values := table.numbers(header, low=0)) > most).any():
+                _no_time(table, header, bad, table.cells[header])
+            seconds += size * values
+    return pd.to_timedelta(seconds, unit="s")
+
+
+def _from_parts(table: LooseTable, parts: dict[str, str]) -> pd.Index:
+    year, month, day = (table.numbers(parts[p]).astype(int) for p in ("year", "month", "day"))
+    year = year + np.select([year < 50, year < 100], [2000, 1900])
+    codes, distinct = pd.MultiIndex.from_arrays([year, month, day]).factorize()
+    text = pd.Series(np.array([f"{y}-{m}-{d}" for y, m, d in distinct])[codes], table.cells.index)
+    return _dates(table, parts["day"], text) + _clock_parts(table, parts)
+
+
+def _from_numbers(table: LooseTable, headers: list[str]) -> pd.Index | None:
+    for header in headers:
+        values = pd.to_numeric(_text(table, header).str.replace(",", "."), errors="coerce")
+        unit = stated_unit(header, TIME)
+        for step, origin, low, high in _EPOCHS:
+            if values.between(low, high).all() and (step != "D" or not unit):
+                elapsed = pd.to_timedelta(values.to_numpy(float), unit=step).round("s")
+                return pd.Timestamp(origin) + elapsed
+        if unit and values.is_monotonic_increasing:  # else it is the hour of the day, or the like
+            minutes = values.to_numpy(float) * TIME[unit].size
+            if np.abs(minutes).max() < 1e7 and values.nunique() > len(values) / 2:
+                return pd.to_timedelta(minutes, unit="min").round("ms")
+    return None
+
+
+def _from_text(table: LooseTable, header: str, text: pd.Series) -> pd.DatetimeIndex:
+    """Times with an offset come out in UTC. 24:00 is the end of its day."""
+    found = text.str.lower().str.extract(f"^(.{{0,40}}?)(?:[ t,]+{_CLOCK})?$")
+    hour, minute, second, ahead, more = (found[k].astype(float).fillna(0) for k in (1, 2, 3, 5, 6))
+    if (bad := found[0].isna() | (hour > 24) | (minute > 59) | (second > 60)).any():
+        _no_time(table, header, bad.to_numpy(), text)
+    hour = hour.where(found[4].isna(), hour % 12 + 12 * (found[4] == "pm"))
+    seconds = 3600 * (hour - ahead) + 60 * (minute - np.copysign(more, ahead)) + second
+    times = _dates(table, header, found[0]) + pd.to_timedelta(seconds.to_numpy(), unit="s")
+    return times.tz_localize("UTC") if found[5].notna().any() else times
+
+
+def _dates(table: LooseTable, header: str, text: pd.Series) -> pd.DatetimeIndex:
+    """One form must fit all the dates. Where day and month can swap, the choice is told."""
+    codes, distinct = pd.factorize(text)
+    plain = pd.Index([re.sub(r"[-/., ]+", " ", date).strip() for date in distinct])
+    tried = {f: pd.to_datetime(plain, format=f, errors="coerce") for f in _DATE_FORMS + _DAY_FORMS}
+    bad = {f: ~np.asarray((d.year > 1800) & (d.year < 2200)) for f, d in tried.items()}
+    form = min(tried, key=lambda form: bad[form].sum())
+    if bad[form].any():
+        _no_time(table, header, bad[form][codes], text)
+    other = form.replace("%d %m", "%m %d")
+    if form in _DAY_FORMS and not bad[other].any() and not tried[form].equals(tried[other]):
+        if has(header, "mm_dd"):
+            form = other
+        elif not has(header, "dd_mm") and "." not in distinct[0]:
+            form = min(form, other, key=lambda form: tried[form].max() - tried[form].min())
+            first = "day" if form.startswith("%d") else "month"
+            message = f"day and month could be either way round, and the {first} is taken as first"
+            warn(Problem(table.file, message, "Write dates like 2024-01-31", column=header))
+    return tried[form][codes]

@@ -1,0 +1,54 @@
+"""Units as headers state them: `Speed (mph)`, `speed_kt`, `Power [W]`, `travelTimeSec`."""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from mwtlib.validation.sheets import header_key
+
+
+class Unit(NamedTuple):
+    size: float  # in m/s, kW, minutes or metres
+    spellings: str  # a pattern over `words`
+
+
+_HOUR = "_(?:per_)?(?:h|hr|hour)(?:_?1)?"
+_SECOND = "_(?:per_)?(?:s|sec|second)(?:_?1)?"
+# Of two units that would match at one place, the longer stands first.
+SPEED = {
+    "0.1 m/s": Unit(0.1, f"(?:0_1|tenths(?:_of)?)_(?:m{_SECOND}|ms)"),
+    "m/s": Unit(1.0, f"(?:m|met(?:er|re)s?){_SECOND}|ms|mps"),
+    "km/h": Unit(1 / 3.6, f"(?:km|kilomet(?:er|re)s?){_HOUR}|[a-z]*(?:kmp?h|kph)"),
+    "mph": Unit(0.44704, f"(?:mi|miles?){_HOUR}|[a-z]*mph|sped"),
+    "knots": Unit(1852 / 3600, "kn|kts?|s?knts?|[a-z]*knots?|knoten"),
+    "ft/s": Unit(0.3048, f"(?:ft|feet){_SECOND}|fps"),
+    "cm/s": Unit(0.01, f"cm{_SECOND}"),
+}
+POWER = {
+    "kW": Unit(1.0, "kwe?|kilo_?watts?"),
+    "MW": Unit(1000.0, "mwe?|mega_?watts?"),
+    "W": Unit(0.001, "w|watts?"),
+}
+TIME = {
+    "s": Unit(1 / 60, "s|secs?|seconds?"),
+    "min": Unit(1.0, "mins?|minutes?"),
+    "h": Unit(60.0, "h|hrs?|hours?"),
+}
+
+
+def words(header: object) -> str:
+    """`WindSpeed (m/s)` as `wind_speed_m_s`."""
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", "_", str(header)[:500])
+    return header_key(text.replace("⁻¹", "-1"))
+
+
+def has(header: object, pattern: str) -> bool:
+    """Whether some whole words of the header match."""
+    return bool(re.search(f"(?:^|_)(?:{pattern})(?:_|$)", words(header)))
+
+
+def stated_unit(header: object, units: Mapping[str, Unit]) -> str | None:
+    """The unit that a header names. Of several the last counts, as in `10 min mean (s)`."""
+    pattern = "|".join(f"({unit.spellings})" for unit in units.values())
+    found = list(re.finditer(f"(?<![^_])(?:{pattern})(?![^_])", words(header)))
+    return list(units)[(found[-1].lastindex or 1) - 1] if found else None
