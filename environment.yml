@@ -6,7 +6,17 @@ channels:
 dependencies:
   - python=3.11
   - pip
-  # pip takes the list from pyproject.toml and the versions from constraints.txt, as make does.
+  # pip installs the very versions that the results were made with, as make does.
   - pip:
       - --constraint constraints.txt
+      - cvxpy>=1.9
+      - jupyterlab>=4.2
+      - matplotlib>=3.10
+      - networkx>=3.3
+      - numpy>=2.0
+      - papermill>=2.6
+      - pyscipopt>=6.0
+      - scipy>=1.13
+      - seaborn>=0.13
+      # mwtlib itself, with the rest of the list in pyproject.toml.
       - --editable .[pandapower,opendss,weather,excel,book,dask,widgets]

@@ -211,3 +211,12 @@ def test_ctrl_c_during_the_comparison_keeps_the_fleets_plan(plan, solves, tmp_pa
     solves(plan, interrupt(replace(plan, status="interrupted")))
     assert command("solve", SMALL, "--out", tmp_path / "plan").exit_code == 1
     assert mwtlib.load_plan(tmp_path / "plan").status == "optimal"
+
+
+def test_the_manual_shows_what_the_starter_case_prints(tmp_path):
+    manual = (Path(__file__).parents[1] / "docs/running.md").read_text(encoding="utf-8")
+    shown = manual.split("```text\n")[1].split("```")[0]
+    command("new", tmp_path / "case")
+    printed = command("solve", tmp_path / "case").stdout
+    # The two units are alike, so either may take either route.
+    assert sorted(printed[printed.index("Orders") :].splitlines()) == sorted(shown.splitlines())

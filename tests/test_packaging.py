@@ -1,5 +1,6 @@
 import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -69,8 +70,20 @@ def test_every_dependency_is_pinned_within_its_range_and_with_no_address():
 
 def test_the_conda_environment_is_in_step_with_pyproject():
     python, _, pip = read_yaml("environment.yml")["dependencies"]
+    constraints, *named, project = pip["pip"]
     assert python.removeprefix("python=") == PROJECT["requires-python"].removeprefix(">=")
-    assert pip["pip"] == ["--constraint constraints.txt", f"--editable .[{','.join(FOR_READERS)}]"]
+    assert constraints == "--constraint constraints.txt"
+    assert project == f"--editable .[{','.join(FOR_READERS)}]"
+    stack = "cvxpy jupyterlab matplotlib networkx numpy papermill pyscipopt scipy seaborn"
+    assert list(map(Requirement, named)) == [requirements()[name] for name in stack.split()]
+
+
+def test_each_extra_is_documented_and_each_that_is_installed_exists():
+    manual = (ROOT / "docs/running.md").read_text(encoding="utf-8")
+    assert [extra for extra in EXTRAS if f"| `{extra}` |" not in manual] == []
+    for name in "Makefile", ".github/workflows/ci.yml", "docs/running.md":
+        lists = re.findall(r"\.\[([\w,]+)\]", (ROOT / name).read_text(encoding="utf-8"))
+        assert lists and set(",".join(lists).split(",")) <= set(EXTRAS), name
 
 
 def test_the_citation_is_in_step_with_the_package():
