@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 # Compiling only the modules that get imported is much quicker than having pip compile them all.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: reproduce beyond calibrate lab test lint benchmark
+.PHONY: reproduce beyond calibrate lab book test lint benchmark
 .NOTPARALLEL:
 
 reproduce: .venv/has-core
@@ -17,13 +17,18 @@ beyond: .venv/has-extras
 	$(BIN)/python -m mwtlib reproduce . --beyond $(ARGS)
 
 calibrate: .venv/has-core
-	$(BIN)/python -m mwtlib reproduce . --notebook 10 $(ARGS)
+	$(BIN)/python -m mwtlib reproduce . --notebook 10 --notebook 15 $(ARGS)
 
 # The python3 kernel and the terminals find this environment first.
 lab: .venv/has-extras
 	. $(BIN)/activate && JUPYTER_PREFER_ENV_PATH=1 python -m jupyterlab --ip=127.0.0.1 \
 		--ServerApp.root_dir=. $(if $(filter 0,$(shell id -u)),--allow-root) $(ARGS) \
 		--LabApp.default_url=/lab/tree/notebooks/00_index.ipynb
+
+book: .venv/has-book
+	rm -rf build/book
+	$(BIN)/python -m sphinx --quiet --fresh-env --conf-dir docs/book . build/book $(ARGS)
+	@echo Open build/book/index.html
 
 test: .venv/has-dev
 	$(BIN)/python -m pytest -n 2 --dist loadgroup $(ARGS)
@@ -43,7 +48,8 @@ $(BIN)/python:
 
 # The pip that comes with Python 3.11 takes three times as long to resolve these packages.
 .venv/has-core: PACKAGE := .
-.venv/has-extras: PACKAGE := .[pandapower,widgets]
+.venv/has-extras: PACKAGE := .[pandapower,opendss,weather,excel,widgets]
+.venv/has-book: PACKAGE := .[book]
 .venv/has-dev: PACKAGE := .[dev]
 .venv/has-%: pyproject.toml constraints.txt | $(BIN)/python
 	@echo Installing into .venv. The first time takes about a minute.
