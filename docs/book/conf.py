@@ -37,7 +37,9 @@ python_maximum_signature_line_length = 90
 toc_object_entries_show_parents = "hide"
 
 html_theme = "sphinx_book_theme"
-html_theme_options = {"use_download_button": False}
+html_theme_options = {"use_download_button": False, "navbar_persistent": []}
+html_static_path = ["static"]
+html_css_files = ["book.css"]
 html_context = {"default_mode": "light"}  # the figures are drawn on white
 html_show_copyright = False
 
@@ -48,7 +50,7 @@ PUBLIC_MODULES = ("mwtlib", "mwtlib.plots", "mwtlib.wind", "mwtlib.notebook", "m
 def contents(readme: str, found: set[str]) -> str:
     """Every notebook and page. Pages come in the order of the README's table, and then the rest."""
     listed = re.findall(r"(?m)^\| \[.*?\]\((docs/[\w-]+)\.md\)", readme)
-    pages = dict.fromkeys([*listed, *sorted(found - {REFERENCE}), REFERENCE])
+    pages = dict.fromkeys([*listed, *sorted(found, key=lambda page: (page == REFERENCE, page))])
     text = ""
     for caption, folder in ("Notebooks", "notebooks/"), ("Manual", "docs/"):
         entries = "\n".join(page for page in pages if page.startswith(folder))
@@ -82,15 +84,17 @@ def prepare(app: Sphinx, page: str, source: list[str]) -> None:
     elif page.startswith("notebooks/"):
         notebook = json.loads(text)
         notebook["metadata"].pop("widgets", None)  # controls need a kernel
+        opening = notebook["cells"][0]  # the prose calls notebooks by their numbers
+        opening["source"] = re.sub("^# ", f"# {Path(page).name[:2]} · ", "".join(opening["source"]))
         text = json.dumps(notebook)
     # Jupyter's anchors keep a heading's capitals, and MyST's do not.
     source[0] = re.sub(r"(\]\([\w./-]*)(#[\w-]+\))", lambda m: m[1] + m[2].lower(), text)
 
 
 def keep_money(app: Sphinx, tree: nodes.document) -> None:
-    """What stands between two units, as in "cost (k$) and price ($/kWh)", is not mathematics."""
+    """Undo the mathematics that is prose between two sums or units: "$8 in k$", "(k$) or ($)"."""
     for math in list(tree.findall(nodes.math)):
-        if math.astext().startswith((")", "/", ",", ".", ";", ":")):
+        if re.search(r"^[)/,.;:]|\([kM]?$|^\d\S* [A-Za-z]{2,} ", math.astext()):
             math.replace_self(nodes.Text(f"${math.astext()}$"))
 
 

@@ -70,11 +70,9 @@ def test_the_reference_has_the_whole_public_interface(built):
 
 def test_money_stays_text_and_files_get_pages(tmp_path):
     source = tmp_path / "source"
-    for folder in "docs/book", "code":
-        (source / folder).mkdir(parents=True)
-    (source / "docs/book/reference.rst").write_text("Reference\n=========\n")
+    (source / "code").mkdir(parents=True)
     (source / "code/tool.py").write_text("tag = '<b>'")
-    money = "From $5k to $6k, or $7/$8. Cost (k$) and price ($/kWh), in $ or in k$."
+    money = "From $5k to $6k, or $7/$8. Cost (k$) and price ($/kWh), in $ or $9 in k$."
     (source / "README.md").write_text(f"# Top\n\n{money}\n\nSo $x_t$ is in [the code](code/).\n")
     site, warnings = build(source, tmp_path)
     front = (site / "README.html").read_text(encoding="utf-8")
@@ -82,4 +80,4 @@ def test_money_stays_text_and_files_get_pages(tmp_path):
     assert re.findall(r'class="math [^>]*>(.*?)<', front) == [r"\(x_t\)"]
     assert 'href="files/code.html"' in front
     assert "&lt;b&gt;" in (site / "files/code/tool.py.html").read_text(encoding="utf-8")
-    assert "README.md" not in warnings
+    assert warnings == ""
