@@ -14,8 +14,8 @@ import pytest
 
 import mwtlib
 from tests.browser import chromium, wait_for
+from tests.docs.pages import ROOT, blocks, markdown
 
-ROOT = Path(__file__).parents[1]
 EXPLORER = ROOT / "notebooks/14_explorer.ipynb"
 
 
@@ -80,6 +80,10 @@ class Page:
             "jupyterapp.commands.execute('notebook:run-all-cells')"
         )
 
+    def run(self, code):
+        kernel = "jupyterapp.shell.currentWidget.sessionContext.session.kernel"
+        self.window.execute_script(f"{kernel}.requestExecute({{code: arguments[0]}})", code)
+
     def use(self, path):
         """A control, scrolled into view as a person would."""
         control = self.window.find_element("xpath", path)
@@ -126,9 +130,21 @@ def test_the_controls_work_in_jupyterlab(tmp_path):
         page.wait_for_text("Press Solve")
         page.use("//button[text()='Solve']").click()
         case = mwtlib.load_case("case-2").with_fleet(2).with_road_times(1.5)
-        page.wait_for_text(saving(case.with_wind(location_ms=case.wind.location_ms - 1)))
+        case = case.with_wind(location_ms=case.wind.location_ms - 1)
+        page.wait_for_text(saving(case))
         page.wait(lambda: (page.pictures() or [routes])[0] != routes, "the new routes")
         window.save_screenshot(tmp_path / "solved.png")
+
+        (hospital,) = blocks(list(markdown(EXPLORER).values())[-1])
+        page.run(hospital.code)
+        buses = case.buses
+        buses.loc[case.where("buses", microgrid="MG2", bus=30), "outage_cost_per_kwh"] *= 100
+        page.wait_for_text(saving(case.replace(buses=buses)))
+
+        page.slide("Turbines", -2)
+        page.wait_for_text("Press Solve")
+        page.use("//button[text()='Solve']").click()
+        page.wait_for_text("Saving $0,")
     assert not (tmp_path / "figures").exists()  # the animation would have held up the controls
 
 
