@@ -8,6 +8,7 @@ from pandas.api.types import is_list_like
 
 from mwtlib.case import Case
 from mwtlib.errors import CaseError, Problem
+from mwtlib.importers.intact import reasons_to_shed
 from mwtlib.importers.radial import Feeder
 from mwtlib.importers.road_tables import Roads
 from mwtlib.recipe import WindRecipe
@@ -16,7 +17,7 @@ from mwtlib.validation.schema import TABLES, Column
 from mwtlib.validation.settings import argument
 from mwtlib.validation.sheets import header_key, with_index_columns
 from mwtlib.validation.values import BadValue, Notation, to_value
-from mwtlib.validation.wording import quoted, refuse, suggestion
+from mwtlib.validation.wording import quoted, refuse, suggestion, warn
 
 _WINDY_SITE = WindRecipe(shape=2.0, scale_ms=8.0)  # Rayleigh, with a mean of 7.1 m/s
 _UNIT_KW = 50.0
@@ -72,7 +73,10 @@ def assemble_case(
     tables["fleet"] = _fleet(fleet, depot, wind, hours)
     if isinstance(roads, Roads):
         _check_nodes(tables)
-    return Case(**(tables | settings))
+    case = Case(**(tables | settings))
+    for reason in reasons_to_shed(case):
+        warn(reason)
+    return case
 
 
 def _feeder_tables(feeders: Any) -> dict[str, pd.DataFrame]:

@@ -5,18 +5,20 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from mwtlib.importers.matpower_files import matpower_grid
+from mwtlib.importers.apart import read_apart
+from mwtlib.importers.matpower_files import mat_grid, matpower_grid
+from mwtlib.importers.opendss_circuits import opendss_grid
 from mwtlib.importers.pandapower_nets import pandapower_grid, pandapower_tables
 from mwtlib.importers.radial import Feeder, radial_feeder
 from mwtlib.io.text import read_text
 from mwtlib.validation import limits
 from mwtlib.validation.wording import refuse
 
-_SOURCES = "Give a MATPOWER .m file, a pandapower net, or the .json file of pandapower.to_json"
+_SOURCES = "Give OpenDSS's master .dss, MATPOWER's .m or .mat, or a pandapower net or its .json"
 
 
 def read_feeder(source: str | os.PathLike[str] | Mapping[str, Any]) -> Feeder:
-    """Read a radial network: a MATPOWER `.m` path, a pandapower net, or its JSON path.
+    """Read a radial network: an OpenDSS, MATPOWER or pandapower file, or a pandapower net.
 
     Each substation becomes one microgrid. Nothing in a file is executed. What the model cannot
     hold, such as generators and capacitors, is left out and named in a `CaseWarning`.
@@ -25,10 +27,14 @@ def read_feeder(source: str | os.PathLike[str] | Mapping[str, Any]) -> Feeder:
         return radial_feeder(pandapower_grid(source, "pandapower net"))
     if not isinstance(source, str | os.PathLike):
         refuse("feeder", f"a {type(source).__name__} is no feeder", _SOURCES)
-    path = Path(source)
+    path = Path(source).expanduser()
     match path.suffix.lower():
         case ".m":
             grid = matpower_grid(read_text(path, limits.TABLE_BYTES), str(path))
+        case ".mat":
+            grid = read_apart(mat_grid, path)
+        case ".dss":
+            grid = read_apart(opendss_grid, path)
         case ".json":
             grid = pandapower_grid(pandapower_tables(read_text(path), str(path)), str(path))
         case _:

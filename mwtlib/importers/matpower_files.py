@@ -2,18 +2,22 @@
 
 import math
 import re
+from io import BytesIO
 from itertools import islice
+from pathlib import Path
 from typing import NoReturn
 
 import numpy as np
 import pandas as pd
+from scipy.io import loadmat
 
 from mwtlib.errors import CaseError, Problem
 from mwtlib.importers.matlab import Statement, arithmetic, matrix_rows, statements
 from mwtlib.importers.radial import Branch, Bus, Grid, Substation
+from mwtlib.io.text import read_bytes
 from mwtlib.validation import limits
 from mwtlib.validation.sheets import too_many
-from mwtlib.validation.wording import listed, quoted, refuse, warn
+from mwtlib.validation.wording import listed, quoted, refuse
 
 # The leading columns of each matrix, under MATPOWER's own names.
 _COLUMNS = {
@@ -36,7 +40,46 @@ def matpower_grid(text: str, file: str) -> Grid:
     script = _Script(file)
     for statement in statements(text, file):
         script.read(statement)
-    grid = Grid(file)
+    grid = _grid(script)
+    if re.search(r"single.phase MW", text, re.IGNORECASE):
+        message = "a comment says that its powers are for a single phase, and they are read as such"
+        mend = "For all three, triple the powers and multiply base_kv by the square root of 3"
+        grid.doubts.append((message, mend))
+    return grid
+
+
+def mat_grid(path: Path) -> Grid:
+    """The network in a .mat file, whose matrices stand in one struct or on their own."""
+    script, data = _Script(file := str(path)), read_bytes(path, limits.TABLE_BYTES, str(path))
+    try:
+        saved = loadmat(BytesIO(data), simplify_cells=True)
+    except Exception as error:  # SciPy lets out whatever a malformed file happens to cause
+        mend = "In MATLAB, write it with save('case.mat', 'mpc', '-v7')"
+        refuse(file, f"this is no .mat file of version 7 or older ({quoted(error)})", mend)
+    cases = {name: v for name, v in saved.items() if isinstance(v, dict) and "bus" in v}
+    if len(cases) > 1:
+        refuse(file, f"it holds several cases: {listed(list(cases))}", "Save one alone")
+    for name, value in next(iter(cases.values()), saved).items():
+        if name not in (*_COLUMNS, "baseMVA"):
+            script.ignored.add(name)
+            continue
+        columns, matrix = _COLUMNS.get(name, "baseMVA").split(), np.atleast_2d(value)
+        matrix = matrix if matrix.size or name == "baseMVA" else np.empty((0, len(columns)))
+        if matrix.dtype.kind not in "iuf" or matrix.ndim > 2 or matrix.shape[1] < len(columns):
+            message = f"mpc.{name} is no real matrix of {len(columns)} or more columns"
+            refuse(file, message, "Give a MATPOWER case of version 2")
+        if len(matrix) > limits.BUSES:
+            raise CaseError(too_many(file, f"rows in mpc.{name}", limits.BUSES))
+        if name == "baseMVA":
+            script.variables["mpc_baseMVA"] = float(matrix[0, 0])
+        else:
+            rows = range(1, len(matrix) + 1)
+            script.tables[name] = pd.DataFrame(matrix[:, : len(columns)], rows, columns, float)
+    return _grid(script)
+
+
+def _grid(script: "_Script") -> Grid:
+    grid = Grid(file := script.file)
     missing = [f"mpc.{name}" for name in ("bus", "branch") if name not in script.tables]
     missing += ["mpc.baseMVA"] * ("mpc_baseMVA" not in script.variables)
     if missing:
@@ -51,12 +94,17 @@ def matpower_grid(text: str, file: str) -> Grid:
     bus = bus[bus.BUS_TYPE != _ISOLATED]
     branch = branch[(branch.BR_STATUS != 0) & branch.F_BUS.isin(bus.BUS_I)]
     branch = branch[branch.T_BUS.isin(bus.BUS_I)]
+    off = set(gen.GEN_BUS) - set(gen.GEN_BUS[gen.GEN_STATUS > 0])
     gen = gen[(gen.GEN_STATUS > 0) & gen.GEN_BUS.isin(bus.BUS_I)]
     for row in bus.to_dict("records"):
         name = _id(row["BUS_I"])
         load = complex(1000 * row["PD"], 1000 * row["QD"])
         grid.buses[name] = Bus(row["BASE_KV"], row["VMIN"], row["VMAX"], load)
-        if row["BUS_TYPE"] == _REFERENCE:
+        if row["BUS_TYPE"] == _REFERENCE and row["BUS_I"] in off:
+            grid.substations.append(Substation(name, row["VM"], 0, 0))
+            message = f"every generator at the reference bus {name} is off, so it supplies nothing"
+            grid.doubts.append((message, "If it should, set GEN_STATUS to 1"))
+        elif row["BUS_TYPE"] == _REFERENCE:
             grid.substations += [
                 Substation(name, unit["VG"], 1000 * unit["PMAX"], 1000 * unit["QMAX"])
                 for unit in gen[row["BUS_I"] == gen.GEN_BUS].to_dict("records")
@@ -75,10 +123,6 @@ def matpower_grid(text: str, file: str) -> Grid:
             grid.left_out.append(f"{what} at bus {listed([_id(bus) for bus in buses])}")
     grid.left_out += ["line charging"] * bool(branch.BR_B.any())
     grid.left_out += ["DC lines"] * ("dcline" in script.ignored)
-    if re.search(r"single.phase MW", text, re.IGNORECASE):
-        message = "a comment says that its powers are for a single phase, and they are read as such"
-        mend = "For all three, triple the powers and multiply base_kv by the square root of 3"
-        warn(Problem(file, message, mend))
     return grid
 
 

@@ -11,7 +11,7 @@ from mwtlib.errors import CaseError
 from mwtlib.importers.radial import Branch, Bus, Grid, Substation
 from mwtlib.validation import limits
 from mwtlib.validation.sheets import too_many
-from mwtlib.validation.wording import quoted, refuse
+from mwtlib.validation.wording import listed, quoted, refuse
 
 _READ = {"bus", "line", "trafo", "impedance", "ext_grid", "gen", "load", "asymmetric_load", "motor"}
 _REFUSED = {"trafo3w": "three two-winding transformers", "tcsc": "an impedance"}
@@ -126,10 +126,15 @@ def pandapower_grid(tables: Mapping[str, Any], file: str) -> Grid:
     net, grid = _Net(tables, file), Grid(file)
     for bus in net.rows("bus"):
         band = bus.number("min_vm_pu", math.nan), bus.number("max_vm_pu", math.nan)
-        grid.buses[bus.id] = Bus(bus.positive("vn_kv"), *band)
+        name = "" if pd.isna(cell := bus.cells.get("name")) is True else _id(cell).strip()
+        grid.buses[bus.id] = Bus(bus.positive("vn_kv"), *band, name=name)
+    if crossed := [i for i, bus in grid.buses.items() if bus.name != i and bus.name in net.known]:
+        message = f"bus ids are indices, not names: bus {crossed[0]} has the name "
+        mend = "For sites and damage, look the ids up in .buses, which has the names too"
+        grid.doubts.append((message + quoted(grid.buses[crossed[0]].name), mend))
     for name, mva in _loads(net):
         grid.buses[name].kva += 1000 * mva
-    grid.branches += _branches(net, grid.buses)
+    grid.branches += _branches(net, grid)
     for table in ("ext_grid", "gen"):
         for source, (name,) in net.connected(table, "bus"):
             if table == "ext_grid" or source.number("slack", 0):
@@ -157,8 +162,9 @@ def _loads(net: _Net) -> Iterator[tuple[str, complex]]:
         yield bus, mw * complex(1, math.tan(math.acos(min(motor.positive("cos_phi"), 1))))
 
 
-def _branches(net: _Net, buses: Mapping[str, Bus]) -> Iterator[Branch]:
-    opened = set()
+def _branches(net: _Net, grid: Grid) -> Iterator[Branch]:
+    buses, opened = grid.buses, set()
+    idle: dict[str, list[str]] = {}
     for switch in net.rows("switch"):
         kind = switch.text("et")
         if kind not in ("b", "l", "t", "t3"):
@@ -173,7 +179,10 @@ def _branches(net: _Net, buses: Mapping[str, Bus]) -> Iterator[Branch]:
             yield _line(line, start, end, buses[start].kv)
     for trafo, (high, low) in net.connected("trafo", "hv_bus", "lv_bus"):
         if ("t", trafo.id) not in opened:
-            yield _transformer(trafo, high, low, buses)
+            yield _transformer(trafo, high, low, buses, idle)
+    for column, trafos in idle.items():
+        message = f"the tap of trafo {listed(trafos)} has no {column}, so it does not act"
+        grid.doubts.append((f"{message}, as in pandapower", f"Fill in {column} if it should"))
     for link, (start, end) in net.connected("impedance", "from_bus", "to_bus"):
         forth, back = (
             complex(link.number(f"r{way}_pu"), link.number(f"x{way}_pu")) for way in ("ft", "tf")
@@ -192,8 +201,13 @@ def _line(line: _Element, start: str, end: str, kv: float) -> Branch:
     return Branch(start, end, impedance, 1000 * math.sqrt(3) * kv * ka)
 
 
-def _transformer(trafo: _Element, high: str, low: str, buses: Mapping[str, Bus]) -> Branch:
-    """Its short-circuit impedance, behind an ideal transformer for the taps."""
+def _transformer(
+    trafo: _Element, high: str, low: str, buses: Mapping[str, Bus], idle: dict[str, list[str]]
+) -> Branch:
+    """Its short-circuit impedance, behind an ideal transformer for the taps.
+
+    A tap that lacks something is added to `idle`, under the column that it lacks.
+    """
     if trafo.number("tap_dependency_table", 0):
         trafo.refuse("tap_dependency_table", "takes its data from a table", "Give plain values")
     # Each winding's rated voltage, as a share of its bus's.
@@ -203,11 +217,21 @@ def _transformer(trafo: _Element, high: str, low: str, buses: Mapping[str, Bus])
     }
     for tap in ("tap", "tap2"):
         # Before pandapower 3, a tap changer had no type and always acted.
-        kind = f"{tap}_changer_type"
-        acts = kind not in trafo.cells or trafo.text(kind) in ("Ratio", "Symmetrical")
-        if acts and (side := trafo.text(f"{tap}_side")) in turns:
-            neutral = trafo.number(f"{tap}_neutral", 0)
-            steps = trafo.number(f"{tap}_pos", neutral) - neutral
+        kind = (
+            trafo.text(f"{tap}_changer_type") if f"{tap}_changer_type" in trafo.cells else "Ratio"
+        )
+        side, neutral = trafo.text(f"{tap}_side"), trafo.number(f"{tap}_neutral", math.nan)
+        origin = 0 if math.isnan(neutral) else neutral
+        if not (steps := trafo.number(f"{tap}_pos", origin) - origin) or kind == "Ideal":
+            continue
+        lacking = {
+            "neutral": math.isnan(neutral),
+            "side": side not in turns,
+            "changer_type": kind not in ("Ratio", "Symmetrical"),
+        }
+        if lacks := [f"{tap}_{column}" for column in lacking if lacking[column]]:
+            idle.setdefault(" or ".join(lacks), []).append(trafo.id)
+        else:
             change = steps * trafo.number(f"{tap}_step_percent", 0) / 100
             angle = math.radians(trafo.number(f"{tap}_step_degree", 0) % 360)
             if not abs(change) < 1:
@@ -220,7 +244,8 @@ def _transformer(trafo: _Element, high: str, low: str, buses: Mapping[str, Bus])
     percent = complex(resistive, math.sqrt(size**2 - resistive**2))
     impedance = percent / 100 / mva * turns["lv"] ** 2
     rating = 1000 * mva * trafo.positive("df", 1)
-    return Branch(high, low, impedance, rating, turns["hv"] / turns["lv"])
+    is_regulator = buses[high].kv == buses[low].kv  # from_opendss gives one for each phase
+    return Branch(high, low, impedance, rating, turns["hv"] / turns["lv"], is_regulator)
 
 
 def _left_out(net: _Net) -> Iterator[str]:

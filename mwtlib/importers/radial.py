@@ -43,6 +43,7 @@ class Bus:
     v_min_pu: float  # NaN or 0 where the source gives none
     v_max_pu: float
     kva: complex = 0j
+    name: str = ""  # where the source has one besides the id
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ class Branch:
     impedance: complex  # p.u. on 1 MVA, so that it holds at every voltage level
     rating_kva: float = math.inf
     ratio: float = 1.0  # an ideal transformer at the start divides the voltage by this
+    in_bank: bool = False  # it may serve one phase, with others beside it for the rest
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,7 @@ class Grid:
     branches: list[Branch] = field(default_factory=list)
     substations: list[Substation] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
+    doubts: list[tuple[str, str]] = field(default_factory=list)  # each with its mend
 
     def refuse(self, message: str, mend: str) -> NoReturn:
         refuse(self.file, message, mend)
@@ -97,11 +100,11 @@ def radial_feeder(grid: Grid) -> Feeder:
         kw, kvar = (ample if limit == math.inf else limit for limit in (station.kw, station.kvar))
         microgrids.append((microgrid, root, base_kv, kw, kvar))
 
-        v_pu = station.v_pu
+        head = list(_head(grid, forest, root))
+        # A tap scales every voltage downstream, as the substation's own voltage does.
+        v_pu = station.v_pu / math.prod(branch.ratio for branch in head)
         for _, _, branch in forest.edges(names, data="branch"):
-            if branch.start == root and forest.degree(root) == 1:
-                v_pu /= branch.ratio  # the tap scales every voltage downstream, as this does
-            elif not math.isclose(branch.ratio, 1, rel_tol=1e-6):
+            if not math.isclose(branch.ratio, 1, rel_tol=1e-6) and branch not in head:
                 tapped.append(f"{branch.start}-{branch.end}")
             ohm, limit = branch.impedance * base_kv * base_kv, branch.rating_kva
             lines.append((microgrid, branch.start, branch.end, ohm.real, ohm.imag, limit, limit))
@@ -113,9 +116,11 @@ def radial_feeder(grid: Grid) -> Feeder:
     feeder = Feeder(
         _table("microgrids", microgrids), _table("buses", buses), _table("lines", lines)
     )
+    if any(bus.name not in ("", name) for name, bus in grid.buses.items()):
+        feeder.buses["name"] = [grid.buses[name].name for name in feeder.buses["bus"]]
     left_out = grid.left_out + [f"the off-nominal tap of {listed(tapped)}"] * bool(tapped)
     stranded = [bus for bus in grid.buses if bus not in fed_by]
-    for message, mend in _doubts(feeder, left_out, stranded):
+    for message, mend in (*grid.doubts, *_doubts(feeder, left_out, stranded)):
         warn(Problem(grid.file, message, mend))
     return feeder
 
@@ -125,7 +130,7 @@ def _substations(grid: Grid) -> dict[str, Substation]:
     if not grid.substations:
         grid.refuse(
             "there is no substation in service",
-            "Mark its bus: type 3 in MATPOWER, an ext_grid in pandapower",
+            "Mark its bus: type 3 in MATPOWER, an ext_grid in pandapower, a Vsource in OpenDSS",
         )
     merged: dict[str, Substation] = {}
     for station in grid.substations:
@@ -148,26 +153,39 @@ def _forest(grid: Grid) -> nx.Graph:
     busbars = nx.utils.UnionFind()
     for branch in grid.branches:
         start, end = branch.start, branch.end
-        if not (0 < branch.ratio < math.inf and branch.rating_kva >= 0):
+        if not (1e-3 < branch.ratio < 1e3 and branch.rating_kva >= 0):
             grid.refuse(
                 f"branch {start}-{end} has the rating {branch.rating_kva:g} kVA "
                 f"and the ratio {branch.ratio:g}",
-                "Make both positive",
+                "Make the rating positive, and the ratio near 1",
             )
-        if branch.impedance == 0:
-            if busbars[start] == busbars[end]:
-                continue  # a ring of closed switches is one busbar, not a loop
-            busbars.union(start, end)
-        forest.add_edge(start, end)
-        forest.edges[start, end].setdefault("parallel", []).append(branch)
+        if branch.impedance == 0 and busbars[start] != busbars[end]:
+            busbars.union(start, end)  # a ring of closed switches is one busbar, not a loop
+            forest.add_edge(start, end, branch=branch)
+    parallel: dict[frozenset[str], list[Branch]] = {}
+    for branch in grid.branches:
+        start, end = busbars[branch.start], busbars[branch.end]
+        shorted = start == end and branch.start != branch.end and branch.ratio == 1
+        if branch.impedance != 0 and not shorted:
+            parallel.setdefault(frozenset((start, end)), []).append(branch)
+    forest.add_edges_from((first.start, first.end) for first, *_ in parallel.values())
     if loops := len(forest.edges) - len(forest) + nx.number_connected_components(forest):
         loop = _named(nx.find_cycle(forest))
         grid.refuse(
             f"the network is not radial: it has {loops} loop(s), one through lines {loop}",
             "Open a line of each loop",
         )
-    for _, _, edge in forest.edges(data=True):
-        edge["branch"] = reduce(partial(_in_parallel, grid), edge["parallel"])
+    for first, *others in parallel.values():
+        ends = first.start, first.end
+        if moved := [(b.start, b.end) for b in others if {b.start, b.end} != {*ends}]:
+            message = f"closed switches put {_named(moved)} in parallel with {_named([ends])}"
+            grid.doubts.append((f"{message}, so they are one line", "Name that one in damage"))
+        others = [
+            b if busbars[b.start] == busbars[first.start] else replace(b, ratio=1 / b.ratio)
+            for b in others
+        ]
+        branch = _bank(grid, [first, *others]) or reduce(partial(_in_parallel, grid), others, first)
+        forest.add_edge(*ends, branch=branch)
     return forest
 
 
@@ -175,12 +193,45 @@ def _named(lines: Iterable[tuple[str, str]]) -> str:
     return listed([f"{start}-{end}" for start, end in lines], most=40)
 
 
+def _bank(grid: Grid, branches: list[Branch]) -> Branch | None:
+    """Units on different phases drive no current round a loop, whatever their taps.
+
+    A line beside them is the jumper of an open delta.
+    """
+    units = [branch for branch in branches if branch.in_bank]
+    admittance = sum(1 / unit.impedance for unit in units)
+    if len(units) < 2 or len(branches) > 3 or not admittance:
+        return None
+    if len({unit.ratio for unit in units}) > 1:
+        grid.left_out.append(f"the unequal taps of the bank {units[0].start}-{units[0].end}")
+    ratio = len(units) / sum(1 / unit.ratio for unit in units)
+    rating = sum(unit.rating_kva for unit in units)
+    return replace(branches[0], impedance=1 / admittance, rating_kva=rating, ratio=ratio)
+
+
+def _head(grid: Grid, forest: nx.Graph, root: str) -> Iterator[Branch]:
+    """The branches from the substation outwards, as far as they carry all of its load."""
+    edges = list(nx.bfs_edges(forest, root))
+    loaded = {far for _, far in edges if grid.buses[far].kva}
+    for near, far in reversed(edges):
+        loaded.update([near] * (far in loaded))
+    near, passed = root, {root}
+    while near == root or not grid.buses[near].kva:
+        onward = [
+            far for far in forest[near] if far not in passed and (far in loaded or not loaded)
+        ]
+        if len(onward) != 1:
+            return
+        if (branch := forest.edges[near, onward[0]]["branch"]).start == near:
+            yield branch
+        passed.add(near := onward[0])
+
+
 def _in_parallel(grid: Grid, first: Branch, second: Branch) -> Branch:
     """Each carries the share that its impedance gives it, until one is full."""
-    ratio = second.ratio if second.start == first.start else 1 / second.ratio
     total = first.impedance + second.impedance
     if abs(total) * limits.MAGNITUDE <= abs(first.impedance) or not math.isclose(
-        first.ratio, ratio, rel_tol=1e-6
+        first.ratio, second.ratio, rel_tol=1e-6
     ):
         grid.refuse(
             f"the parallel branches {first.start}-{first.end} drive a current round their loop",

@@ -1,13 +1,15 @@
 """Roads from other tools' files."""
 
 import os
+import re
 from pathlib import Path
 
 import networkx as nx
 
 from mwtlib.importers.road_graphs import graph_roads, read_graphml
-from mwtlib.importers.road_tables import MINUTES, Roads
+from mwtlib.importers.road_tables import Roads
 from mwtlib.importers.tntp import tntp_roads
+from mwtlib.importers.units import TIME
 from mwtlib.io.text import read_text
 from mwtlib.validation import limits
 from mwtlib.validation.wording import quoted, refuse
@@ -16,24 +18,30 @@ _SOURCES = "Give a TNTP network (*_net.tntp), a .graphml file, or a networkx gra
 
 
 def read_roads(
-    source: str | os.PathLike[str] | nx.Graph, time_unit: str = "min", *, weight: str | None = None
+    source: str | os.PathLike[str] | nx.Graph,
+    time_unit: str | None = None,
+    *,
+    weight: str | None = None,
 ) -> Roads:
     """Read a road network: a TNTP or GraphML path, or a networkx graph.
 
-    `time_unit` ("s", "min" or "h") is the unit of the source's times. `weight` names the edge
-    attribute of a graph that holds them. Without it, the first of `minutes`, `travel_time`,
-    `time`, `free_flow_time` and `weight` is used; then `minutes` is always in minutes and
-    OSMnx's `travel_time` always in seconds, with a warning if `time_unit` says otherwise.
+    `weight` names the edge attribute of a graph that holds the times. Without it, the first of
+    `minutes`, `travel_time`, `time`, `free_flow_time` and `weight` is used. `time_unit` ("s",
+    "min" or "h") is their unit: by default the one that the source states, or else minutes.
+    If the two differ, there is a warning.
     """
-    if not isinstance(time_unit, str) or time_unit not in MINUTES:
+    if time_unit is not None:
+        known = (
+            name for name, unit in TIME.items() if re.fullmatch(unit.spellings, str(time_unit))
+        )
         message = f"the time unit {quoted(time_unit)} is not known"
-        refuse("read_roads", message, 'Give time_unit "s", "min" or "h"')
+        time_unit = next(known, None) or refuse("read_roads", message, 'Give "s", "min" or "h"')
     if isinstance(source, nx.Graph):
         return graph_roads(source, "road graph", time_unit, weight)
     if not isinstance(source, str | os.PathLike):
         message = f"a {type(source).__name__} is no road network"
         refuse("read_roads", message, _SOURCES)
-    path = Path(source)
+    path = Path(source).expanduser()
     suffix = path.suffix.lower()
     if suffix in (".graphml", ".xml"):
         graph = read_graphml(read_text(path), str(path))

@@ -1,17 +1,20 @@
 """Roads from networkx graphs and from GraphML, as OSMnx and networkx write it."""
 
 import math
+import re
 import warnings
-from collections import Counter
-from collections.abc import Hashable, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator, Mapping
+from io import StringIO
 from typing import Any
-from xml.etree.ElementTree import ParseError
+from xml.etree.ElementTree import ParseError, iterparse
 
 import networkx as nx
 import numpy as np
 
 from mwtlib.errors import CaseError, Problem
-from mwtlib.importers.road_tables import MINUTES, Roads, road_tables, to_float
+from mwtlib.importers.road_tables import Link, Roads, minutes_per_unit, road_tables, to_float
+from mwtlib.importers.units import TIME, has, stated_unit
 from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES
 from mwtlib.validation.sheets import MOST_ALIKE, too_many
@@ -19,6 +22,7 @@ from mwtlib.validation.values import BadValue, Notation, to_value
 from mwtlib.validation.wording import listed, quoted, refuse, warn
 
 _TIMES = ("minutes", "travel_time", "time", "free_flow_time", "weight")
+_NO_TIMES = "length|len|dist|distance|km|metres|meters|miles|speed|maxspeed|kph|mph"
 _NODE, _NAME, _, _, _THROUGH = TABLES["nodes"].columns
 _RESAVE = "Write it again with osmnx.save_graphml or networkx.write_graphml"
 
@@ -41,24 +45,45 @@ def read_graphml(text: str, file: str) -> nx.MultiGraph:
     if graph.number_of_edges() < edges and "<!--" not in text:
         message = "some edges were lost: parallel ones share an id, or it holds several graphs"
         refuse(file, message, _RESAVE)
+    for scope, name, default in _key_defaults(text):
+        for kind in ("node", "edge") if scope == "all" else [scope]:
+            graph.graph[f"{kind}_default"] = {name: default} | _defaults(graph, kind)
     return graph
 
 
-def graph_roads(graph: nx.Graph, file: str, time_unit: str, weight: str | None) -> Roads:
-    """The edges of a directed graph are one-way roads, and those of any other two-way."""
+def _key_defaults(text: str) -> Iterator[tuple[str, str, str]]:
+    """networkx misses the default of a key that is for all elements."""
+    for event, element in iterparse(StringIO(text.lstrip()), ("start", "end")):
+        tag = element.tag.rpartition("}")[2]
+        if tag == "graph":
+            return
+        if (event, tag) == ("end", "key") and (default := element.findtext("{*}default")):
+            yield element.get("for", "all"), element.get("attr.name", ""), default.strip()
+
+
+def _defaults(graph: nx.Graph, kind: str) -> dict[str, Any]:
+    """GraphML's, which networkx does not apply. Old OSMnx leaves the text "{}" here."""
+    return dict(given) if isinstance(given := graph.graph.get(f"{kind}_default"), Mapping) else {}
+
+
+def graph_roads(graph: nx.Graph, file: str, time_unit: str | None, weight: str | None) -> Roads:
+    """The roads of a graph, in minutes, each in the directions that it may be driven."""
     if max(len(graph), graph.number_of_edges()) > limits.ROADS:
         raise CaseError(too_many(file, "edges or nodes", limits.ROADS))
-    nodes = _nodes(graph, file)
-    defaults = graph.graph.get("edge_default", {})  # GraphML's, which networkx does not apply
+    defaults = _defaults(graph, "edge")
     edges = [(start, end, defaults | data) for start, end, data in graph.edges(data=True)]
-    if weight is None and edges:
-        weight, time_unit = _time_attribute(graph, edges, file, time_unit)
-    links = []
+    present = {name for _, _, data in edges for name in data}
+    from_osmnx = "osmnx" in str(graph.graph.get("created_with")).lower() or bool(
+        present & {"osmid", "speed_kph", "highway"}
+    )
+    nodes = _nodes(graph, file, _crossings(edges) if from_osmnx else {})
+    weight, unit = _times(present, from_osmnx, file, time_unit, weight) if edges else ("", 1.0)
+    links: list[Link] = []
     problems: list[Problem] = []
-    for start, end, data in edges:
+    for start, end, data, one_way in _directed(graph, edges, from_osmnx, file):
         time = data.get(weight)
-        if (minutes := to_float(time) * MINUTES[time_unit]) >= 0:
-            links.append((nodes[start][0], nodes[end][0], minutes))
+        if (minutes := to_float(time) * unit) >= 0:
+            links.append((nodes[start][0], nodes[end][0], minutes, one_way))
         elif len(problems) < MOST_ALIKE:
             fault = "no time" if time is None else f"the time {quoted(time)}"
             message = f"the edge from {quoted(start)} to {quoted(end)} has {fault}"
@@ -66,45 +91,103 @@ def graph_roads(graph: nx.Graph, file: str, time_unit: str, weight: str | None) 
             problems.append(Problem(file, message, mend, column=weight))
     if problems:
         raise CaseError(*problems)
-    return road_tables(file, links, list(nodes.values()), one_way=graph.is_directed())
+    return road_tables(file, links, list(nodes.values()))
 
 
-def _time_attribute(graph: nx.Graph, edges: list[Edge], file: str, unit: str) -> tuple[str, str]:
-    """The attribute that holds the times, and their unit."""
-    present = {name for _, _, data in edges for name in data}
-    name = next((name for name in _TIMES if name in present), None)
+def _times(
+    present: set[str], from_osmnx: bool, file: str, unit: str | None, weight: str | None
+) -> tuple[str, float]:
+    """The attribute that holds the times, and the minutes in their unit."""
+    name = next((name for name in _TIMES if name in present), None) if weight is None else weight
+    osmnx = "In OSMnx, call add_edge_speeds and add_edge_travel_times"
     if name is None:
         message = f"its edges have no travel time, only: {listed(sorted(map(str, present))) or '-'}"
-        mend = (
-            'Give each edge "minutes", or name the attribute with weight=. In OSMnx, call '
-            "add_edge_speeds and add_edge_travel_times"
+        refuse(file, message, f'Give each edge "minutes", or name one with weight=. {osmnx}')
+    if has(name, _NO_TIMES) and not has(name, "time|duration|min|minutes"):
+        if from_osmnx:
+            message = f"{name} is no time: OSMnx gives length in metres, and speeds in km/h"
+            refuse(file, message, f"Leave weight out. {osmnx}")
+        message = f"{name} sounds like metres or a speed, but is read as a time"
+        warn(Problem(file, message, 'Give each edge "minutes"'))
+        return name, TIME[unit or "min"].size
+    stated, what = stated_unit(name, TIME), f"the attribute {name}"
+    if name == "travel_time" and from_osmnx:
+        stated, what = "s", "OSMnx's travel_time"
+    elif name == "travel_time" and unit != "s" and not (unit and weight):
+        message = (
+            f"travel_time is read in {unit or 'min'!r}, though OSMnx gives that name to seconds"
         )
-        refuse(file, message, mend)
-    from_osmnx = "osmnx" in str(graph.graph.get("created_with")).lower() or bool(
-        present & {"osmid", "speed_kph", "highway"}
-    )
-    own = {"minutes": "min", "travel_time": "s"}.get(name, unit)
-    if MINUTES[own] == MINUTES[unit]:
-        return name, unit
-    insist = f"time_unit={unit!r} with weight={name!r}"
-    if name == "travel_time" and not from_osmnx:
-        message = f"travel_time is read in {unit!r}, though OSMnx gives that name to seconds"
-        warn(Problem(file, message, f"Pass time_unit='s' for seconds, or {insist} to confirm"))
-        return name, unit
-    whose = "OSMnx's " if name == "travel_time" else "the attribute "
-    message = f"{whose}{name} is in {own!r}, so it is read as that and not in {unit!r}"
-    warn(Problem(file, message, f"Pass time_unit={own!r} to confirm, or {insist} to overrule"))
-    return name, own
+        warn(Problem(file, message, "Pass time_unit='s', or time_unit and weight to confirm"))
+    if stated and unit not in (None, stated) and weight is None:  # only both together insist
+        message = f"{what} is in {stated!r}, so it is read as that and not in {unit!r}"
+        warn(Problem(file, message, f"Leave time_unit out, or add weight={name!r} to insist"))
+        unit = stated
+    return name, minutes_per_unit(file, what, stated, unit)
 
 
-def _nodes(graph: nx.Graph, file: str) -> dict[Hashable, tuple[str, str, float, float, bool]]:
-    nodes, plain = {}, Notation()
+def _directed(
+    graph: nx.Graph, edges: list[Edge], from_osmnx: bool, file: str
+) -> Iterator[tuple[Hashable, Hashable, dict[str, Any], bool]]:
+    """Each edge in its direction of travel, and whether it is one-way.
+
+    OSMnx writes True and False and gives a two-way street an edge each way. With `all_oneway` it
+    keeps OpenStreetMap's own words, and a street is two-way unless they say otherwise.
+    """
+    tags = [
+        set(re.findall(r"-?\w+", str(d.get("oneway", d.get("one_way", ""))))) for *_, d in edges
+    ]
+    as_mapped = from_osmnx and any(tag & {"yes", "no", "-1"} for tag in tags)
+    unsure = []
+    for (start, end, data), tag in zip(edges, tags, strict=True):
+        words = {word.lower() for word in tag}
+        backwards = bool(words & {"-1", "reverse"})
+        one_way = backwards or bool(words & {"true", "yes", "1"})
+        if not graph.is_directed():
+            ends = {str(start): start, str(end): end}
+            way = [str(data.get(key)) for key in ("from", "to")]
+            if one_way and set(way) == set(ends):
+                start, end = ends[way[0]], ends[way[1]]
+            elif one_way:
+                unsure.append(f"{start}-{end}")
+                one_way = False
+        elif as_mapped or words == {"no"}:
+            implied = data.get("junction") == "roundabout" or data.get("highway") == "motorway"
+            one_way |= implied and "no" not in words
+        else:
+            if words & {"false", "0"} and not one_way and not graph.has_edge(end, start):
+                unsure.append(f"{start}-{end}")
+            one_way = True
+        yield (end, start, data, one_way) if backwards else (start, end, data, one_way)
+    if unsure and graph.is_directed():
+        message = f"oneway is false for {listed(unsure)}, but with no edge back they are one-way"
+        warn(Problem(file, message, "Add the edges back, or set oneway to true"))
+    elif unsure:
+        message = f"oneway is set for {listed(unsure)}, but with no direction they are two-way"
+        warn(Problem(file, message, 'Give a directed graph, or give each edge "from" and "to"'))
+
+
+def _crossings(edges: list[Edge]) -> dict[Hashable, str]:
+    """OpenStreetMap names streets and seldom nodes, so a node is named for the streets at it."""
+    streets: dict[Hashable, set[str]] = defaultdict(set)
+    for start, end, data in edges:
+        name = data.get("name") or data.get("ref")
+        if isinstance(name, list | str):  # of several, which GraphML holds as text, take the first
+            first = re.match(r"""\[(['"])(.*?)\1[,\]]""", str(name))
+            for node in (start, end):
+                streets[node].add(first[2] if first else str(name))
+    return {node: " & ".join(sorted(names)[:2]) for node, names in streets.items()}
+
+
+def _nodes(
+    graph: nx.Graph, file: str, names: Mapping[Hashable, str]
+) -> dict[Hashable, tuple[str, str, float, float, bool]]:
+    nodes, plain, defaults = {}, Notation(), _defaults(graph, "node")
     for node, given in graph.nodes(data=True):
-        data = graph.graph.get("node_default", {}) | given
+        data = defaults | given
         try:
             nodes[node] = (
                 to_value(str(node), _NODE, plain),
-                to_value(str(data.get("name") or ""), _NAME, plain),
+                to_value(str(data.get("name") or names.get(node, "")), _NAME, plain),
                 *_place(data),
                 to_value(data.get("through"), _THROUGH, plain),
             )

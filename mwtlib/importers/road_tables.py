@@ -7,18 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from mwtlib.errors import CaseError
+from mwtlib.errors import CaseError, Problem
+from mwtlib.importers.units import TIME
 from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES
 from mwtlib.validation.sheets import too_many
-from mwtlib.validation.wording import refuse
+from mwtlib.validation.wording import refuse, warn
 
-# Minutes in each unit of time.
-MINUTES = {
-    **dict.fromkeys(["s", "sec", "second", "seconds"], 1 / 60),
-    **dict.fromkeys(["min", "minute", "minutes"], 1.0),
-    **dict.fromkeys(["h", "hr", "hour", "hours"], 60.0),
-}
+Link = tuple[str, str, float, bool]  # a row of roads.csv
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,25 +29,32 @@ class Roads:
 
 
 def road_tables(
-    file: str,
-    links: Iterable[tuple[str, str, float]],
-    nodes: list[tuple[str, str, float, float, bool]],
-    one_way: bool,
+    file: str, links: Iterable[Link], nodes: list[tuple[str, str, float, float, bool]]
 ) -> Roads:
     """Of parallel links the fastest stays. An infinite time is a closed road."""
-    fastest: dict[tuple[str, str], float] = {}
-    for start, end, minutes in links:
-        if start != end and minutes < fastest.get((start, end), inf):
-            fastest[start, end] = minutes
+    fastest: dict[tuple[str, str, bool], float] = {}
+    for start, end, minutes, one_way in links:
+        if start != end and minutes < fastest.get((start, end, one_way), inf):
+            fastest[start, end, one_way] = minutes
     if not fastest:
         refuse(file, "it holds no open road", "Check that it is the right file")
     if len(fastest) > limits.ROADS:
         raise CaseError(too_many(file, "roads", limits.ROADS))
-    rows = [(*ends, minutes, one_way) for ends, minutes in fastest.items()]
+    rows = [(start, end, minutes, one_way) for (start, end, one_way), minutes in fastest.items()]
     return Roads(
         pd.DataFrame(rows, columns=TABLES["roads"].names),
         pd.DataFrame(nodes, columns=TABLES["nodes"].names),
     )
+
+
+def minutes_per_unit(file: str, what: str, stated: str | None, given: str | None) -> float:
+    """The unit that a source states counts, unless the caller insists on another."""
+    if stated and stated != (given or "min"):
+        name = {"s": "seconds", "min": "minutes", "h": "hours"}[stated]
+        outcome = f"but it is read in {given!r}, as time_unit says" if given else "and is read so"
+        message = f"{what} is in {stated!r} ({name}), {outcome}"
+        warn(Problem(file, message, f"If that is its unit, pass time_unit={stated!r}"))
+    return TIME[given or stated or "min"].size
 
 
 def to_float(value: Any) -> float:

@@ -4,21 +4,23 @@ import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import mode
 
 from mwtlib.errors import CaseError, Problem
-from mwtlib.importers.road_tables import MINUTES, Roads, road_tables, to_float
+from mwtlib.importers.road_tables import Link, Roads, minutes_per_unit, road_tables, to_float
+from mwtlib.importers.units import TIME, stated_unit
 from mwtlib.io.text import read_text
 from mwtlib.validation import limits
 from mwtlib.validation.sheets import MOST_ALIKE, header_key
-from mwtlib.validation.wording import quoted, refuse, warn
+from mwtlib.validation.wording import listed, quoted, refuse, warn
 
 _COLUMNS = ("init_node", "term_node", "capacity", "length", "free_flow_time")
 _TAG = re.compile(r"<([^<>]*)>(.*)")
 _WHOLE = re.compile(r"([0-9]{1,18})(\.0*)?")
-_STATED_UNIT = re.compile(r"free[ _]flow[ _]time ?\((\w+)\)", re.IGNORECASE)
+_STATED_UNIT = re.compile(r"free[ _]flow[ _]time ?[(\[](\w+)[)\]]", re.IGNORECASE)
 
 
-def tntp_roads(text: str, path: Path, time_unit: str) -> Roads:
+def tntp_roads(text: str, path: Path, time_unit: str | None) -> Roads:
     """The links of a network file, with the coordinates of the node file beside it."""
     file = str(path)
     metadata, header, rows = _sections(text)
@@ -26,21 +28,18 @@ def tntp_roads(text: str, path: Path, time_unit: str) -> Roads:
         message = "it has neither TNTP's <METADATA> lines nor its ~ header"
         refuse(file, message, "Give the network file, *_net.tntp")
     first_through = _count(metadata, "FIRST THRU NODE", file) or 1
-    links = _links(rows, header, file, MINUTES[time_unit])
+    unit = stated_unit(hint[1], TIME) if (hint := _STATED_UNIT.search(text)) else None
+    links = _links(rows, header, file, minutes_per_unit(file, "its header's time", unit, time_unit))
     if (stated := _count(metadata, "NUMBER OF LINKS", file)) not in (None, len(links)):
         message = f"it holds {len(links):,} links, but <NUMBER OF LINKS> says {stated:,}"
         refuse(file, message, "Restore the missing rows, or correct the number")
-    hint = _STATED_UNIT.search(text)
-    if hint and MINUTES.get(hint[1].lower(), MINUTES[time_unit]) != MINUTES[time_unit]:
-        message = f"its header says {quoted(hint[0])}, but it is read with time_unit={time_unit!r}"
-        warn(Problem(file, message, f"If the header is right, pass time_unit={hint[1].lower()!r}"))
 
     places = _coordinates(path)
     numbers = sorted({int(node) for link in links for node in link[:2]})
     nodes = [
         (str(n), "", *places.get(str(n), (math.nan, math.nan)), n >= first_through) for n in numbers
     ]
-    return road_tables(file, links, nodes, one_way=True)
+    return road_tables(file, links, nodes)
 
 
 def _sections(text: str) -> tuple[dict[str, tuple[int, str]], list[str], list[tuple[int, str]]]:
@@ -52,7 +51,9 @@ def _sections(text: str) -> tuple[dict[str, tuple[int, str]], list[str], list[tu
         if tag := _TAG.match(line):
             metadata[" ".join(tag[1].upper().split())] = number, tag[2].partition("~")[0].strip()
         elif line.startswith("~"):
-            names = [header_key(name) for name in _cells(line[1:])]
+            names = [
+                header_key(name) for name in _cells(re.sub(r"\(.*?\)|\[.*?\]", "", line[1:500]))
+            ]
             if not rows and "init_node" in names:
                 header = names
         elif _cells(line):
@@ -73,20 +74,21 @@ def _count(metadata: dict[str, tuple[int, str]], tag: str, file: str) -> int | N
     return int(whole[1])
 
 
-def _links(
-    rows: list[tuple[int, str]], header: list[str], file: str, minutes_per_unit: float
-) -> list[tuple[str, str, float]]:
+def _links(rows: list[tuple[int, str]], header: list[str], file: str, unit: float) -> list[Link]:
     wanted = ("init_node", "term_node", "free_flow_time")
     names = header if set(wanted) <= set(header) else list(_COLUMNS)
     positions = [names.index(name) for name in wanted]
-    links, width = [], 0
+    links, blank = [], []
+    width = mode([len(_cells(line)) for _, line in rows] or [0])
     problems: list[Problem] = []
     for row, line in rows:
         cells = _cells(line)
+        tabbed = [cell.strip() for cell in line.partition("~")[0].rstrip("; \t").split("\t")]
+        cells = tabbed if len(cells) != width == len(tabbed) else cells
         if len(problems) >= MOST_ALIKE:
             break
         # A cell too few or too many would shift the time into another column.
-        if len(cells) <= max(positions) or len(cells) != (width := width or len(cells)):
+        if len(cells) <= max(positions) or len(cells) != width:
             message = f"the row has {len(cells)} cells"
             mend = f"Give every link the same columns, beginning {' '.join(names[:5])}"
             problems.append(Problem(file, message, mend, row))
@@ -97,12 +99,16 @@ def _links(
             if not node:
                 message = f"{quoted(end)} is no node"
                 problems.append(Problem(file, message, "Write its number", row, column))
-        if not (minutes := to_float(time) * minutes_per_unit) >= 0:
+        blank += [row] * (not time)
+        if not (minutes := to_float(time or "inf") * unit) >= 0:
             mend = "Write 0 or more, with a point for decimals, or inf for a closed road"
             problems.append(Problem(file, f"{quoted(time)} is no time", mend, row, wanted[2]))
-        links.append((nodes[0], nodes[1], minutes))
+        links.append((nodes[0], nodes[1], minutes, True))
     if problems:
         raise CaseError(*problems)
+    if blank:
+        message = f"the time is blank in row {listed(blank)}, which is read as a closed road"
+        warn(Problem(file, message, "Write inf to confirm, or a time", column=wanted[2]))
     return links
 
 
@@ -112,8 +118,10 @@ def _node(cell: str) -> str:
 
 def _coordinates(network: Path) -> dict[str, tuple[float, float]]:
     """Only maps need them, so a bad node file is no reason to refuse the roads."""
-    path = network.with_stem(re.sub(r"_net$", "_node", network.stem))
-    if path == network or not path.is_file():
+    around = re.fullmatch(r"(.*)net(?:work)?(.*)", network.stem, re.IGNORECASE)
+    pattern = around and rf"{re.escape(around[1])}nodes?({re.escape(around[2])})?\.(tntp|txt)"
+    beside = sorted(network.parent.iterdir()) if pattern else []
+    if not (path := next((p for p in beside if re.fullmatch(f"(?i){pattern}", p.name)), None)):
         return {}
     try:
         return dict(_places(path))

@@ -30,10 +30,12 @@ _SCENARIO = ("wind", "scenario")
 _Record = tuple[int, list[str]]
 
 
-def read_table(table: Table, path: Path, label: str, problems: list[Problem]) -> Sheet | None:
-    """The table in a file. Faults are added to `problems`; None if they leave nothing to check."""
+def read_table(
+    table: Table, source: Path | str, label: str, problems: list[Problem]
+) -> Sheet | None:
+    """The table in a file, or in a text. None if the `problems` found leave nothing to check."""
     try:
-        text = read_text(path, table.most_bytes, label)
+        text = read_text(source, table.most_bytes, label) if isinstance(source, Path) else source
         _check_length(table, text, label)
         header_row, delimiter = _find_header(table, text, label)
         rows, cells = text_columns(table, text, label, header_row, delimiter, problems)

@@ -11,6 +11,7 @@ from uuid import uuid4
 from filelock import SoftFileLock, Timeout
 
 from mwtlib.errors import CaseError, Problem
+from mwtlib.io.atomic import write_atomically
 from mwtlib.io.ledger import Ledger
 from mwtlib.validation.wording import refuse
 
@@ -67,22 +68,10 @@ class FolderKind:
 
     def _ours(self, folder: Path) -> list[str]:
         """The files in the way, all of which must be just as we left them."""
-        receipt = Ledger(folder / self.receipt)
         found = [
             p for p in sorted(folder.iterdir()) if p.name.lower() in (self.index, *self.tables)
         ]
-        problems = [
-            Problem(
-                str(path),
-                "it was edited after mwtlib wrote it, so it is not overwritten"
-                if path in receipt
-                else f"it is not part of a {self.name} that mwtlib saved, so it is not overwritten",
-                "Choose another folder, or move the file away",
-            )
-            for path in found
-            if path.is_symlink() or receipt.is_edited(path)
-        ]
-        if problems:
+        if problems := _in_the_way(found, Ledger(folder / self.receipt), self.name):
             raise CaseError(*problems)
         return [path.name for path in found]
 
@@ -108,6 +97,32 @@ class FolderKind:
             previous.rmdir()
             raise
         shutil.rmtree(previous, ignore_errors=True)
+
+
+def write_workbook(path: Path, content: bytes) -> None:
+    """Write one file, in place of an earlier one of ours if that is unedited."""
+    with _explained(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with _locked(path.parent):
+            receipt = Ledger(path.with_name(".mwtlib-workbooks.json"))
+            if problems := _in_the_way([path], receipt, "case"):
+                raise CaseError(*problems)
+            write_atomically(path, content)
+            receipt.record(path, written=content)
+
+
+def _in_the_way(paths: list[Path], receipt: Ledger, kind: str) -> list[Problem]:
+    return [
+        Problem(
+            str(path),
+            "it was edited after mwtlib wrote it, so it is not overwritten"
+            if path in receipt
+            else f"it is not part of a {kind} that mwtlib saved, so it is not overwritten",
+            "Choose another place, or move the file away",
+        )
+        for path in paths
+        if path.is_symlink() or receipt.is_edited(path)
+    ]
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,7 +19,7 @@ from mwtlib.validation import limits, settings
 from mwtlib.validation.contents import settled
 from mwtlib.validation.schema import FORMAT, TABLES
 from mwtlib.validation.sheets import Sheet, header_key, sheet_from_frame
-from mwtlib.validation.wording import nearest, quoted, refuse, suggestion, warn
+from mwtlib.validation.wording import misnamed_table, quoted, refuse, suggestion, warn
 
 _BUNDLED = ("case-1", "case-2", "case-3")
 _MOST_DOTS = 1000  # tomllib's memory grows with the square of the dots in a key
@@ -31,19 +32,22 @@ _SECTIONS = {
 
 @dataclass(frozen=True)
 class _Layer:
-    """One folder in a chain of bases."""
+    """One folder or workbook in a chain of bases."""
 
     folder: Path
-    files: dict[str, Path]  # by lower-case name, so that every system finds the same ones
+    # By lower-case name, so that every system finds the same ones. A sheet is here as its text.
+    files: Mapping[str, Path | str]
     keys: dict[str, Any]  # the top level and [model]
     wind: dict[str, Any] | None
 
     def label(self, file: str = settings.FILE) -> str:
-        return f"{self.folder.name}/{self.files[file].name if file in self.files else file}"
+        if self.folder.is_file():
+            return f"{self.folder.name}/{Path(file).stem}"
+        return f"{self.folder.name}/{getattr(self.files.get(file), 'name', file)}"
 
 
 def load_case(source: str | os.PathLike[str]) -> Case:
-    """Read the case in a folder, or a bundled one: "case-1", "case-2" or "case-3".
+    """Read the case in a folder or an .xlsx file, or the bundled "case-1", "case-2" or "case-3".
 
     Raises one `CaseError` with all that is wrong, and issues a `CaseWarning` for a likely slip.
     """
@@ -53,7 +57,8 @@ def load_case(source: str | os.PathLike[str]) -> Case:
 
 
 def _case(layers: list[_Layer], problems: list[Problem]) -> Case:
-    given: dict[str, Any] = {"name": layers[0].folder.name}
+    own = layers[0].folder
+    given: dict[str, Any] = {"name": own.stem if own.is_file() else own.name}
     files = dict.fromkeys(settings.NAMES, layers[0].label())
     for layer in reversed(layers):
         given |= layer.keys
@@ -69,7 +74,7 @@ def _case(layers: list[_Layer], problems: list[Problem]) -> Case:
 
 
 def _folder(name: str, beside: Path) -> Path | None:
-    """The folder that a path or a bundled name stands for. A real folder comes first."""
+    """The folder or workbook that a path or a bundled name stands for. A real one comes first."""
     try:
         path = beside / Path(name).expanduser()
         if path.name.lower() == settings.FILE and path.is_file():
@@ -78,7 +83,8 @@ def _folder(name: str, beside: Path) -> Path | None:
             from mwtlib.io.paths import bundled_data
 
             path = bundled_data() / name
-        return path.resolve() if path.is_dir() else None
+        is_workbook = path.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods") and path.is_file()
+        return path.resolve() if path.is_dir() or is_workbook else None
     except (OSError, ValueError, RuntimeError):
         return None
 
@@ -86,12 +92,13 @@ def _folder(name: str, beside: Path) -> Path | None:
 def _layers(source: str, reading: ExitStack, problems: list[Problem]) -> list[_Layer]:
     """The case's own folder, then its base, then that one's base."""
     if (folder := _folder(source, Path())) is None:
-        mend = f"give a folder that holds {settings.FILE}, or one of: {', '.join(_BUNDLED)}"
+        mend = f"give a folder with {settings.FILE}, an .xlsx file, or one of {', '.join(_BUNDLED)}"
         refuse(source, "there is no such folder", suggestion(source, _BUNDLED, mend))
     layers = [_layer(folder, reading, problems)]
     while (base := layers[-1].keys.get("base")) is not None:
         last = layers[-1]
-        folder = _folder(base.replace("\\", "/"), last.folder) if isinstance(base, str) else None
+        beside = last.folder.parent if last.folder.is_file() else last.folder
+        folder = _folder(base.replace("\\", "/"), beside) if isinstance(base, str) else None
         if folder is None:
             message = f"base: there is no folder {quoted(base)}"
             mend = 'Give its path from this folder, such as "../alabama"'
@@ -106,13 +113,21 @@ def _layers(source: str, reading: ExitStack, problems: list[Problem]) -> list[_L
 
 def _layer(folder: Path, reading: ExitStack, problems: list[Problem]) -> _Layer:
     reading.enter_context(one_save(folder / settings.FILE))
-    label = f"{folder.name}/{settings.FILE}"
+    label = _Layer(folder, {}, {}, None).label()
+    files: Mapping[str, Path | str]
     try:
-        files = _files(folder, problems)
-        if settings.FILE not in files:
-            mend = "Add it, with periods and period_minutes, or check the folder's path"
-            refuse(label, f"there is no such file in {folder}", mend)
-        keys = _section(_toml(files[settings.FILE], label), "", label, problems)
+        if folder.is_file():
+            from mwtlib.importers.workbooks import read_workbook
+
+            content, sheets = read_workbook(folder)
+            files = {TABLES[name].file: text for name, text in sheets.items()}
+        else:
+            files = paths = _files(folder, problems)
+            if settings.FILE not in paths:
+                mend = "Add it, with periods and period_minutes, or check the folder's path"
+                refuse(label, f"there is no such file in {folder}", mend)
+            content = _toml(paths[settings.FILE], label)
+        keys = _section(content, "", label, problems)
         if (version := keys.get("format", FORMAT)) not in (FORMAT, str(FORMAT)):
             message = f"format {quoted(version)} is not known to this version of mwtlib"
             refuse(label, message, f"Write format = {FORMAT}, or upgrade mwtlib")
@@ -140,7 +155,7 @@ def _files(folder: Path, problems: list[Problem]) -> dict[str, Path]:
     for path in paths:
         if path.suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods") and (
             path.name.lower() not in wanted
-            and (meant := nearest(path.name.partition(".")[0], absent, cutoff=0.8))
+            and (meant := misnamed_table(path.name.partition(".")[0], absent))
         ):
             mend = f"If it is the {meant} table, save it as {meant}.csv"
             warn(Problem(f"{folder.name}/{path.name}", "the file is not read", mend))
@@ -193,7 +208,8 @@ def _table(name: str, layers: list[_Layer], problems: list[Problem]) -> Sheet | 
     if table.optional:
         return sheet_from_frame(table, None, problems)
     mend = f"Add it, with the columns: {', '.join(table.names)}"
-    problems.append(Problem(layers[0].label(table.file), "the file is missing", mend))
+    message = f"the {'sheet' if layers[0].folder.is_file() else 'file'} is missing"
+    problems.append(Problem(layers[0].label(table.file), message, mend))
     return None
 
 

@@ -4,10 +4,13 @@ import json
 import math
 import os
 from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
 
 from mwtlib.case import Case
 from mwtlib.io.csv_writing import csv_pieces
-from mwtlib.io.folders import FolderKind
+from mwtlib.io.folders import FolderKind, write_workbook
 from mwtlib.recipe import WindRecipe
 from mwtlib.validation import settings
 from mwtlib.validation.schema import FORMAT, TABLES, Column
@@ -17,15 +20,29 @@ CASE_FOLDER = FolderKind("case", settings.FILE, tuple(table.file for table in TA
 
 
 def save_case(case: Case, folder: str | os.PathLike[str]) -> None:
-    """Write a case with no `base`, and with its wind scenarios written out in wind.csv.
+    """Write a case with no `base`, and with its wind scenarios written out in the wind table.
 
-    An earlier save in the folder is replaced, unless it was edited since. If any other file is in
-    the way, or writing fails, this raises `CaseError` and leaves the folder as it was.
+    A path that ends in .xlsx gets one workbook, and any other a folder. An earlier save there is
+    replaced, unless it was edited since. If any other file is in the way, or writing fails, this
+    raises `CaseError` and leaves everything as it was.
     """
+    path = Path(folder).expanduser()
+    if path.suffix.lower() == ".xlsx" and not path.is_dir():
+        from mwtlib.importers.workbooks import workbook_bytes
+
+        keys = {"format": FORMAT} | {name: getattr(case, name) for name in settings.NAMES}
+        write_workbook(path, workbook_bytes(keys, _tables(case), str(folder)))
+        return
     CASE_FOLDER.check(folder)
     lines = [f"format = {FORMAT}", *(_setting(case, column) for column in settings.GENERAL)]
     lines += ["", "[model]", *(_setting(case, column) for column in settings.MODEL), ""]
     files: dict[str, Iterable[bytes]] = {settings.FILE: ["\n".join(lines).encode()]}
+    files |= {TABLES[name].file: csv_pieces(frame) for name, frame in _tables(case).items()}
+    CASE_FOLDER.write(folder, files)
+
+
+def _tables(case: Case) -> dict[str, pd.DataFrame]:
+    frames = {}
     for name, table in TABLES.items():
         frame = getattr(case, name)
         if isinstance(frame, WindRecipe):
@@ -34,8 +51,8 @@ def save_case(case: Case, folder: str | os.PathLike[str]) -> None:
             if column.default == math.inf:
                 frame[column.name] = frame[column.name].replace(math.inf, math.nan)
         if len(frame) or not table.optional:
-            files[table.file] = csv_pieces(frame)
-    CASE_FOLDER.write(folder, files)
+            frames[name] = frame
+    return frames
 
 
 def _setting(case: Case, column: Column) -> str:

@@ -1,5 +1,6 @@
 """Checks on the shape of the feeders, and doubts about what is legal but probably a slip."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -87,6 +88,7 @@ def doubts(sheets: Sheets, periods: int) -> Iterator[Problem]:
     """What deserves a warning in a case that has passed its checks."""
     yield from _unreached_sites(sheets)
     yield from _idle_stops(sheets)
+    yield from _twin_nodes(sheets)
     yield from _untied_buses(sheets)
     yield from _loads_in_megawatts(sheets)
     roads, damage, stores = sheets["roads"], sheets["damage"], sheets["hydrogen"]
@@ -141,6 +143,18 @@ def _idle_stops(sheets: Sheets) -> Iterator[Problem]:
         message = f"no road, site or depot is at node {_named(stops, 'node', idle)}"
         mend = suggestion(stops["node"][idle[0]], used, "remove the row")
         yield stops.problem(idle[0], "node", message, mend)
+
+
+def _twin_nodes(sheets: Sheets) -> Iterator[Problem]:
+    """Any name makes a road node, so a slip in one quietly cuts a road."""
+    roads, spellings = sheets["roads"], defaultdict(list)
+    for node in sorted(ids(sheets, [("roads", "from_node"), ("roads", "to_node")])):
+        spellings[re.sub(r"(?<=\w)[\s_-]+", " ", node.casefold())].append(node)
+    if twins := [nodes for nodes in spellings.values() if len(nodes) > 1]:
+        named = listed([" and ".join(map(quoted, nodes)) for nodes in twins])
+        row = ((roads["from_node"] == twins[0][-1]) | (roads["to_node"] == twins[0][-1])).argmax()
+        message = f"{named} are different nodes, though only letter case or spacing parts them"
+        yield roads.problem(int(row), None, message, "If they are one place, spell them alike")
 
 
 def _untied_buses(sheets: Sheets) -> Iterator[Problem]:

@@ -3,14 +3,17 @@
 import json
 import os
 import re
+from contextlib import suppress
+from zipfile import ZipFile
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mwtlib import CaseError, read_feeder, read_roads
-from tests.imported import SAMPLES, quietly
+from mwtlib import CaseError, load_case, read_feeder, read_roads, read_wind
+from mwtlib.importers.power_curves import curve_points
+from tests.imported import INPUTS, SAMPLES, quietly
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 seeded = settings(
@@ -56,7 +59,7 @@ NET = {
 
 def check(path):
     """Whether the file was read; if so, its numbers must be usable."""
-    is_feeder = path.suffix in (".m", ".json")
+    is_feeder = path.suffix in (".m", ".json", ".dss")
     try:
         result = quietly(read_feeder if is_feeder else read_roads, path)
     except CaseError as error:
@@ -65,6 +68,14 @@ def check(path):
     values = result.lines[["r_ohm", "x_ohm"]] if is_feeder else result.roads[["minutes"]]
     assert np.isfinite(values.to_numpy()).all()
     return True
+
+
+def mangled(text, edits):
+    tokens = re.findall(r"[\w.]+|\W", text)
+    for random, piece in edits:
+        numbers = [index for index, token in enumerate(tokens) if token[:1].isdigit()] or [0]
+        tokens[random.choice(numbers if random.random() < 0.6 else range(len(tokens)))] = piece
+    return "".join(tokens)
 
 
 @pytest.fixture(scope="module")
@@ -76,11 +87,7 @@ def folder(tmp_path_factory):
 @seeded
 @given(edits=EDITS)
 def test_edited_samples(folder, sample, edits):
-    tokens = re.findall(r"[\w.]+|\W", (SAMPLES / sample).read_text(encoding="utf-8"))
-    for random, piece in edits:
-        numbers = [index for index, token in enumerate(tokens) if token[:1].isdigit()]
-        tokens[random.choice(numbers if random.random() < 0.6 else range(len(tokens)))] = piece
-    (folder / sample).write_text("".join(tokens), encoding="utf-8")
+    (folder / sample).write_text(mangled((SAMPLES / sample).read_text("utf-8"), edits), "utf-8")
     check(folder / sample)
 
 
@@ -113,3 +120,45 @@ def test_edited_nets(folder, edits):
     text = json.dumps({"_class": "pandapowerNet", "_object": entries})
     (folder / "net.json").write_text(text, encoding="utf-8")
     assert check(folder / "net.json") or edits
+
+
+@settings(seeded, max_examples=2 * seeded.max_examples)
+@given(sample=st.sampled_from(sorted(INPUTS.glob("wind-*/*"))), edits=EDITS)
+def test_edited_wind_records(folder, sample, edits):
+    top = "\n".join(sample.read_text("utf-8").split("\n")[:12])
+    (folder / "wind").write_text(mangled(top, edits), "utf-8")
+    with suppress(CaseError):
+        speeds = quietly(read_wind, folder / "wind")
+        assert speeds.dropna().between(0, 75).all()
+        assert len(set(speeds.index[1:] - speeds.index[:-1])) <= 1
+
+
+@seeded
+@given(sample=st.sampled_from(sorted(INPUTS.glob("curve-*/*"))), edits=EDITS)
+def test_edited_curves(folder, sample, edits):
+    (folder / "curve").write_text(mangled(sample.read_text("utf-8"), edits), "utf-8")
+    with suppress(CaseError):
+        speeds, power = quietly(curve_points, folder / "curve", None)
+        assert (np.diff(speeds) > 0).all()
+        assert np.isfinite(power).all()
+
+
+@settings(seeded, max_examples=seeded.max_examples // 3)
+@given(part=st.integers(1, 9), edits=EDITS)
+def test_edited_workbooks(folder, part, edits):
+    pytest.importorskip("openpyxl")
+    with ZipFile(INPUTS / "other-formats/case.xlsx") as old, ZipFile(folder / "a.xlsx", "w") as new:
+        for name in old.namelist():
+            text = old.read(name).decode()
+            new.writestr(name, mangled(text, edits) if f"sheet{part}." in name else text)
+    with suppress(CaseError):
+        assert np.isfinite(quietly(load_case, folder / "a.xlsx").buses.p_kw).all()
+
+
+@settings(seeded, max_examples=seeded.max_examples // 20)  # each starts a process
+@given(edits=EDITS)
+def test_edited_opendss_scripts(folder, edits):
+    pytest.importorskip("opendssdirect")
+    text = mangled((SAMPLES / "village.dss").read_text("utf-8"), edits)
+    (folder / "village.dss").write_text(text, "utf-8")
+    check(folder / "village.dss")

@@ -7,7 +7,7 @@ import mwtlib
 from mwtlib import CaseError, CaseWarning, read_roads
 from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES
-from tests.imported import SAMPLES, edited, public, quietly
+from tests.imported import INPUTS, SAMPLES, edited, public, quietly
 
 pytestmark = pytest.mark.filterwarnings("error::mwtlib.errors.CaseWarning")
 
@@ -47,6 +47,7 @@ def test_tntp_time_units(unit, expected):
         ("\t;", ";"),
         ("\t", " "),
         ("THRU NODE> 3", "THRU NODE> 3 ~ the first junction"),
+        ("capacity\tlength", "capacity (veh/h)\tlength [km]"),
         ("\t5\t4\t", "~ a remark\n\t5.0\t04\t"),
         ("~\tinit_node\tterm_node\tcapacity\tlength\tfree_flow_time", "~ Init node Term node"),
     ],
@@ -66,7 +67,9 @@ def test_tntp_columns_follow_the_header(tmp_path):
 def test_a_unit_in_the_tntp_header_is_not_ignored(tmp_path):
     path = edited("village_net.tntp", tmp_path, ("Flow Time", "Flow Time (h)"))
     with pytest.warns(CaseWarning, match="pass time_unit='h'"):
-        read_roads(path)
+        assert minutes(read_roads(path))["2>4"] == 120
+    with pytest.warns(CaseWarning, match="but it is read in 'min'"):
+        assert minutes(read_roads(path, "min"))["2>4"] == 2
     assert minutes(read_roads(path, "h"))["2>4"] == 120
 
 
@@ -120,7 +123,11 @@ def test_osmnx_strings_become_numbers_and_the_fastest_parallel_edge_stays():
 def test_osmnx_seconds_are_never_taken_for_minutes_unless_one_insists():
     with pytest.warns(CaseWarning, match="OSMnx's travel_time is in 's'"):
         assert minutes(read_roads(SAMPLES / "village.graphml")) == pytest.approx(OSM)
-    assert minutes(read_roads(SAMPLES / "village.graphml", weight="travel_time"))["12>13"] == 30
+    with pytest.warns(CaseWarning, match="so it is read as that and not in 'min'"):
+        assert minutes(read_roads(SAMPLES / "village.graphml", "min")) == pytest.approx(OSM)
+    with pytest.warns(CaseWarning, match="but it is read in 'min'"):
+        roads = read_roads(SAMPLES / "village.graphml", "min", weight="travel_time")
+    assert minutes(roads)["12>13"] == 30
 
 
 def test_travel_time_in_another_graph_follows_time_unit_with_a_warning():
@@ -176,3 +183,75 @@ def test_too_many_roads_are_refused(monkeypatch, sample):
     monkeypatch.setattr(limits, "ROADS", 3)
     with pytest.raises(CaseError, match="limit of 3"):
         quietly(read_roads, SAMPLES / sample)
+
+
+def one_way(roads):
+    return {f"{r.from_node}>{r.to_node}" for r in roads.roads.itertuples() if r.one_way}
+
+
+def test_a_weight_is_in_its_own_unit_and_must_be_a_time():
+    path = INPUTS / "osmnx-weight-units/streets.graphml"
+    with pytest.warns(CaseWarning, match="travel_time is in 's' .seconds."):
+        assert minutes(read_roads(path, weight="travel_time"))["1>2"] == 3
+    for weight in ("length", "speed_kph"):
+        with pytest.raises(CaseError, match=f"{weight} is no time.*metres"):
+            read_roads(path, weight=weight)
+    graph = nx.Graph([(1, 2, {"drive_hours": 2, "distance": 9})])
+    with pytest.warns(CaseWarning, match="drive_hours is in 'h'"):
+        assert minutes(read_roads(graph, weight="drive_hours")) == {"1>2": 120}
+    with pytest.warns(CaseWarning, match="distance sounds like metres"):
+        read_roads(graph, weight="distance")
+
+
+def test_an_undirected_graph_keeps_its_one_way_streets():
+    roads = read_roads(INPUTS / "osmnx-oneway-ignored/streets.graphml", "s")
+    assert (minutes(roads), one_way(roads)) == ({"2>1": 2, "1>3": 5, "2>3": 4}, {"2>1"})
+    with pytest.warns(CaseWarning, match="oneway is set for 1-2, but with no direction"):
+        assert not one_way(read_roads(nx.Graph([(1, 2, {"minutes": 1, "oneway": True})])))
+
+
+def test_openstreetmaps_own_words_for_one_way():
+    roads = read_roads(INPUTS / "osmnx-all-oneway/streets.graphml", "s")
+    assert (minutes(roads), one_way(roads)) == ({"1>2": 3, "2>3": 2, "3>1": 8}, {"3>1"})
+    graph = nx.DiGraph([(1, 2, {"oneway": "-1"}), (2, 3, {"junction": "roundabout"})])
+    nx.set_edge_attributes(graph, {edge: {"osmid": 1, "minutes": 1} for edge in graph.edges})
+    assert one_way(read_roads(graph)) == {"2>1", "2>3"}
+    with pytest.warns(CaseWarning, match="oneway is false for 1-2, but with no edge back"):
+        read_roads(nx.DiGraph([(1, 2, {"minutes": 1, "oneway": False})]))
+
+
+def test_graphml_defaults_for_all_elements_and_those_of_old_osmnx():
+    nodes = read_roads(INPUTS / "graphml-default-strings/for-all.graphml").nodes
+    assert list(nodes.node[nodes.through]) == ["cross"]
+    assert minutes(read_roads(INPUTS / "graphml-default-strings/no-for.graphml"))["b>c"] == 9
+    graph = nx.Graph([(1, 2, {"minutes": 3})], node_default="{}", edge_default="{}")
+    assert minutes(read_roads(graph)) == {"1>2": 3}
+
+
+def test_openstreetmap_nodes_are_named_for_their_streets():
+    names = {(1, 2): "Oak St", (2, 3): str(["St. Mary's Rd", "A1"]), (3, 4): math.nan}
+    graph = nx.Graph((*ends, {"name": n, "osmid": 1, "minutes": 1}) for ends, n in names.items())
+    graph.add_node(1, name="Clinic")
+    expected = ["Clinic", "Oak St & St. Mary's Rd", "St. Mary's Rd", ""]
+    assert list(read_roads(graph).nodes.name) == expected
+
+
+def test_a_blank_tntp_time_is_a_closed_road():
+    with pytest.warns(CaseWarning, match="blank in row 9"):
+        assert minutes(read_roads(INPUTS / "tntp/blank_net.tntp")) == {
+            "1>2": 6,
+            "2>3": 5,
+            "3>1": 12,
+        }
+
+
+@pytest.mark.parametrize(
+    ("name", "place"), [("Town_Net", [310, 95.5]), ("Bay_network_2015", [4, 9.25])]
+)
+def test_node_files_as_the_collection_names_them(name, place):
+    assert list(read_roads(INPUTS / f"tntp/{name}.tntp").nodes.loc[1, ["x", "y"]]) == place
+
+
+def test_nodes_that_differ_only_in_letter_case_are_warned_of():
+    with pytest.warns(CaseWarning, match="row 3: 'Bridge' and 'bridge' are different nodes"):
+        mwtlib.load_case(INPUTS / "road-node-case-slip")

@@ -1,0 +1,171 @@
+"""A case as one Excel workbook: a sheet for each table, and a sheet `case` of keys and values."""
+
+import csv
+import math
+import re
+import warnings
+from collections.abc import Iterator, Mapping
+from io import BytesIO, StringIO
+from itertools import chain
+from pathlib import Path
+from typing import Any
+from zipfile import ZipFile
+
+import pandas as pd
+
+from mwtlib.errors import CaseError, Problem
+from mwtlib.importers.extras import library
+from mwtlib.io.cells import protect
+from mwtlib.io.text import check_bytes, read_bytes
+from mwtlib.validation import limits, settings
+from mwtlib.validation.schema import TABLES
+from mwtlib.validation.sheets import header_key, too_many
+from mwtlib.validation.values import is_blank
+from mwtlib.validation.wording import misnamed_table, quoted, refuse, warn
+
+_SETTINGS = "case"
+_MOST_ROWS = 2**20  # of a sheet, in Excel
+_MOST_CELLS = 2_000_000
+_MERGED_ROWS = re.compile(rb'mergeCell ref="([A-Z]+(\d+):[A-Z]+(?!\2")\d+)"')
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_RESAVE = "Open it in a spreadsheet, and save it as .xlsx with no password"
+
+Rows = list[list[Any]]
+
+
+def read_workbook(path: Path) -> tuple[dict[str, Any], dict[str, str]]:
+    """The settings as case.toml would give them, and each table as the text of its CSV file."""
+    sheets = _sheets(path)
+    if _SETTINGS not in sheets:
+        mend = "Add it, with the columns key and value, and rows for periods and period_minutes"
+        refuse(path.name, f"it has no sheet named {_SETTINGS}", mend)
+    keys = _settings(sheets.pop(_SETTINGS), f"{path.name}/{_SETTINGS}")
+    return keys, {name: _as_csv(rows) for name, rows in sheets.items()}
+
+
+def _sheets(path: Path) -> dict[str, Rows]:
+    openpyxl, data = library("openpyxl", "excel"), read_bytes(path, limits.TABLE_BYTES, path.name)
+    found: dict[str, Rows] = {}
+    try:
+        with ZipFile(BytesIO(data)) as parts, warnings.catch_warnings(action="ignore"):
+            check_bytes(sum(p.file_size for p in parts.infolist()), limits.FILE_BYTES, path.name)
+            merged = [m[0] for p in parts.namelist() for m in _MERGED_ROWS.findall(parts.read(p))]
+            values, formulas = (
+                openpyxl.load_workbook(BytesIO(data), read_only=True, data_only=computed)
+                for computed in (True, False)
+            )
+            titles, room = [sheet.title for sheet in values.worksheets], _MOST_CELLS
+            for title in titles:
+                if (name := _table_name(title)) in found:
+                    refuse(path.name, f"two sheets hold the {name} table", "Remove one")
+                if name in (_SETTINGS, *TABLES):
+                    label = f"{path.name}/{title}"
+                    found[name] = list(_rows(values[title], formulas[title], label, room))
+                    room -= sum(map(len, found[name]))
+    except CaseError:
+        raise
+    except Exception as error:  # openpyxl lets out whatever a malformed part happens to cause
+        refuse(path.name, f"this is no Excel workbook that can be read ({quoted(error)})", _RESAVE)
+    if merged:
+        message = f"cells are merged across rows, as {merged[0].decode()}: all but one are blank"
+        warn(Problem(path.name, message, "In a table, unmerge them and fill in each"))
+    absent = [name for name in TABLES if name not in found]
+    for title in titles:
+        if _table_name(title) not in found and (meant := misnamed_table(title, absent)):
+            mend = f"If it is the {meant} table, name it {meant}"
+            warn(Problem(f"{path.name}/{title}", "the sheet is not read", mend))
+    return found
+
+
+def _table_name(title: str) -> str:
+    return header_key(title).removesuffix("_csv").removesuffix("_toml")
+
+
+def _rows(values: Any, formulas: Any, label: str, room: int) -> Iterator[list[Any]]:
+    values.reset_dimensions()  # some programs state them wrongly
+    formulas.reset_dimensions()
+    for number, (cells, written) in enumerate(zip(values.rows, formulas.rows, strict=True), 1):
+        row = [cell.value for cell in cells]
+        for cell, source in zip(cells, written, strict=True):
+            # A formula that was never computed would pass for a blank, and so for a default.
+            if source.data_type == "f" and cell.value is None and cell.data_type == "n":
+                message = f"the formula in {source.coordinate} has no saved result"
+                refuse(label, message, _RESAVE, number)
+        while row and row[-1] is None:
+            row.pop()
+        if len(row) > limits.COLUMNS:
+            raise CaseError(too_many(label, "columns", limits.COLUMNS))
+        if (room := room - len(row)) < 0 or number > _MOST_ROWS:
+            raise CaseError(too_many(label, "cells in a workbook", _MOST_CELLS))
+        yield row
+
+
+def _as_csv(rows: Rows) -> str:
+    """So that a sheet is read by the very rules of a CSV file, with the same row numbers."""
+    width, text = max(map(len, rows), default=0), StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_ALL, lineterminator="\n")
+    writer.writerows(
+        [*map(_as_text, row), *[""] * (width - len(row))] if row else [] for row in rows
+    )
+    return text.getvalue()
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, float):  # one more digit, as 1.234 might pass for 1234
+        return re.sub(r"\.\d{3}$", r"\g<0>0", repr(value).removesuffix(".0"))
+    return "" if value is None else protect(re.sub(r"[\r\n]+", " ", str(value)))
+
+
+def _settings(rows: Rows, label: str) -> dict[str, Any]:
+    """Keys need no section, as no two share a name. A curve fills a row, or stands in one cell."""
+    keys: dict[str, Any] = {}
+    filled = [(n, [c for c in row if not is_blank(c)], row) for n, row in enumerate(rows, 1)]
+    header = next((n for n, cells, _ in filled if [*map(header_key, cells[:1])] == ["key"]), 0)
+    for number, cells, row in filled[header:]:
+        if not cells or str(cells[0]).startswith(("#", "[")):
+            continue
+        key = re.sub(r"^(model_|wind_(?!limit))", "", header_key(cells[0]))
+        value, *more = [*row[row.index(cells[0]) + 1 :], None]
+        if key.startswith("curve") and isinstance(value, str):
+            value = re.split(r"[;\s]+" if ";" in value else r"[,\s]+", value.strip("[]() "))
+        elif key.startswith("curve"):
+            value = [cell for cell in (value, *more) if isinstance(cell, int | float)]
+        home = "wind" if key in settings.RECIPE_NAMES else ""
+        home = "model" if key in (column.name for column in settings.MODEL) else home
+        section = keys.setdefault(home, {}) if home else keys
+        if key in section or key in ("wind", "model"):
+            refuse(label, f"{key} is given twice, or is no key", "Remove the row", number)
+        if not is_blank(value):
+            section[key] = value
+    return keys
+
+
+def workbook_bytes(keys: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], file: str) -> bytes:
+    """Numbers keep every digit, and text stays text however it begins."""
+    if sum(f.size + f.shape[1] for f in tables.values()) + 2 * len(keys) + 2 > _MOST_CELLS:
+        message = f"nothing was saved, as a workbook may have {_MOST_CELLS:,} cells"
+        refuse(file, message, "Save the case as a folder")
+    openpyxl = library("openpyxl", "excel")
+    book = openpyxl.Workbook(write_only=True)
+
+    def cell(sheet: Any, value: Any) -> Any:
+        if pd.isna(value) is True or isinstance(value, int):
+            return value if isinstance(value, int) else None
+        is_number = isinstance(value, float) and math.isfinite(value)
+        made = openpyxl.cell.WriteOnlyCell(sheet, _NOT_XML.sub("\ufffd", str(value)))
+        made.data_type = "n" if is_number else "s"  # openpyxl would round, or see a formula
+        if not is_number:
+            made.number_format = "@"
+        return made
+
+    first = pd.DataFrame(keys.items(), columns=["key", "value"], dtype=object)
+    for name, frame in {_SETTINGS: first, **tables}.items():
+        sheet = book.create_sheet(name)
+        sheet.freeze_panes = "A2"
+        for number, header in enumerate(frame, start=1):
+            letter = openpyxl.utils.get_column_letter(number)
+            sheet.column_dimensions[letter].width = min(max(len(header), 14), 40) + 2
+        for row in chain([frame.columns], frame.itertuples(index=False, name=None)):
+            sheet.append([cell(sheet, value) for value in row])
+    book.save(content := BytesIO())
+    return content.getvalue()
