@@ -21,7 +21,7 @@ from mwtlib.validation.schema import FORMAT, TABLES
 from mwtlib.validation.sheets import Sheet, header_key, sheet_from_frame
 from mwtlib.validation.wording import misnamed_table, quoted, refuse, suggestion, warn
 
-_BUNDLED = ("case-1", "case-2", "case-3")
+_BUNDLED = ("case-1", "case-2", "case-3", "case-1b", "case-2b", "case-3b")
 _MOST_DOTS = 1000  # tomllib's memory grows with the square of the dots in a key
 _SECTIONS = {
     "": ["format", "base", *(column.name for column in settings.GENERAL), "model", "wind"],
@@ -49,6 +49,7 @@ class _Layer:
 def load_case(source: str | os.PathLike[str]) -> Case:
     """Read the case in a folder or an .xlsx file, or the bundled "case-1", "case-2" or "case-3".
 
+    "case-1b", "case-2b" and "case-3b" are the second reconstruction of the same three.
     Raises one `CaseError` with all that is wrong, and issues a `CaseWarning` for a likely slip.
     """
     problems: list[Problem] = []
