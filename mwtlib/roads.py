@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from mwtlib.case import Case
+from mwtlib.validation.checks import check_routing
 from mwtlib.validation.sheets import natural
 
 _ROUNDING = 1e-9  # in periods: 0.1 + 0.2 minutes must fit a period of 0.3
@@ -21,7 +22,7 @@ class TravelTimes:
     minutes: pd.DataFrame = field(repr=False)  # of driving, along `path`
     periods: pd.DataFrame = field(repr=False)  # spent on the road, set-up included
     _nodes: pd.Index = field(repr=False)
-    _previous: np.ndarray = field(repr=False)  # (stop, node): the node before, on the fastest way
+    _links: csr_array = field(repr=False)
     _via: np.ndarray = field(repr=False)  # (stop, stop): a stop to call at on the way, or -1
 
     def path(self, start: str, end: str) -> list[str]:
@@ -37,12 +38,14 @@ class TravelTimes:
         if self._via[k, j] >= 0:
             call = self.stops[self._via[k, j]]
             return self.path(start, call) + self.path(call, end)[1:]
-        backwards = [end]
-        node = self._previous[k, self._nodes.get_loc(end)]
-        while node < len(self._nodes):
-            backwards.append(self._nodes[node])
-            node = self._previous[k, node]
-        return [start, *reversed(backwards)]
+        origin, last = self._nodes.get_indexer(pd.Index([start, end], dtype=object))
+        _, before = dijkstra(
+            self._links, indices=origin + len(self._nodes), return_predecessors=True
+        )
+        backwards = [last]
+        while before[backwards[-1]] < len(self._nodes):
+            backwards.append(before[backwards[-1]])
+        return [start, *self._nodes[backwards[::-1]]]
 
 
 def travel_times(case: Case) -> TravelTimes:
@@ -55,40 +58,38 @@ def travel_times(case: Case) -> TravelTimes:
     stops = sorted({*case.fleet["depot"], *case.sites["node"], *case.stops["node"]}, key=natural)
     roads = case.roads
     nodes = pd.Index(sorted({*stops, *roads["from_node"], *roads["to_node"]}), dtype=object)
+    check_routing(len(stops), len(nodes))
     at = nodes.get_indexer(pd.Index(stops, dtype=object))
-    reach, previous = dijkstra(
-        _graph(case, nodes), indices=at + len(nodes), return_predecessors=True
-    )
-
-    minutes = reach[:, at]
+    closed = nodes.isin(case.nodes.query("not through")["node"])
+    links = _links(roads, nodes, closed)
+    # One stop at a time, as the times to all the nodes of a large map would fill the memory.
+    rows = [dijkstra(links, indices=start + len(nodes))[at] for start in at]
+    minutes = np.reshape(rows, (len(at), len(at)))
     exact = (minutes + case.setup_minutes) / case.period_minutes
     periods = np.maximum(1, np.ceil(exact - _ROUNDING))
     np.fill_diagonal(minutes, 0)
     np.fill_diagonal(periods, 0)
 
     via = np.full(periods.shape, -1)
-    for j in range(len(stops)):
+    for j in np.flatnonzero(closed[at]):  # any other stop can be crossed without a call
         calling = periods[:, [j]] + 1 + periods[[j]]
-        shorter = calling < periods
-        periods = np.where(shorter, calling, periods)
-        minutes = np.where(shorter, minutes[:, [j]] + minutes[[j]], minutes)
-        via[shorter] = j
+        k, m = np.nonzero(calling < periods)
+        periods[k, m], minutes[k, m], via[k, m] = calling[k, m], minutes[k, j] + minutes[j, m], j
 
     axes = pd.Index(stops, name="from_node"), pd.Index(stops, name="to_node")
     frames = pd.DataFrame(minutes, *axes), pd.DataFrame(periods, *axes)
-    return TravelTimes(tuple(stops), *frames, nodes, previous, via)
+    return TravelTimes(tuple(stops), *frames, nodes, links, via)
 
 
-def _graph(case: Case, nodes: pd.Index) -> csr_array:
+def _links(roads: pd.DataFrame, nodes: pd.Index, closed: np.ndarray) -> csr_array:
     """Minutes between nodes. Trips start from a second copy of each node, which is never closed."""
-    roads, described = case.roads, case.nodes
     back = roads[~roads["one_way"]].rename(columns={"from_node": "to_node", "to_node": "from_node"})
     links = pd.concat([roads, back]).sort_values("minutes")
     links = links.drop_duplicates(["from_node", "to_node"])
     tail = nodes.get_indexer(pd.Index(links["from_node"]))
     head = nodes.get_indexer(pd.Index(links["to_node"]))
     minutes = links["minutes"].to_numpy(dtype=float)
-    crossable = ~nodes.isin(described.loc[~described["through"], "node"])[tail]
+    crossable = ~closed[tail]
     rows = np.r_[tail[crossable], tail + len(nodes)].astype(np.int32)
     columns = np.r_[head[crossable], head].astype(np.int32)
     size = 2 * len(nodes)

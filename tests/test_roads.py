@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mwtlib import travel_times
+from mwtlib import CaseError, travel_times
+from mwtlib.validation import limits
 from tests.toy import toy_case
 
 
@@ -97,3 +98,9 @@ def test_matches_networkx_on_random_roads(seed):
         assert times.periods.loc[start, end] == expected[start][end] - 1
         if path := times.path(start, end):
             assert nx.path_weight(graph, path, "minutes") == times.minutes.loc[start, end]
+
+
+def test_too_many_stops_on_too_large_a_map_are_refused(monkeypatch):
+    monkeypatch.setattr(limits, "SEARCHED_NODES", 11)
+    with pytest.raises(CaseError, match="3 stops x 4 road nodes is above the limit of 11"):
+        times_on("D,x,1,no; x,A,1,no; A,B,1,no")

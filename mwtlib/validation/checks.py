@@ -17,7 +17,7 @@ from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES
 from mwtlib.validation.settings import FILE
 from mwtlib.validation.sheets import MOST_ALIKE, Sheet
-from mwtlib.validation.wording import listed, quoted, suggestion
+from mwtlib.validation.wording import listed, quoted, refuse, suggestion
 
 Sheets = Mapping[str, Sheet]
 
@@ -80,6 +80,12 @@ def check_size(
         if prod(size[factor] for factor in factors.split()) > most:
             shown = " x ".join(f"{size[factor]:,} {factor}" for factor in factors.split())
             problems.append(Problem(file, f"{shown} is above the limit of {most:,}", "Use fewer"))
+
+
+def check_routing(stops: int, nodes: int) -> None:
+    if stops * nodes > (most := limits.SEARCHED_NODES):
+        message = f"{stops:,} stops x {nodes:,} road nodes is above the limit of {most:,}"
+        refuse(TABLES["roads"].file, message, "List fewer stops, or cut the map down")
 
 
 def ids(sheets: Sheets, columns: Iterable[tuple[str, str]]) -> set[str]:

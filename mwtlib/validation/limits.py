@@ -25,3 +25,4 @@ SAMPLED_VALUES = 20_000_000  # samples x microgrids x periods
 PLAN_ROWS = 100_000_000  # scenarios x periods x (buses, units or stores)
 TRIPS = 100_000_000  # stops x stops x periods
 POSITIONS = 50_000_000  # units x stops x periods
+SEARCHED_NODES = 150_000_000  # stops x road nodes; such a case loads, but is not routed
