@@ -34,6 +34,7 @@ class _Link:
     rating: float  # of a line in A; of a transformer in kVA
     kv: tuple[float, float] | None = None  # of a transformer's windings, line to line
     taps: tuple[float, float] = (1.0, 1.0)
+    boost: float = 1.0
 
 
 def opendss_grid(path: Path) -> Grid:
@@ -120,7 +121,7 @@ def _lines(circuit: Circuit, grid: Grid) -> Iterator[_Link]:
 
 
 def _transformers(circuit: Circuit, grid: Grid) -> Iterator[_Link]:
-    dss = circuit.dss
+    dss, regulated = circuit.dss, circuit.regulated()
     for unit in _closed(circuit, dss.Transformers):
         terminals, phases = _terminals(dss), dss.CktElement.NumPhases()
         windings = []
@@ -140,7 +141,8 @@ def _transformers(circuit: Circuit, grid: Grid) -> Iterator[_Link]:
             grid.refuse(message, "Replace it with transformers of two")
         if buses[0] != buses[1]:
             per_mva = percent / 100 / (kva[0] / 1000)
-            yield _Link(buses[0], buses[1], phases, per_mva, kva[0], kv[:2], taps[:2])
+            boost = unit.MaxTap() if unit.Name().lower() in regulated else 1.0
+            yield _Link(buses[0], buses[1], phases, per_mva, kva[0], kv[:2], taps[:2], boost)
 
 
 def _levels(sources: dict[str, float], links: list[_Link], bases: list[float]) -> dict[str, float]:
@@ -168,4 +170,6 @@ def _branch(link: _Link, buses: dict[str, Bus]) -> Branch:
         return Branch(link.start, link.end, impedance, link.phases * kv[0] / 3**0.5 * link.rating)
     high, low = (w * tap / base for w, tap, base in zip(link.kv, link.taps, kv, strict=True))
     impedance = link.impedance * low**2
-    return Branch(link.start, link.end, impedance, link.rating, high / low, link.phases == 1)
+    return Branch(
+        link.start, link.end, impedance, link.rating, high / low, link.phases == 1, link.boost
+    )

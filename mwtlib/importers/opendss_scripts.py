@@ -65,7 +65,19 @@ class Circuit:
 
     def left_out(self) -> list[str]:
         kinds = Counter(name.partition(".")[0] for name in self.others)
-        return [f"{n} {kind}" for kind, n in kinds.items() if kind not in _UNSEEN | _SWITCHES]
+        return [
+            f"{n} {kind}"
+            for kind, n in kinds.items()
+            if kind not in {*_UNSEEN, *_SWITCHES, "regcontrol"}
+        ]
+
+    def regulated(self) -> set[str]:
+        """The transformers whose taps a control moves."""
+        return {
+            given.get("transformer", "").lower()
+            for name, given in self.others.items()
+            if name.startswith("regcontrol.") and given.get("enabled", "y")[0].lower() in "yt"
+        }
 
     def opened(self) -> set[str]:
         """The elements that a switch control, a fuse or the like holds open."""

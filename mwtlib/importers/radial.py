@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import networkx as nx
 import pandas as pd
@@ -56,6 +56,9 @@ class Branch:
     rating_kva: float = math.inf
     ratio: float = 1.0  # an ideal transformer at the start divides the voltage by this
     in_bank: bool = False  # it may serve one phase, with others beside it for the rest
+    boost: float = (
+        1.0  # a regulator can raise the voltage at its end to this many times its start's
+    )
 
 
 @dataclass(frozen=True)
@@ -92,7 +95,7 @@ def radial_feeder(grid: Grid) -> Feeder:
     for name in grid.buses:
         members[fed_by.get(name, next(iter(substations)))].append(name)
 
-    microgrids, buses, lines, tapped = [], [], [], []
+    microgrids, buses, lines, tapped, regulators = [], [], [], [], []
     for number, (root, names) in enumerate(members.items(), start=1):
         microgrid, station = f"MG{number}", substations[root]
         base_kv = _commonest_kv(grid, names, root)
@@ -104,18 +107,36 @@ def radial_feeder(grid: Grid) -> Feeder:
         # A tap scales every voltage downstream, as the substation's own voltage does.
         v_pu = station.v_pu / math.prod(branch.ratio for branch in head)
         for _, _, branch in forest.edges(names, data="branch"):
-            if not math.isclose(branch.ratio, 1, rel_tol=1e-6) and branch not in head:
+            if (
+                not math.isclose(branch.ratio, 1, rel_tol=1e-6)
+                and branch not in head
+                and branch.boost == 1
+            ):
                 tapped.append(f"{branch.start}-{branch.end}")
             ohm, limit = branch.impedance * base_kv * base_kv, branch.rating_kva
             lines.append((microgrid, branch.start, branch.end, ohm.real, ohm.imag, limit, limit))
+        lift = {root: 1.0}  # how far regulators can still raise each bus's voltage
+        for near, far in nx.bfs_edges(forest, root):
+            branch = forest.edges[near, far]["branch"]
+            regulates = branch.boost > 1 and branch.start == near
+            more = max(1, branch.boost * (branch.ratio if branch in head else 1))
+            lift[far] = lift[near] * (more if regulates else 1)
+            regulators += [(near, far)] * regulates
         for name in names:
             bus = grid.buses[name]
-            band = (v_pu, v_pu) if name == root else _voltage_band(bus)
+            low, high = _voltage_band(bus)
+            band = (v_pu, v_pu) if name == root else (low / lift.get(name, 1), high)
             buses.append((microgrid, name, bus.kva.real, bus.kva.imag, OUTAGE_COST_PER_KWH, *band))
 
     feeder = Feeder(
         _table("microgrids", microgrids), _table("buses", buses), _table("lines", lines)
     )
+    if regulators:
+        message = (
+            f"the model has no taps, so behind the regulator {_named(regulators)} it shows the "
+            "voltages before regulation, and v_min_pu is divided by the highest tap"
+        )
+        grid.doubts.append((message, "To plan without regulators, raise v_min_pu in .buses"))
     if any(bus.name not in ("", name) for name, bus in grid.buses.items()):
         feeder.buses["name"] = [grid.buses[name].name for name in feeder.buses["bus"]]
     left_out = grid.left_out + [f"the off-nominal tap of {listed(tapped)}"] * bool(tapped)
@@ -206,7 +227,10 @@ def _bank(grid: Grid, branches: list[Branch]) -> Branch | None:
         grid.left_out.append(f"the unequal taps of the bank {units[0].start}-{units[0].end}")
     ratio = len(units) / sum(1 / unit.ratio for unit in units)
     rating = sum(unit.rating_kva for unit in units)
-    return replace(branches[0], impedance=1 / admittance, rating_kva=rating, ratio=ratio)
+    boost = min(unit.boost for unit in units)
+    return replace(
+        branches[0], impedance=1 / admittance, rating_kva=rating, ratio=ratio, boost=boost
+    )
 
 
 def _head(grid: Grid, forest: nx.Graph, root: str) -> Iterator[Branch]:
@@ -271,7 +295,7 @@ def _commonest_kv(grid: Grid, names: list[str], root: str) -> float:
     return max(levels, key=lambda kv: (levels[kv], -kv), default=grid.buses[root].kv)
 
 
-def _voltage_band(bus: Bus) -> tuple[object, object]:
+def _voltage_band(bus: Bus) -> tuple[Any, Any]:
     # pandapower fills the bounds that nobody set with 0 and 2.
     return (
         bus.v_min_pu if bus.v_min_pu > 0 else _BUS_DEFAULTS["v_min_pu"],

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mwtlib import CaseError, read_feeder, solve
+from mwtlib import CaseError, CaseWarning, read_feeder, solve
 from mwtlib.importers import apart
 from mwtlib.importers.opendss_circuits import opendss_grid
 from mwtlib.importers.opendss_scripts import Circuit
@@ -56,6 +56,18 @@ def test_an_open_delta_with_its_jumper_is_one_line(read):
         "new line.jumper phases=1 bus1=farm.2 bus2=far.2 r1=1e-3 r0=1e-3 x1=0 x0=0"
     )
     assert feeder.lines.set_index("to_bus").max_kw["far"] == 1800
+
+
+def test_a_regulator_lowers_the_voltage_bounds_behind_it_by_its_highest_tap(read):
+    more = "".join(f"new regcontrol.{unit} transformer=r{unit} winding=2\n" for unit in "abc") + (
+        "new transformer.far buses=[farm far] kvs=[12.47 12.47] wdg=2 maxtap=1.05\n"
+        "new regcontrol.far transformer=far winding=2\n"
+    )
+    with pytest.warns(CaseWarning, match="behind the regulator src-head, farm-far"):
+        low = read(more).buses.set_index("bus").v_min_pu
+    behind = 0.9 * 1.025 / 1.1  # the bank's present tap is in the substation's voltage
+    assert low[["src", "farm", "far"]].tolist() == pytest.approx([1.025, behind, behind / 1.05])
+    assert read(more + "disable regcontrol.far").buses.v_min_pu.min() == pytest.approx(behind)
 
 
 def test_only_a_stated_rating_is_a_limit(read):
