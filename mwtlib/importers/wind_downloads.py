@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from io import StringIO
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,7 @@ class Record:
     height_m: float | None = None
     times: pd.Index | None = None
     hours_ahead: float | None = None  # of UTC, for times that do not say
+    typical: bool = False  # it may be a typical year
     irregular: bool = False  # special reports stand between the routine ones
     unit_is_certain: bool = True
 
@@ -42,19 +44,22 @@ def download(text: str, file: str) -> Record | None:
     return None
 
 
-def _by_pvlib(text: str, file: str, reader: str, top: int, **options: bool) -> tuple[Record, dict]:
+def _by_pvlib(text: str, file: str, reader: str, top: int, **options: bool) -> Record:
     """pvlib gets the text and never the path, which it might take for a web address."""
     read = getattr(library("pvlib.iotools", "weather"), f"read_{reader}")
     try:
-        frame, about = read(StringIO(re.sub(r"(?m)^[, \t]*$", "", text).lstrip()), **options)
+        frame, _ = read(StringIO(re.sub(r"(?m)^[, \t]*$", "", text).lstrip()), **options)
     except Exception as error:  # pvlib lets out whatever a malformed cell happens to cause
+        # A spreadsheet may have saved it anew, which leaves a table like any other.
+        if table := read_loose(text, file, lambda h: header_key(h) in ("wspd_m_s", "wind_speed")):
+            return Record(table, typical=True)
         message = f"pvlib's read_{reader} fails on it: {quoted(error)}"
         refuse(file, message, "Give the file as it was downloaded, not as a spreadsheet saved it")
     cells = frame.set_axis(np.arange(len(frame)) + top + 1)
-    return Record(LooseTable(file, cells), times=_in_one_year(frame.index)), about
+    return Record(LooseTable(file, cells), times=frame.index, typical=True)
 
 
-def _in_one_year(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+def in_one_year(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """A typical year takes each month from another year. Its last hour may end on 1 January."""
     body = times[:-1]
     if body.year.nunique() < 2 or not body.month.is_monotonic_increasing:
@@ -67,13 +72,13 @@ def _in_one_year(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
 
 
 def _tmy3(text: str, file: str) -> Record:
-    record, _ = _by_pvlib(text, file, "tmy3", 2, map_variables=False)
+    record = _by_pvlib(text, file, "tmy3", 2, map_variables=False)
     record.column, record.gap = "Wspd (m/s)", -9900
     return record
 
 
 def _epw(text: str, file: str) -> Record:
-    record, _ = _by_pvlib(text, file, "epw", 8)
+    record = _by_pvlib(text, file, "epw", 8)
     record.column, record.unit, record.gap = "wind_speed", "m/s", 999
     if record.times is not None and record.times.has_duplicates:  # pvlib reads no minutes
         record.times += pd.to_timedelta(record.table.numbers("minute").clip(0, 60), unit="min")
@@ -81,16 +86,21 @@ def _epw(text: str, file: str) -> Record:
 
 
 def _nsrdb(text: str, file: str) -> Record:
-    record, about = _by_pvlib(text, file, "nsrdb_psm4", 3, map_variables=False)
+    record = _by_pvlib(text, file, "nsrdb_psm4", 3, map_variables=False)
     record.column, record.gap = "Wind Speed", -9999
-    record.unit = stated_unit(about.get("Wind Speed Units", "m/s"), SPEED)
+    top = [re.split(r"[,;\t]", line) for line in text[:20_000].split("\n") if line.strip(",; \t")]
+    rows = next((pair for pair in pairwise(top) if "location_id" in map(header_key, pair[0])), ())
+    about = {header_key(key): value.strip('" ') for key, value in zip(*rows, strict=False)}
+    record.unit = stated_unit(about.get("wind_speed_units", "m/s"), SPEED)
+    if re.fullmatch(r"-?1?\d", zone := about.get("time_zone", "")):
+        record.hours_ahead = float(zone)
     # Since version 3 of its solar model, the NSRDB gives the wind at 2 m.
-    record.height_m = 10 if re.match(r"v?[12]\.", about.get("Version", "")) else 2
+    record.height_m = 10 if re.match(r"v?[12]\.", about.get("version", "")) else 2
     return record
 
 
 def _wind_toolkit(text: str, file: str) -> Record | None:
-    zone = re.search(r"Data Timezone\W(-?1?\d)\b", text)
+    zone = re.search(r"Data Timezone\W{1,4}?(-?1?\d)\b", text[:20_000], re.IGNORECASE)
     table = read_loose(text, file, lambda header: header_key(header) == "year")
     return Record(table, hours_ahead=float(zone[1])) if table and zone else None
 
@@ -155,11 +165,11 @@ def _lcd(text: str, file: str) -> Record | None:
 
 _FORMATS: list[tuple[str, Callable[[str, str], Record | None]]] = [
     (r"\A\s*LOCATION,.*\n\s*DESIGN CONDITIONS", _epw),
-    (r"\A.*\d,.*\n\s*Date \(MM/DD/YYYY\),Time \(HH:MM\),.*Wspd", _tmy3),
-    (r"\A\s*Source,Location ID,", _nsrdb),
+    (r"Wspd[ _]source", _tmy3),
+    (r"(?s)\bLocation ID\b.*\bNSRDB\b", _nsrdb),
     (r"\A\s*#?YY(YY)?[ \t]+MM[ \t]+DD[ \t]+hh\s.*SPD", _ndbc),
     (r"\A\s*\d{4}([ \t]+\d\d?){3}([ \t]+-?\d+){8}[ \t]*(\n|\Z)", _isd_lite),
-    (r"\A\s*SiteID\W.*Data Timezone", _wind_toolkit),
+    (r"\bData Timezone\b", _wind_toolkit),
     (r"\bHourlyWindSpeed\b", _lcd),
     (r"\b(sknt|sped)\b", _asos),
 ]

@@ -13,7 +13,7 @@ from mwtlib.errors import CaseError, Problem
 from mwtlib.importers.loose_tables import LooseTable, read_loose
 from mwtlib.importers.times import times_of
 from mwtlib.importers.units import SPEED, has, stated_unit, words
-from mwtlib.importers.wind_downloads import Record, download
+from mwtlib.importers.wind_downloads import Record, download, in_one_year
 from mwtlib.io.text import read_text
 from mwtlib.validation import limits
 from mwtlib.validation.schema import positive
@@ -188,7 +188,10 @@ def _by_time(record: Record, speeds: np.ndarray) -> pd.Series | None:
         if times is None:
             return None
         if record.hours_ahead is not None and isinstance(times, pd.DatetimeIndex):
-            times = times.tz_localize(timezone(timedelta(hours=record.hours_ahead)))
+            times = times.tz_localize(None).tz_localize(
+                timezone(timedelta(hours=record.hours_ahead))
+            )
+    times = in_one_year(times) if record.typical and isinstance(times, pd.DatetimeIndex) else times
     if times.hasnans:
         refuse(file, "a time is missing", "Fill it in", int(cells.index[times.isna()][0]))
     series = pd.Series(speeds, times).dropna().sort_index(kind="stable")

@@ -119,13 +119,15 @@ def _as_text(value: Any) -> str:
 def _settings(rows: Rows, label: str) -> dict[str, Any]:
     """Keys need no section, as no two share a name. A curve fills a row, or stands in one cell."""
     keys: dict[str, Any] = {}
-    filled = [(n, [c for c in row if not is_blank(c)], row) for n, row in enumerate(rows, 1)]
-    header = next((n for n, cells, _ in filled if [*map(header_key, cells[:1])] == ["key"]), 0)
-    for number, cells, row in filled[header:]:
-        if not cells or str(cells[0]).startswith(("#", "[")):
+    top, key_at, value_at = 0, 0, 1
+    for number, row in enumerate(rows, start=1):
+        if {"key", "value"} <= set(names := [header_key(cell) for cell in row]):
+            top, key_at, value_at = number, names.index("key"), names.index("value")
+    for number, row in enumerate(rows[top:], start=top + 1):
+        written, (value, *more) = [*row[key_at:], None][0], [*row[value_at:], None]
+        if is_blank(written) or str(written).startswith(("#", "[")):
             continue
-        key = re.sub(r"^(model_|wind_(?!limit))", "", header_key(cells[0]))
-        value, *more = [*row[row.index(cells[0]) + 1 :], None]
+        key = re.sub(r"^(model_|wind_(?!limit))", "", header_key(written))
         if key.startswith("curve") and isinstance(value, str):
             value = re.split(r"[;\s]+" if ";" in value else r"[,\s]+", value.strip("[]() "))
         elif key.startswith("curve"):

@@ -49,6 +49,14 @@ def test_a_download_is_known_by_its_content_gzipped_or_not(tmp_path, name, start
     assert read_wind(tmp_path / "http").equals(speeds)
 
 
+@pytest.mark.parametrize("name", ["tmy3.csv", "nsrdb.csv", "wind-toolkit.csv", "lcd.csv"])
+def test_a_download_that_a_spreadsheet_saved_anew(read, name):
+    first = read_wind(DOWNLOADS / name)
+    again = read("My notes\n\n" + downloaded(name).replace(",", ";"))
+    assert again.tz_localize(None).equals(first.tz_localize(None))
+    assert again.attrs == first.attrs
+
+
 def test_a_record_that_comes_newest_first_is_turned_round():
     speeds = read_wind(DOWNLOADS / "ndbc-realtime.txt")
     assert speeds["2020-01-01 20:20Z":].tolist() == [6, 7, 5]
@@ -176,7 +184,7 @@ def test_an_old_ndbc_file(read):
         ("time,speed\n2024-01-01 00:00,1\n2024-01-01 00:01,1\n2124-01-01 00:00,1", "span"),
         (downloaded("asos.csv") + "XYZ,2021-04-01 00:53,1,1,1,M", "several stations"),
         (downloaded("isd-lite.txt")[:-20], "row 116: the row has 9 cells"),
-        (downloaded("tmy3.csv").replace("01/29/", "29.01."), "as it was downloaded"),
+        (downloaded("site.epw").replace("1993,1,1,3", "1993,1,41,3"), "as it was downloaded"),
     ],
     ids=lambda value: value[:20],
 )
