@@ -220,3 +220,10 @@ def test_the_manual_shows_what_the_starter_case_prints(tmp_path):
     printed = command("solve", tmp_path / "case").stdout
     # The two units are alike, so either may take either route.
     assert sorted(printed[printed.index("Orders") :].splitlines()) == sorted(shown.splitlines())
+
+
+def test_a_workbook_is_a_case(plan, tmp_path):
+    pytest.importorskip("openpyxl")
+    mwtlib.save_case(mwtlib.load_case(SMALL), tmp_path / "case.xlsx")
+    printed = json.loads(command("solve", tmp_path / "case.xlsx", "--json").stdout)
+    assert printed["objective"] == pytest.approx(plan.objective)
