@@ -1,5 +1,6 @@
 import pickle
 import warnings
+from contextlib import suppress
 from dataclasses import fields
 
 import numpy as np
@@ -38,7 +39,8 @@ def test_a_case_cannot_be_changed(case):
     before, given = case.fingerprint(), case.buses
     copy = case.replace(buses=given)
     given.loc[0, "p_kw"] = 99
-    case.buses["p_kw"].to_numpy()[:] = 5
+    with suppress(ValueError):  # pandas 3 hands out read-only views
+        case.buses["p_kw"].to_numpy()[:] = 5
     with pytest.raises(AttributeError, match="replace"):
         case.periods = 3
     with pytest.raises(AttributeError):

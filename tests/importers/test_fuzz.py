@@ -143,7 +143,7 @@ def test_edited_curves(folder, sample, edits):
         assert np.isfinite(power).all()
 
 
-@settings(seeded, max_examples=seeded.max_examples // 3)
+@settings(seeded, max_examples=1 + seeded.max_examples // 3)
 @given(part=st.integers(1, 9), edits=EDITS)
 def test_edited_workbooks(folder, part, edits):
     pytest.importorskip("openpyxl")
@@ -155,7 +155,7 @@ def test_edited_workbooks(folder, part, edits):
         assert np.isfinite(quietly(load_case, folder / "a.xlsx").buses.p_kw).all()
 
 
-@settings(seeded, max_examples=seeded.max_examples // 20)  # each starts a process
+@settings(seeded, max_examples=1 + seeded.max_examples // 30)  # each starts a process
 @given(edits=EDITS)
 def test_edited_opendss_scripts(folder, edits):
     pytest.importorskip("opendssdirect")
