@@ -1,5 +1,6 @@
 import gzip
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -206,3 +207,9 @@ def test_a_missing_extra_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "pvlib.iotools", None)
     with pytest.raises(ImportError, match=r"\[weather\]: pip install pvlib"):
         read_wind(DOWNLOADS / "site.epw")
+
+
+def test_a_published_typical_year_is_one_unbroken_year():
+    folder = Path(pytest.importorskip("pvlib").__file__).parent / "data"
+    speeds = read_wind(folder / "723170TYA.CSV")
+    assert (len(speeds), speeds.count(), speeds.index[0].year) == (8760, 8760, 1990)
