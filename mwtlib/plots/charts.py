@@ -12,16 +12,16 @@ from matplotlib.ticker import MaxNLocator
 from mwtlib.case import Case
 from mwtlib.plan import Plan
 from mwtlib.plots import style
-from mwtlib.plots.journeys import check_plan, stays_by_unit
-from mwtlib.plots.labels import Labels
+from mwtlib.plots.journeys import check_fit, stays_by_unit
+from mwtlib.plots.labels import Labels, node_names
 
 
 def timeline(case: Case, plan: Plan, ax: Axes | None = None) -> Axes:
     """Each unit's stays, labelled by road node and coloured by microgrid, and its trips between."""
-    check_plan(case, plan)
+    check_fit(case, plan)
     units, stays = case.fleet["unit"], stays_by_unit(plan)
     ax = style.axes_or_new(ax, 8, 1.4 + 0.3 * max(len(units), 2))
-    colours, labels = style.microgrid_colours(case), Labels(ax)
+    colours, labels, names = style.microgrid_colours(case), Labels(ax), node_names(case)
     road: dict[str, Any] = {"color": style.INK, "lw": 1, "ls": ":"}
     for row, unit in enumerate(units):
         ax.plot([0.5, case.periods + 0.5], [row, row], zorder=1, **road)
@@ -30,7 +30,7 @@ def timeline(case: Case, plan: Plan, ax: Axes | None = None) -> Axes:
             colour = colours.get(microgrid, style.GREY)
             ax.barh(row, length, 0.72, first - 0.5, color=colour, edgecolor="white", zorder=2)
             ink = "white" if colour == style.PALETTE[0] else "black"
-            labels.inside(middle, row, length, node, color=ink, fontsize=8)
+            labels.inside(middle, row, length, names[node], color=ink, fontsize=7.5)
     ax.set_yticks(range(len(units)), map(style.plain, units))
     ax.set_ylim(max(len(units), 1) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
@@ -38,7 +38,9 @@ def timeline(case: Case, plan: Plan, ax: Axes | None = None) -> Axes:
     _period_axis(ax, case.periods, f"Period ({case.period_minutes:g} min each)")
     keys = style.microgrid_keys(case, "s")
     keys |= {"Not connected": style.key("s", style.GREY), "On the road": Line2D([], [], **road)}
-    style.legend_below(ax, keys, columns=6, drop_pt=32)
+    style.legend_below(
+        ax, keys, columns=6, drop_pt=32, title="A label is the road node where the unit is parked"
+    )
     return ax
 
 

@@ -12,15 +12,15 @@ from matplotlib.collections import LineCollection
 from mwtlib.case import Case
 from mwtlib.plan import Plan
 from mwtlib.plots import style
-from mwtlib.plots.journeys import check_period, check_plan
-from mwtlib.plots.labels import Labels
+from mwtlib.plots.journeys import check_fit
+from mwtlib.plots.labels import Labels, node_names
 from mwtlib.plots.layouts import bus_places
 
 Bus = tuple[str, str]  # microgrid, bus
 
 _LIGHT = colormaps["cividis"]  # from dark to lit
 _PITCH = np.array([1.16, 1.75])  # from one microgrid's unit square to the next
-_MOST_LABELLED = 300  # among more buses only the sites and the stores are named
+_MOST_LABELLED = 300  # among more buses, or with a plan, only the sites and the stores are named
 _SITE, _STORE = style.PALETTE[2], style.PALETTE[4]
 
 
@@ -30,9 +30,7 @@ def feeders(case: Case, period: int = 1, plan: Plan | None = None, ax: Axes | No
     Without a plan, a bus is lit if its substation reaches it. With one, a bus is as bright as the
     expected share of its load that is served, and sites show the units connected to them.
     """
-    check_period(case, period)
-    if plan is not None:
-        check_plan(case, plan)
+    check_fit(case, plan, period)
     count = len(case.microgrids)
     columns = _columns(count)
     ax = style.axes_or_new(ax, min(5 + 3 * columns, 16), min(1.5 + 1.4 * ceil(count / columns), 16))
@@ -153,23 +151,17 @@ def _annotate(
 
     for number, (microgrid, _) in enumerate(roots):
         x, y = _corner(number, len(roots))
-        name = microgrid if len(microgrid) <= 12 else microgrid[:11] + "…"
-        ax.text(
-            x - 0.05,
-            y + 0.5,
-            style.plain(name),
-            rotation=90,
-            ha="right",
-            va="center",
-            weight="bold",
-        )
+        name = style.plain(microgrid if len(microgrid) <= 12 else microgrid[:11] + "…")
+        ax.text(x - 0.05, y + 0.5, name, rotation=90, ha="right", va="center", weight="bold")
         for height in (0.25, 0.5, 0.75):
             labels.beside((x - 0.07, y + height), 5)  # keeps other labels off the name
 
     connected = [] if plan is None else _keys(plan.routes[plan.routes["period"] == period].dropna())
+    names = node_names(case)
     for site, node in zip(sites, case.sites["node"], strict=True):
         units = connected.count(site)
-        note = f"{units} unit{'s' * (units > 1)}" if units else f"node {node}"
+        place = f"node {node}" if names[node][-1] == node else names[node][-1]
+        note = f"{units} unit{'s' * (units > 1)}" if units else place
         weight = "bold" if units else "normal"
         labels.beside(
             places[site], 6.5, f"{site[1]} ({note})", lead=True, fontsize=7, weight=weight
@@ -177,5 +169,5 @@ def _annotate(
     for bus in [*dict.fromkeys([*stores, *roots, *places])]:
         marked = bus in stores or bus in roots
         if bus not in sites:
-            text = bus[1] if marked or len(places) <= _MOST_LABELLED else ""
+            text = bus[1] if marked or (len(places) <= _MOST_LABELLED and not plan) else ""
             labels.beside(places[bus], 7 if marked else 3.5, text, fontsize=6.5, color="#555555")

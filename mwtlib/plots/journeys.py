@@ -1,7 +1,6 @@
 """A plan's routes as stays and trips, and the units' places in a period."""
 
-from collections.abc import Iterator
-from itertools import groupby, pairwise
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -33,13 +32,6 @@ def stays_by_unit(plan: Plan) -> dict[str, list[Stay]]:
     return found
 
 
-def driven_links(plan: Plan, times: TravelTimes) -> Iterator[tuple[str, str]]:
-    """Each directed road, once for every time that a unit takes it."""
-    for stays in stays_by_unit(plan).values():
-        for left, reached in pairwise(stays):
-            yield from pairwise(times.path(left.node, reached.node))
-
-
 def position(stays: list[Stay], period: int, times: TravelTimes, places: Places) -> np.ndarray:
     """Where a unit is; on the road, it covers its path at an even pace."""
     left = [stay for stay in stays if stay.first <= period][-1]
@@ -52,15 +44,10 @@ def position(stays: list[Stay], period: int, times: TravelTimes, places: Places)
     return np.array([np.interp(done, along, coordinate) for coordinate in path.T])
 
 
-def check_period(case: Case, period: int) -> None:
-    if period not in range(1, case.periods + 1):
+def check_fit(case: Case, plan: Plan | None, period: int | None = None) -> None:
+    """Refuse a period that the case lacks, or a plan that would be drawn with parts missing."""
+    if period is not None and period not in range(1, case.periods + 1):
         raise ValueError(f"period must be a whole number from 1 to {case.periods}, not {period!r}")
-
-
-def check_plan(case: Case, plan: Plan) -> None:
-    """Refuse a plan that would be drawn with units or periods missing."""
-    units, periods = set(plan.routes["unit"]), plan.restored["period"].max()
-    if units != set(case.fleet["unit"]) or periods != case.periods:
-        raise ValueError(
-            "this plan has other units or periods; pass the case that it was solved for"
-        )
+    size = plan and (set(plan.routes["unit"]), plan.restored["period"].max())
+    if size and size != (set(case.fleet["unit"]), case.periods):
+        raise ValueError("this plan has other units or periods; pass the case it was solved for")

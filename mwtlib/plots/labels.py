@@ -9,12 +9,23 @@ from matplotlib.backend_bases import RendererBase
 from matplotlib.text import Annotation, Text
 from numpy.typing import ArrayLike
 
+from mwtlib.case import Case
 from mwtlib.plots.style import plain
 
 _SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
 _DIRECTIONS = np.tile(_SIDES, (5, 1))
 _REACH_PT = np.repeat([1, 3, 12, 24, 40], len(_SIDES))  # from the marker's edge
 _LED = _REACH_PT > 3  # so far off that a line must lead to the marker
+
+
+def node_names(case: Case) -> dict[str, list[str]]:
+    """What to call each road node: in full, then in short. A long id gives way to a name."""
+    nodes = {*case.roads["from_node"], *case.roads["to_node"], *case.fleet["depot"]}
+    names = {node: [node] for node in {*nodes, *case.sites["node"], *case.stops["node"]}}
+    for node, name in case.nodes[["node", "name"]].to_numpy():
+        if name and name != node:
+            names[node] = [f"{node} {name}", node] if len(node) <= 3 else [name]
+    return names
 
 
 class Labels(Artist):
@@ -26,7 +37,7 @@ class Labels(Artist):
         self._ends = np.reshape(segments, (-1, 2))  # of lines that labels had better not cross
         self._markers: list[tuple[float, float, float]] = []  # x, y and radius in points
         self._beside: list[tuple[Annotation, float]] = []
-        self._inside: list[tuple[Text, float]] = []
+        self._inside: list[tuple[Text, float, list[str]]] = []
         self.set(zorder=-1, in_layout=False)  # drawn before the texts that it moves
         ax.add_artist(self)
 
@@ -43,17 +54,19 @@ class Labels(Artist):
         label.set(ha="center", va="center", in_layout=False, zorder=10, annotation_clip=False)
         self._beside.append((label, radius_pt))
 
-    def inside(self, x: float, y: float, width: float, text: str, **font: Any) -> None:
-        """Label a bar that is centred on (x, y), if it is wide enough."""
-        label = self._ax.text(x, y, plain(text), ha="center", va="center", in_layout=False, **font)
-        self._inside.append((label, width))
+    def inside(self, x: float, y: float, width: float, texts: list[str], **font: Any) -> None:
+        """Label a bar that is centred on (x, y) with the first of the texts that fits."""
+        label = self._ax.text(x, y, "", ha="center", va="center", in_layout=False, **font)
+        self._inside.append((label, width, [*map(plain, texts), ""]))
 
     def draw(self, renderer: RendererBase) -> None:
         to_pixels = self._ax.transData.transform
         pixels_per_x = abs(to_pixels((1, 0))[0] - to_pixels((0, 0))[0])
-        for text, width in self._inside:
-            text.set_visible(True)
-            text.set_visible(text.get_window_extent(renderer).width <= width * pixels_per_x)
+        for label, width, texts in self._inside:
+            for text in texts:
+                label.set_text(text)
+                if label.get_window_extent(renderer).width <= width * pixels_per_x:
+                    break
         if self._beside:
             self._place(renderer)
 

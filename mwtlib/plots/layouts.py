@@ -27,6 +27,22 @@ def road_places(case: Case) -> Places:
     return dict(zip(graph, xy, strict=True))
 
 
+def extent(places: Places) -> float:
+    return np.ptp(list(places.values()), axis=0).max()
+
+
+def spread(places: Places, stops: list[str]) -> Places:
+    """Push apart the stops that stand too close for their labels. Other nodes move with them."""
+    start = xy = np.array([places[stop] for stop in stops])
+    room = extent(places) * min(0.16, 0.6 / np.sqrt(len(stops)))
+    for _ in range(40):
+        apart = xy[:, None] - xy
+        distance = np.linalg.norm(apart, axis=2, keepdims=True)
+        xy = xy + 0.2 * (apart * (room - distance).clip(0) / (distance + 1e-12)).sum(axis=1)
+    pulls = {node: 1 / (((start - at) ** 2).sum(axis=1) + 1e-30) for node, at in places.items()}
+    return {node: at + np.average(xy - start, 0, pulls[node]) for node, at in places.items()}
+
+
 def _graph_layout(graph: nx.Graph) -> Places:
     if len(graph) > _MOST_STRESSED:
         parts = list(nx.connected_components(graph))

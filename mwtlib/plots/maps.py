@@ -1,25 +1,27 @@
 """The road map, with the routes of a plan or its units in one period."""
 
 from collections import Counter
+from itertools import cycle, pairwise
+from math import dist
 from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.lines import Line2D
+from matplotlib.patches import FancyArrowPatch
 
 from mwtlib.case import Case
 from mwtlib.plan import Plan
 from mwtlib.plots import style
-from mwtlib.plots.journeys import check_period, check_plan, driven_links, position, stays_by_unit
-from mwtlib.plots.labels import Labels
-from mwtlib.plots.layouts import Places, road_places
+from mwtlib.plots.journeys import check_fit, position, stays_by_unit
+from mwtlib.plots.labels import Labels, node_names
+from mwtlib.plots.layouts import Places, extent, road_places, spread
 from mwtlib.roads import travel_times
 
 _MOST_LABELLED = 60  # on a larger map only the stops are named
 _UNIT_RADIUS_PT = 7.5
-_ROUTE = "#555555"
+_BACKING = {"fc": "white", "ec": "none", "pad": 0.5, "alpha": 0.8}  # over roads and arrows
 
 
 def road_map(
@@ -27,119 +29,95 @@ def road_map(
 ) -> Axes:
     """Roads, depots, and sites in their microgrid's colour.
 
-    With a plan, the roads that its units drive are the wider the more often they are driven.
-    With a period too, the map shows where the units are instead.
+    With a plan, each trip is an arrow in its unit's colour, and the driven roads are darker. With
+    a period too, the map shows where the units are. For either, crowded towns are drawn apart.
     """
-    if plan is not None:
-        check_plan(case, plan)
-    if period is not None:
-        check_period(case, period)
+    check_fit(case, plan, period)
     ax = style.axes_or_new(ax, 7, 7)
     places = road_places(case)
+    stops = list(dict.fromkeys([*case.fleet["depot"], *case.sites["node"], *case.stops["node"]]))
+    small, routed = len(places) <= _MOST_LABELLED, plan is not None and period is None
+    if plan is not None and small and stops:
+        places = spread(places, stops)
     roads = [(places[a], places[b]) for a, b in case.roads[["from_node", "to_node"]].to_numpy()]
-    width = 1.5 if len(places) <= _MOST_LABELLED else 0.6
-    ax.add_collection(LineCollection(roads, colors=style.GREY, linewidths=width, zorder=1))
-    labels = Labels(ax, roads)
+    ax.add_collection(
+        LineCollection(roads, colors="#CCCCCC", lw=1.2 if small else 0.6, zorder=1),
+        autolim=not routed,
+    )
 
-    keys = {"Depot": style.key("s", style.INK), **style.microgrid_keys(case, "o")}
+    labels, names = Labels(ax, roads), node_names(case)
+    for node in sorted(
+        stops, key=lambda n: sum(sorted(dist(places[n], places[s]) for s in stops)[:5])
+    ):
+        # Room for units at every stop keeps the labels still from one period to the next.
+        radius = _UNIT_RADIUS_PT if period else 4.5
+        labels.beside(places[node], radius, names[node][0], lead=True, fontsize=8, bbox=_BACKING)
+    others = [node for node in places if node not in stops] if small and plan is None else []
+    for node in others:
+        labels.beside(places[node], 2.5, names[node][0], lead=True, fontsize=7, color="#777777")
+
+    def dots(nodes: Any, marker: str, size: float, fill: str, edge: str = "white") -> None:
+        xy = np.reshape([places[node] for node in nodes], (-1, 2))
+        ax.plot(*xy.T, marker, ms=size, mfc=fill, mec=edge, mew=0.7, zorder=3)
+
+    dots([*stops, *others], "o", 5, "#888888")
+    dots(case.fleet["depot"], "s", 10, style.INK)
+    keys: dict[str, Artist] = {"Depot": style.key("s", style.INK)}
+    if plan and routed:
+        dots(case.sites["node"], "o", 6, "white", style.INK)  # here the colours are the units'
+        keys |= {"Site": style.key("o", "white", style.INK, 6)} | _routes(ax, case, plan, places)
+    else:
+        colours = style.microgrid_colours(case)
+        for node, here in case.sites.groupby("node")["microgrid"].unique().items():
+            for ring, microgrid in enumerate(here):  # those that share a node are nested rings
+                dots([node], "o", 8.5 + 4 * (len(here) - 1 - ring), colours[microgrid])
+        keys |= style.microgrid_keys(case, "o")
     if plan is not None and period is not None:
-        keys |= _draw_units(ax, case, plan, period, places)
-    elif plan is not None:
-        keys |= _draw_routes(ax, case, plan, places)
-    # Room for units at every stop keeps the labels still from one period to the next.
-    _draw_nodes(ax, case, places, labels, 5.5 if period is None else _UNIT_RADIUS_PT)
+        keys |= _units(ax, case, plan, period, places)
 
     ax.set_aspect("equal", adjustable="datalim")
-    ax.margins(0.1, 0.05)
+    ax.margins(0.14, 0.07)
     ax.set_axis_off()
-    style.legend_below(ax, keys, columns=min(len(keys), 6) if len(keys) <= 6 else 4)
+    style.legend_below(ax, keys, columns=len(keys) if len(keys) <= 6 else 4)
     return ax
 
 
-def _draw_nodes(
-    ax: Axes, case: Case, places: Places, labels: Labels, stop_radius_pt: float
-) -> None:
-    colours, depots = style.microgrid_colours(case), dict.fromkeys(case.fleet["depot"])
-    names = dict(case.nodes[["node", "name"]].to_numpy())
-    sites = case.sites.drop_duplicates(["node", "microgrid"])
-    stops = dict.fromkeys([*depots, *sites["node"], *case.stops["node"]])
-    others = [node for node in places if node not in stops and len(places) <= _MOST_LABELLED]
-
-    def dot(node: str, marker: str, size: float, colour: str) -> None:
-        ax.plot(*places[node], marker, ms=size, color=colour, mec="white", mew=0.7, zorder=3)
-
-    def elbow_room(node: str) -> float:
-        return np.sort([np.hypot(*(places[node] - places[stop])) for stop in stops])[:5].sum()
-
-    for node in [*sorted(stops, key=elbow_room), *others]:
-        dot(node, "o", 5, "#888888")
-        text = f"{node} {names.get(node, '')}".strip()
-        if node in stops:
-            labels.beside(
-                places[node], stop_radius_pt, text, lead=True, fontsize=8, color=style.INK
-            )
-        else:
-            labels.beside(places[node], 2.5, text, lead=True, fontsize=7, color="#777777")
-    for node in depots:
-        dot(node, "s", 10, style.INK)
-    for _, here in sites.groupby("node"):
-        # Microgrids that share a node are rings around one another.
-        for ring, (node, microgrid) in enumerate(here[["node", "microgrid"]].to_numpy()):
-            dot(node, "o", 8.5 + 4 * (len(here) - 1 - ring), colours[microgrid])
-
-
-def _draw_routes(ax: Axes, case: Case, plan: Plan, places: Places) -> dict[str, Artist]:
-    trips = Counter(driven_links(plan, travel_times(case)))
-    if not trips:
+def _routes(ax: Axes, case: Case, plan: Plan, places: Places) -> dict[str, Artist]:
+    times, routes = travel_times(case), stays_by_unit(plan)
+    colours = dict(zip(case.fleet["unit"], cycle(style.UNIT_COLOURS)))
+    trips = [
+        (u, a.node, b.node) for u in colours for a, b in pairwise(routes[u]) if a.node != b.node
+    ]
+    driven = [[places[node] for node in times.path(start, end)] for _, start, end in trips]
+    ax.add_collection(LineCollection(driven, colors="#999999", lw=1.2, zorder=1))
+    centre = np.median(list(places.values()) or np.zeros(1), axis=0)
+    for number, (unit, start, end) in enumerate(trips):
+        (x, y), (dx, dy) = places[start] - centre, places[end] - places[start]
+        twins = sum({start, end} == set(trip[1:]) for trip in trips[:number])
+        bend = np.copysign(0.2 + 0.2 * twins, x * dy - y * dx)  # away from the crowd
+        ends: Any = places[start], places[end]
+        arrow = FancyArrowPatch(*ends, color=colours[unit], lw=1.5, gid=unit)
+        arrow.set(arrowstyle="-|>", mutation_scale=12, connectionstyle=f"arc3,rad={bend}", zorder=4)
+        ax.add_artist(arrow).set_in_layout(False)
+    if len(colours) > len(style.UNIT_COLOURS):
         return {}
-    ends = np.array([(places[a], places[b]) for a, b in trips])
-    both_ways = np.array([count + trips[b, a] for (a, b), count in trips.items()])
-    widths = 1.2 + 2.3 * both_ways / both_ways.max()
-    ax.add_collection(
-        LineCollection(list(ends), colors=_ROUTE, linewidths=widths, capstyle="round", zorder=2)
-    )
-    lengths = np.hypot(*(ends[:, 1] - ends[:, 0]).T)
-    roomy = lengths > 0.06 * _extent(places)
-    for (start, end), width in zip(ends[roomy], widths[roomy], strict=True):
-        head = {"arrowstyle": "-|>", "color": _ROUTE, "lw": 0, "mutation_scale": 12 + 2.5 * width}
-        tip, tail = (start + share * (end - start) for share in (0.75, 0.25))
-        ax.annotate("", tip, tail, arrowprops=head, zorder=2)
-    return {"Routes": Line2D([], [], color=_ROUTE, lw=3)}
+    return {unit: style.key(">", colour) for unit, colour in colours.items()}
 
 
-def _draw_units(ax: Axes, case: Case, plan: Plan, period: int, places: Places) -> dict[str, Artist]:
+def _units(ax: Axes, case: Case, plan: Plan, period: int, places: Places) -> dict[str, Artist]:
     times = travel_times(case)
     crowds: Counter[tuple[float, float, bool]] = Counter()
     for stays in stays_by_unit(plan).values():
         x, y = position(stays, period, times, places)
         parked = any(stay.first <= period <= stay.last for stay in stays)
         driving = (crowd for crowd in crowds if not (parked or crowd[2]))
-        convoy = (c for c in driving if np.hypot(c[0] - x, c[1] - y) < 0.03 * _extent(places))
+        convoy = (c for c in driving if dist(c[:2], (x, y)) < 0.03 * extent(places))
         crowds[next(convoy, (x, y, parked))] += 1
-    fills = {True: style.PALETTE[6], False: "white"}
-    count: dict[str, Any] = {
-        "fontsize": 7,
-        "weight": "bold",
-        "ha": "center",
-        "va": "center_baseline",
-    }
+    fills, size = {True: style.PALETTE[6], False: "white"}, 2 * _UNIT_RADIUS_PT
     for (x, y, parked), units in crowds.items():
-        ax.plot(
-            x,
-            y,
-            "h",
-            ms=2 * _UNIT_RADIUS_PT,
-            mfc=fills[parked],
-            mec=style.INK,
-            zorder=5,
-            gid="units",
-        )
-        ax.text(x, y, f"×{units}", zorder=6, **count)
+        ax.plot(x, y, "h", ms=size, mfc=fills[parked], mec=style.INK, zorder=5, gid="units")
+        ax.text(x, y, f"×{units}", size=7, weight=700, ha="center", va="center_baseline", zorder=6)
     return {
         "Units parked": style.key("h", fills[True], style.INK, 10),
         "Units on the road": style.key("h", fills[False], style.INK, 10),
     }
-
-
-def _extent(places: Places) -> float:
-    return np.ptp(list(places.values()), axis=0).max()

@@ -8,7 +8,7 @@ from mwtlib.case import Case
 from mwtlib.plan import Plan
 from mwtlib.plots import style
 from mwtlib.plots.feeder_diagram import feeders
-from mwtlib.plots.journeys import check_period, check_plan
+from mwtlib.plots.journeys import check_fit
 from mwtlib.plots.maps import road_map
 
 _MOST_NAMED = 16
@@ -19,16 +19,15 @@ def snapshot(case: Case, plan: Plan, period: int, figure: Figure | None = None) 
 
     The panels keep their places from period to period, so the pictures make an animation.
     """
-    check_period(case, period)
-    check_plan(case, plan)
-    figure = figure or pyplot.figure(figsize=(11, 6.4), layout="none")
+    check_fit(case, plan, period)
+    figure = figure or pyplot.figure(figsize=(12, 7.6), layout="none")
     figure.set_layout_engine("none")  # a figure that was passed in may have one
     has_stores = not case.hydrogen.empty
-    floor = 0.25 if has_stores else 0.07
+    floor = 0.23 if has_stores else 0.07
     road_map(case, plan, figure.add_axes((0.01, 0.09, 0.43, 0.84)), period=period)
     feeders(case, period, plan, figure.add_axes((0.45, floor, 0.54, 0.95 - floor)))
     if has_stores:
-        _tanks(figure.add_axes((0.53, 0.055, 0.44, 0.115)), case, plan, period)
+        _tanks(figure.add_axes((0.53, 0.05, 0.44, 0.1)), case, plan, period)
     title = (
         f"{plan.name}, period {period} of {case.periods}: "
         f"{plan.restored_percent[period]:.0f}% of demand served"

@@ -15,6 +15,7 @@ from mwtlib.case import Case
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#000000")
+UNIT_COLOURS = (*PALETTE[:6], "#000000")  # a yellow line cannot be seen
 DAMAGE, INK, GREY = "#D55E00", "#222222", "#BBBBBB"
 
 
@@ -67,20 +68,11 @@ def key(marker: str, fill: str | tuple[float, ...], edge: str = "none", size: fl
     return Line2D([], [], ls="", marker=marker, mfc=fill, mec=edge, ms=size)
 
 
-def legend_below(ax: Axes, keys: Mapping[str, Artist], columns: int, drop_pt: float = 0) -> None:
-    anchor = ax.transAxes + mpl.transforms.ScaledTranslation(
-        0, -drop_pt / 72, ax.figure.dpi_scale_trans
-    )
-    ax.legend(
-        keys.values(),
-        map(plain, keys),
-        loc="upper center",
-        bbox_to_anchor=(0.5, 0),
-        bbox_transform=anchor,
-        ncols=columns,
-        frameon=False,
-        fontsize=8,
-        handlelength=1.4,
-        handletextpad=0.4,
-        columnspacing=1.2,
-    )
+def legend_below(
+    ax: Axes, keys: Mapping[str, Artist], columns: int, drop_pt: float = 0, title: str | None = None
+) -> None:
+    drop = mpl.transforms.ScaledTranslation(0, -drop_pt / 72, ax.figure.dpi_scale_trans)
+    look: dict[str, Any] = {"bbox_to_anchor": (0.5, 0), "bbox_transform": ax.transAxes + drop}
+    look |= {"handlelength": 1.4, "handletextpad": 0.4, "columnspacing": 1.2, "frameon": False}
+    look |= {"loc": "upper center", "fontsize": 8, "title_fontsize": 8}
+    ax.legend(keys.values(), map(plain, keys), ncols=columns, title=title, **look)

@@ -1,5 +1,6 @@
 from io import BytesIO
 from itertools import combinations
+from math import dist
 
 import matplotlib as mpl
 import networkx as nx
@@ -11,7 +12,7 @@ from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.text import Text
 
 from mwtlib import evaluate, load_case, plots, solve
-from mwtlib.plots.layouts import bus_places, road_places
+from mwtlib.plots.layouts import bus_places, road_places, spread
 from tests.toy import table, toy_case
 
 NODES = "node,name,x,y; D,Yard,0,1000; A,Ash,30,1000; B,Bay,30,1060"
@@ -58,14 +59,46 @@ def test_a_unit_covers_its_path_at_an_even_pace(case, plan, period, place):
 
 
 def test_routes_follow_the_roads_and_not_the_crow(case, plan):
-    routes = plots.road_map(case, plan).collections[1].get_segments()
-    assert np.array(routes).tolist() == [[[0, 1000], [30, 1000]], [[30, 1000], [30, 1060]]]
+    (route,) = plots.road_map(case, plan).collections[1].get_segments()
+    assert route.tolist() == [[0, 1000], [30, 1000], [30, 1060]]
+
+
+def test_each_trip_is_an_arrow_that_ends_where_the_unit_arrives(case):
+    there_and_back = evaluate(case, table("unit,node,arrive,leave; U1,A,3,3; U1,D,5,6"))
+    ax = plots.road_map(case, there_and_back)
+    ax.figure.draw_without_rendering()
+    ends = np.array([arrow.get_path().vertices[[0, 2]] for arrow in drawn(ax, "U1")])
+    assert ends == pytest.approx(
+        np.array([[(0, 1000), (30, 1000)], [(30, 1000), (0, 1000)]]), abs=2
+    )
+
+
+def test_crowded_stops_are_drawn_apart():
+    alabama = load_case("case-1")
+    places, stops = road_places(alabama), list(alabama.sites.node)
+
+    def least_room(places):
+        return min(dist(places[a], places[b]) for a, b in combinations(stops, 2))
+
+    assert least_room(spread(places, stops)) > 2.5 * least_room(places)
+
+
+def test_a_name_takes_the_place_of_a_long_id():
+    osm = {"D": "2718281828", "A": "3141592653", "B": "1414213562"}
+    case = toy_case(nodes="node,name; D,Yard; A,Ash; B,")
+    case = case.replace(
+        **{t: getattr(case, t).replace(osm) for t in ("nodes", "roads", "sites", "fleet")}
+    )
+    plan = evaluate(case, table(f"unit,node,arrive,leave; U1,{osm['A']},3,6"))
+    assert {text.get_text() for text in texts(plots.road_map(case))} == {"Yard", "Ash", osm["B"]}
+    assert [text.get_text() for text in texts(plots.timeline(case, plan))] == ["Yard", "Ash"]
+    assert "2 (Ash)" in [text.get_text() for text in texts(plots.feeders(case))]
 
 
 def test_timeline_has_a_bar_for_each_stay(case, plan):
     ax = plots.timeline(case, plan)
     assert [(bar.get_x(), bar.get_width()) for bar in ax.patches] == [(0.5, 1), (3.5, 3)]
-    assert [text.get_text() for text in texts(ax)] == ["D", "B"]
+    assert [text.get_text() for text in texts(ax)] == ["D Yard", "B Bay"]
 
 
 def test_restoration_draws_each_plans_share_on_the_given_axes(plan):
@@ -115,7 +148,7 @@ def test_names_stay_text(monkeypatch):
     monkeypatch.setattr(RendererAgg, "draw_text", note)
     for drawing, count in (
         (plots.snapshot(case, plan, 3), 5),
-        (plots.timeline(case, plan), 2),
+        (plots.timeline(case, plan), 3),
         (plots.restoration({odd: plan}), 1),
     ):
         written.clear()
