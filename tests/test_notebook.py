@@ -1,8 +1,10 @@
 import json
+import shutil
 import subprocess
 import sys
 import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import matplotlib
@@ -125,6 +127,88 @@ def test_compare_scores_by_the_printed_tolerance(begin, tmp_path):
     assert scores == {"t1-I-with": "match", "t1-I-saving": "miss", "f10-I-best-fleet": "match"}
     with pytest.raises(ValueError, match="no id 't9'"):
         begin().compare("some", {"t9": 1})
+
+
+@pytest.fixture
+def project(begin, tmp_path, monkeypatch):
+    """Its one experiment solves the small case, at a price of 5. `calls` lists the options."""
+    shutil.copytree(bundled_data() / "paper", tmp_path / "data/paper")
+    (tmp_path / "notebooks").mkdir()
+    case = mwtlib.load_case(SMALL)
+    plan, calls = mwtlib.solve(case), []
+
+    def solve(asked, gap=0, **options):
+        calls.append(options)
+        return replace(plan, bound=plan.objective * (1 - gap))
+
+    def run(case=case, price=5, edit=None, **parameters):
+        study = begin(workers=1, **parameters)
+        study.sweep({"only": case}, edit=edit)
+        study.depends_on(price=price)
+        study.compare("some", {"t1-I-saving": 16})
+        return study
+
+    monkeypatch.setitem(vars(mwtlib), "solve", solve)
+    run()
+    setting = json.loads((tmp_path / "figures/some_scores.json").read_bytes())["setting"]
+    (tmp_path / "data/paper/settings.csv").write_text(f"notebook,first,second\nx,{setting},\n")
+    run.calls = calls
+    return run
+
+
+def documented(m):
+    """Only words."""
+    # m.constraints.clear()
+
+
+def passing(m):
+    pass
+
+
+def real(m):
+    """Words, and a deed."""
+    m.constraints.clear()
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        ({}, ""),
+        ({"solver": "HIGHS", "gap": 1e-6}, ""),
+        ({"edit": documented}, ""),
+        ({"edit": passing}, ""),
+        ({"edit": real}, "edited"),
+        ({"edit": partial(real)}, "edited"),
+        ({"gap": 1e-2}, "gap"),
+        ({"price": 6}, "parameters"),
+        ({"case": mwtlib.load_case(SMALL).with_road_times(2)}, "cases"),
+        ({"reconstruction": "second"}, "cases"),
+    ],
+)
+def test_a_comparison_says_when_it_is_not_the_papers_setting(project, capsys, change, reason):
+    capsys.readouterr()
+    study = project(**change)
+    scores = pd.read_csv(study.figures / "some_scores.csv")
+    said = "Not the paper's setting" in capsys.readouterr().out
+    assert (said, "setting" in scores, bool(study.caveat)) == (bool(reason),) * 3
+    assert reason in study.caveat
+
+
+def test_an_empty_edit_is_served_from_the_cache_and_a_real_one_is_passed_on(project):
+    project(edit=documented)
+    project(edit=real)
+    assert [options.get("edit") for options in project.calls] == [None, real]
+
+
+def test_the_second_reconstruction_has_its_own_inputs_and_outputs(project, begin, tmp_path):
+    for name in "case-1", "case-1b", "small":
+        mwtlib.save_case(mwtlib.load_case(SMALL).replace(name=name), tmp_path / "data" / name)
+    (tmp_path / "data/fitted-b.csv").write_text("name,value\nprice,2\n")
+    study = begin(reconstruction="second", output_dir=str(tmp_path / "out"))
+    assert [study.load(name).name for name in ("case-1", "small")] == ["case-1b", "small"]
+    assert (study.fitted["price"], study.figures) == (2, tmp_path / "out/second")
+    with pytest.raises(ValueError, match='"first" or "second", not \'b\''):
+        begin(reconstruction="b").load("case-1")
 
 
 def test_a_table_from_other_cases_is_made_again(begin, monkeypatch):

@@ -2,6 +2,7 @@ import inspect
 import os
 import pickle
 import shutil
+import signal
 import subprocess
 import sys
 import warnings
@@ -12,9 +13,9 @@ import pandas as pd
 import pytest
 
 import mwtlib
-from mwtlib import sweep, sweeps
+from mwtlib import sweep
 from mwtlib.io.paths import PROJECT_VARIABLE
-from mwtlib.runs import cache
+from mwtlib.runs import cache, sweeps
 from mwtlib.sweeps import SweepError
 
 SMALL = Path(__file__).parent / "data/cases/one-scenario"
@@ -85,9 +86,8 @@ def test_an_edit_of_the_model_or_a_new_solver_changes_the_key(tmp_path, monkeypa
     package = shutil.copytree(cache._PACKAGE, tmp_path / "mwtlib", ignore=ignored)
     monkeypatch.setattr(cache, "_PACKAGE", package)
     original = cache.code_hash()
-    (package / "plots/__init__.py").write_text("# restyled")
-    assert cache.code_hash() == original
-    (package / "model/solving.py").write_text("# edited")
+    (package / "any/new").mkdir(parents=True)
+    (package / "any/new/module.py").write_text("# edited")
     edited = cache.code_hash()
     monkeypatch.setattr(cache, "solver_versions", lambda: {"pyscipopt": "99"})
     assert len({original, edited, cache.code_hash()}) == 3
@@ -109,6 +109,44 @@ def test_time_limited_and_constrained_plans_are_not_cached(solver, folder):
     solver.status = "time_limit"
     assert sweep([BASE], time_limit=1)[0].status == "time_limit"
     assert not folder.exists()
+
+
+def test_an_edited_sweep_neither_reads_nor_fills_the_cache(solver, folder):
+    def edit(m):
+        m.constraints.clear()
+
+    sweep(CASES[:1])
+    sweep(CASES[:2], edit=edit)
+    sweep(CASES[:2], edit=edit)
+    assert (len(solver.calls), len(list(folder.iterdir()))) == (5, 1)
+
+
+STUCK = """
+import os, sys, time, mwtlib
+from mwtlib.runs import sweeps
+
+solve, write = sweeps._solve, sweeps.write_plan
+
+def stuck_unless_bare(case, *rest):
+    time.sleep(600 * len(case.fleet))
+    return solve(case, *rest)
+
+sweeps._solve = stuck_unless_bare
+sweeps.write_plan = lambda *entry: (write(*entry), print("cached", flush=True))
+case = mwtlib.load_case(sys.argv[1])
+mwtlib.sweep([case.with_fleet(count) for count in range(5)], workers=2)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_ends_busy_workers_and_keeps_what_was_cached(folder):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", STUCK, SMALL], **pipes) as process:
+        assert process.stdout.readline() == "cached\n"
+        process.send_signal(signal.SIGINT)
+        _, errors = process.communicate(timeout=60)  # a surviving worker would hold the pipes open
+    assert "KeyboardInterrupt" in errors
+    assert len(list(folder.iterdir())) == 1
 
 
 def test_an_interrupted_sweep_resumes(solver, plans):
@@ -182,7 +220,7 @@ def test_the_defaults_are_those_of_solve():
     parameters = inspect.signature(mwtlib.solve).parameters
     defaults = {name: p.default for name, p in parameters.items()}
     del defaults["case"], defaults["progress"]
-    assert defaults == sweeps._SOLVE_DEFAULTS
+    assert defaults.items() <= sweeps._SOLVE_DEFAULTS.items()
 
 
 def test_a_warm_sweep_starts_neither_solver_nor_worker(solver):

@@ -3,6 +3,8 @@
 import nbformat
 from nbformat.v4 import new_code_cell, new_notebook
 
+from mwtlib.runs.runner import execute, read_notebook
+
 BEGIN = "import mwtlib\nstudy = mwtlib.notebook.begin(globals())"
 
 
@@ -15,6 +17,12 @@ def write_notebook(path, parameters, *cells):
     path.parent.mkdir(parents=True, exist_ok=True)
     nbformat.write(notebook, path)
     return path
+
+
+def run_notebook(source, target, parameters=None, project=None):
+    """Run in the target's folder, and save there."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    nbformat.write(execute(read_notebook(source), parameters or {}, target.parent, project), target)
 
 
 def printed(path):

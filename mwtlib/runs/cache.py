@@ -16,8 +16,6 @@ from mwtlib.plan import Plan
 
 _PACKAGE = Path(__file__).parents[1]
 _NUMERICAL_LIBRARIES = ("cvxpy", "highspy", "networkx", "numpy", "pandas", "pyscipopt", "scipy")
-# These only pass plans on, so restyling a figure keeps the cache. Any other file may change a plan.
-_PRESENTATION = {"bundled", "cli", "notebook", "plots", "runs"}
 
 
 @cache
@@ -27,12 +25,11 @@ def solver_versions() -> dict[str, str]:
 
 
 def code_hash() -> str:
-    """A hash of the library's source as it is on disk now, and of the solvers' versions."""
+    """A hash of all the library's source as it is on disk now, and of the solvers' versions."""
     digest = sha256(json.dumps(solver_versions()).encode())
     for name in sorted(path.relative_to(_PACKAGE).as_posix() for path in _PACKAGE.rglob("*.py")):
-        if name.partition("/")[0].removesuffix(".py") not in _PRESENTATION:
-            source = (_PACKAGE / name).read_bytes().replace(b"\r\n", b"\n")
-            digest.update(name.encode() + sha256(source).digest())
+        source = (_PACKAGE / name).read_bytes().replace(b"\r\n", b"\n")
+        digest.update(name.encode() + sha256(source).digest())
     return digest.hexdigest()
 
 
@@ -52,7 +49,7 @@ def cache_key(fingerprint: str, options: Mapping[str, Any], code: str) -> str:
 def read_plan(folder: Path, key: str) -> Plan | None:
     """The stored plan, or None if there is none or it is damaged."""
     try:
-        stored_key, plan = pickle.loads(gzip.decompress(_entry(folder, key).read_bytes()))
+        stored_key, plan = pickle.loads(gzip.decompress((folder / f"{key}.plan.gz").read_bytes()))
     except Exception:  # gzip's checksum finds damage, but foreign bytes can fail in any way
         return None
     return plan if stored_key == key and isinstance(plan, Plan) else None
@@ -61,8 +58,4 @@ def read_plan(folder: Path, key: str) -> Plan | None:
 def write_plan(folder: Path, key: str, plan: Plan) -> None:
     """Store a plan."""
     content = gzip.compress(pickle.dumps((key, plan), protocol=5), compresslevel=2)
-    write_atomically(_entry(folder, key), content)
-
-
-def _entry(folder: Path, key: str) -> Path:
-    return folder / f"{key}.plan.gz"
+    write_atomically(folder / f"{key}.plan.gz", content)

@@ -1,12 +1,15 @@
 """A table or a figure as the bytes of each file format. The same input gives the same bytes."""
 
 import re
+import textwrap
 from collections.abc import Mapping
 from io import BytesIO
 from numbers import Real
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from mwtlib.io.cells import protect
@@ -27,6 +30,8 @@ _LATEX = str.maketrans(
         "|": r"\textbar{}",
     }
 )
+# What fits the text block of LaTeX's plain article: characters in a line, and lines on a page.
+_NORMAL_WIDTH, _SMALL_WIDTH, _PAGE_LINES = 63, 80, 40
 _UNDATED: dict[str, dict[str, Any]] = {
     "png": {"Software": None},
     "pdf": {"CreationDate": None, "Creator": None, "Producer": None},
@@ -66,14 +71,24 @@ class Table:
         return line(self._header) + rule + "".join(map(line, self._rows))
 
     def _latex(self) -> str:
-        def line(cells: list[str]) -> str:
-            return " & ".join(_one_line(cell).translate(_LATEX) for cell in cells) + " \\\\\n"
-
+        """Needs no package. A wide table is set small and wrapped, and a long one in parts."""
+        rows = [list(map(_one_line, row)) for row in [self._header, *self._rows]]
+        columns = list(zip(*rows, strict=True))
+        widths = np.array([max(1, *map(len, column)) for column in columns])
+        least = np.array([max(map(_longest_word, column)) + 2 for column in columns])
+        wide = sum(widths + 2.4) > _NORMAL_WIDTH
+        while sum(widths + 1.2) > _SMALL_WIDTH and any(widths > least):
+            widths[(widths - least).argmax()] -= 1
+        header, *body = (" & ".join(map(_latex_cell, row, widths)) + " \\\\\n" for row in rows)
+        heights = [max([1, *map(len, map(textwrap.wrap, row, widths))]) for row in rows[1:]]
+        parts = pd.Series(body, dtype=object).groupby(np.cumsum(heights) // _PAGE_LINES).sum()
         alignment = "".join("r" if numeric else "l" for numeric in self._numeric)
-        return (
-            f"\\begin{{tabular}}{{{alignment}}}\n\\hline\n{line(self._header)}\\hline\n"
-            f"{''.join(map(line, self._rows))}\\hline\n\\end{{tabular}}\n"
+        top = f"\\begin{{tabular}}{{{alignment}}}\n\\hline\n{header}\\hline\n"
+        text = "\\par\n".join(
+            f"{top}{part}\\hline\n\\end{{tabular}}\n" for part in [*parts] or [""]
         )
+        gap = 5 if sum(widths + 2.4) <= _SMALL_WIDTH else 2.5
+        return f"{{\\footnotesize\\parindent=0pt\\tabcolsep={gap}pt\n{text}}}\n" if wide else text
 
     def _shown(self) -> pd.DataFrame:
         return pd.DataFrame(self._rows, columns=self._header)
@@ -88,12 +103,25 @@ class Table:
 
 def figure_files(figure: Figure) -> dict[str, bytes]:
     """The content of each file, by its suffix."""
-    files = {}
+    files, engine = {}, figure.get_layout_engine()
     for suffix, metadata in _UNDATED.items():
         buffer = BytesIO()
         figure.savefig(buffer, format=suffix, metadata=metadata)
         files[suffix] = buffer.getvalue()
+        with rc_context({"figure.constrained_layout.use": False}):
+            figure.set_layout_engine(None)  # laying out again would take as long as drawing
+    figure.set_layout_engine(engine or "none")
     return files
+
+
+def _latex_cell(text: str, width: int) -> str:
+    escaped = text.translate(_LATEX)
+    wrapped = f"\\parbox[t]{{{width / 2:g}em}}{{\\raggedright {escaped}\\strut}}"
+    return wrapped if len(text) > width else escaped
+
+
+def _longest_word(text: str) -> int:
+    return max(map(len, re.split(r" |(?<=\w-)", text)))
 
 
 def _flattened(frame: pd.DataFrame) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import json
 import platform
+from collections.abc import Collection
 from hashlib import sha256
 from typing import Any
 
@@ -10,6 +11,8 @@ from mwtlib.plan import Plan
 from mwtlib.recipe import WindRecipe
 from mwtlib.runs.cache import solver_versions
 
+_SCORED_GAP = 1.001e-4  # the notebooks' default, and room for rounding
+
 
 class Record:
     """Holds no date, duration or path, so that the same run gives the same file."""
@@ -17,6 +20,8 @@ class Record:
     def __init__(self) -> None:
         self._cases: dict[tuple[str, str], dict[str, Any]] = {}
         self._solves: dict[tuple[str, ...], dict[str, Any]] = {}
+        self._departures: dict[str, str] = {}  # by case: how its latest solve left the paper
+        self.inputs: dict[str, float] = {}  # what the results rest on, besides the cases
 
     def add_case(self, case: Case) -> str:
         """Note a case as an input, and return its hash."""
@@ -25,19 +30,33 @@ class Record:
         self._cases[case.name, fingerprint] = {"name": case.name, "hash": fingerprint, "seed": seed}
         return fingerprint
 
-    def add_plan(self, label: str, case: Case, plan: Plan) -> None:
+    def add_plan(self, label: str, case: Case, plan: Plan, edited: bool) -> None:
         """Note a solve. It replaces an earlier one of the same label, case, method and solver."""
         fingerprint = self.add_case(case)
         shown = ("method", "solver", "status", "objective", "bound", "gap")
+        edits = list(getattr(plan, "edits", ()))
         self._solves[label, fingerprint, plan.method, plan.solver] = {
             "label": label,
             "hash": fingerprint,
             **{key: getattr(plan, key) for key in shown},
-        }
+        } | ({"edits": edits} if edits else {})
+        loose = "the gap is wider" if plan.gap > _SCORED_GAP else ""
+        self._departures[fingerprint] = "the model is edited" if edited or edits else loose
+
+    def setting(self) -> str:
+        """A hash of the cases that were solved, and of the other inputs."""
+        content = [sorted(self._departures), sorted(self.inputs.items())]
+        return sha256(json.dumps(content).encode()).hexdigest()[:16]
+
+    def departure(self, settings: Collection[str]) -> str:
+        """Why this run is not one of those settings, solved as the paper's are; else empty."""
+        other = "" if self.setting() in settings else "the cases or parameters are others"
+        return next(filter(None, self._departures.values()), other)
 
     def covered_by(self, other: dict[str, Any]) -> bool:
-        """Whether a saved record has every case that this one has."""
-        return {case_hash for _, case_hash in self._cases} <= {c["hash"] for c in other["cases"]}
+        """Whether a saved record has every case that this one has, and knows its setting."""
+        saved = {case["hash"] for case in other["cases"]}
+        return "setting" in other and all(case_hash in saved for _, case_hash in self._cases)
 
     def add_solves(self, other: dict[str, Any]) -> None:
         """Note the solves of a saved record, whose results are about to be used."""
@@ -52,6 +71,7 @@ class Record:
         record = {
             "format": 1,
             "input_hash": sha256(" ".join(hashes).encode()).hexdigest(),
+            "setting": self.setting(),
             "seed": {"notebook": seed, "wind": sorted({case["seed"] for case in cases} - {None})},
             "versions": {"python": platform.python_version(), **solver_versions()},
             "status": next(iter(unproved), "optimal") if solves else None,

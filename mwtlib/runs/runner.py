@@ -1,12 +1,15 @@
-"""Run one notebook through papermill, and save it only if it ran to the end."""
+"""Run a notebook through papermill, in a kernel of its own."""
 
+import asyncio
 import logging
 import re
+import signal
 import sys
 from collections.abc import Mapping
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
+from weakref import WeakSet
 
 import nbformat
 import papermill
@@ -18,30 +21,23 @@ from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 
-from mwtlib.io.atomic import write_atomically
 from mwtlib.io.paths import PROJECT_VARIABLE, hide_paths
 from mwtlib.runs.parameters import check_parameters
 
 # These say where the work is done. They leave the results as they are.
 MACHINE_PARAMETERS = frozenset({"workers", "cache_dir", "cluster"})
+# A third of a short notebook's time would go to loading a debugger, and to searching for garbage
+# among the libraries' objects, both while they load and at exit.
+_KERNEL = (
+    "import atexit, gc, sys; sys.path[:] = filter(None, sys.path); sys.modules['debugpy'] = None; "
+    "gc.set_threshold(100_000); atexit.register(gc.freeze); "
+    "from ipykernel.kernelapp import launch_new_instance; launch_new_instance()"
+)
+_RUNNING: WeakSet[AsyncKernelManager] = WeakSet()
 
 
 class NotebookError(RuntimeError):
     """A notebook could not be read, or did not run to its end."""
-
-
-def run_notebook(
-    source: Path,
-    target: Path,
-    parameters: Mapping[str, Any] | None = None,
-    *,
-    project: Path | None = None,
-) -> NotebookNode:
-    """Run `source` with the target's folder as working directory, and save it as `target`."""
-    target.parent.mkdir(parents=True, exist_ok=True)
-    executed = execute(read_notebook(source), parameters or {}, target.parent, project)
-    write_atomically(target, notebook_bytes(executed))
-    return executed
 
 
 def read_notebook(path: Path) -> NotebookNode:
@@ -52,11 +48,6 @@ def read_notebook(path: Path) -> NotebookNode:
         raise NotebookError(f"{path.name} is not a readable notebook: {error}") from None
 
 
-def notebook_bytes(notebook: NotebookNode) -> bytes:
-    """The content of a notebook's file."""
-    return (nbformat.writes(notebook) + "\n").encode()
-
-
 def parameters_cell(notebook: NotebookNode) -> str:
     """The Python source of the cell tagged `parameters`; empty if there is none."""
     cells = (cell for cell in notebook.cells if _is_tagged(cell, "parameters"))
@@ -64,9 +55,16 @@ def parameters_cell(notebook: NotebookNode) -> str:
 
 
 def execute(
-    notebook: NotebookNode, parameters: Mapping[str, Any], cwd: Path, project: Path | None
+    notebook: NotebookNode,
+    parameters: Mapping[str, Any],
+    cwd: Path,
+    project: Path | None,
+    cores: int = 0,
 ) -> NotebookNode:
-    """An executed copy, free of timings, paths and injected cells. Progress goes to stderr."""
+    """An executed copy, free of timings, paths and injected cells.
+
+    It has the machine and the terminal's progress line, unless it is held to some `cores`.
+    """
     checked = check_parameters(parameters_cell(notebook), parameters)
     for name, value in checked.items():
         if name.endswith("_dir") and value:  # the kernel's working directory is not the caller's
@@ -75,7 +73,10 @@ def execute(
     notebook = deepcopy(notebook)
     notebook.cells = [c for c in notebook.cells if not _is_tagged(c, "injected-parameters")]
     logging.getLogger("papermill").setLevel(logging.ERROR)
-    bars = _BarsOnly()
+    # Jupyter expands $NAME in these values.
+    env = {PROJECT_VARIABLE: str(project).replace("$", "$$")} if project else {}
+    if cores:
+        env |= dict.fromkeys(["LOKY_MAX_CPU_COUNT", "OPENBLAS_NUM_THREADS"], str(cores))
     try:
         executed = papermill.execute_notebook(
             notebook,
@@ -83,11 +84,11 @@ def execute(
             checked,
             kernel_name="python3",
             language="python",
-            cwd=cwd,
+            resources={"metadata": {"path": str(cwd)}},  # cwd= would move the whole process
             progress_bar=False,
-            stdout_file=bars,
+            stdout_file=None if cores else TERMINAL,
             stderr_file=sys.stderr,
-            kernel_manager_class=_this_python(project),
+            kernel_manager_class=_this_python(env),
             coalesce_streams=True,
             record_timing=False,
         )
@@ -96,20 +97,27 @@ def execute(
     except DeadKernelError:
         raise NotebookError("The kernel died, perhaps for lack of memory.") from None
     finally:
-        bars.end_line()
+        TERMINAL.end_line()
     _tidy(executed, checked, project)
     return executed
 
 
-def _this_python(project: Path | None) -> type[AsyncKernelManager]:
+def interrupt_kernels() -> None:
+    """Pass a Ctrl-C on to the notebooks that other threads are running."""
+    for manager in list(_RUNNING):
+        if manager.provisioner:
+            asyncio.run(manager.provisioner.send_signal(signal.SIGINT))
+
+
+def _this_python(env: dict[str, str]) -> type[AsyncKernelManager]:
     """A kernel manager that ignores whichever `python3` kernel is registered on this machine."""
-    # Jupyter expands $NAME in these values.
-    env = {PROJECT_VARIABLE: str(project).replace("$", "$$")} if project else {}
-    spec = KernelSpec(**get_kernel_dict(), env=env)
+    argv = [sys.executable, "-c", _KERNEL, "-f", "{connection_file}"]
+    spec = KernelSpec(**get_kernel_dict() | {"argv": argv}, env=env)
 
     class ThisPython(AsyncKernelManager):
         def __init__(self, **settings: Any) -> None:
             super().__init__(**settings)
+            _RUNNING.add(self)
             if zmq.has("curve"):  # unencrypted, every kernel opens with a warning
                 self.transport_encryption = "auto"
 
@@ -117,14 +125,22 @@ def _this_python(project: Path | None) -> type[AsyncKernelManager]:
         def kernel_spec(self) -> KernelSpec:
             return spec
 
+        async def shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:  # type: ignore[override]
+            # The usual way first interrupts the idle kernel, which on a busy machine may hang it.
+            await self.request_shutdown()
+            await self.finish_shutdown(pollinterval=0.02)
+
     return ThisPython
 
 
-class _BarsOnly:
-    """Passes the progress bars in a notebook's standard output on to the terminal."""
+class _Terminal:
+    """Shows the progress bars in a notebook's standard output, and messages between them."""
 
-    def __init__(self) -> None:
-        self._in_line = False
+    _in_line = False
+
+    def say(self, message: str) -> None:
+        self.end_line()
+        sys.stderr.write(message + "\n")
 
     def write(self, text: str) -> None:
         for bar, newline in re.findall(r"(\r[^\r\n]+)|(\n)", text):
@@ -141,6 +157,9 @@ class _BarsOnly:
 
     def flush(self) -> None:
         sys.stderr.flush()
+
+
+TERMINAL = _Terminal()
 
 
 def _is_tagged(cell: NotebookNode, tag: str) -> bool:

@@ -1,4 +1,8 @@
 import io
+import re
+import shutil
+import subprocess
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -64,6 +68,28 @@ def test_text_stays_text_in_cells_headers_and_the_index(text, csv, markdown, lat
     assert files["tex"].count(f"\n{latex} & {latex} \\\\") == 2
     assert Table(frame)._repr_html_().count(f">{html}<") == 4
     assert "mathjax_ignore" in Table(frame)._repr_html_()
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
+def test_every_table_fits_a_plain_page_and_loses_no_row(tmp_path):
+    saved = sorted((Path(__file__).parents[2] / "figures").glob("*.csv"))
+    frames = [pd.read_csv(path) for path in saved] + [pd.DataFrame(columns=["empty"])]
+    tables = [texts(frame)["tex"] for frame in frames]
+    for frame, table in zip(frames, tables, strict=True):
+        assert table.count("\\\\\n") == len(frame) + table.count("begin{tabular}")
+    body = "\\newpage\n".join(tables)
+    source = f"\\documentclass{{article}}\\begin{{document}}\n{body}\\end{{document}}"
+    (tmp_path / "all.tex").write_text(source, encoding="utf-8")
+    command = ["pdflatex", "-interaction=nonstopmode", "all.tex"]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
+    assert (run.returncode, re.findall("Overfull.*", run.stdout)) == (0, [])
+
+
+def test_a_saved_figure_keeps_its_layout_engine():
+    figure = Figure(figsize=(1, 1), layout="constrained")
+    engine = figure.get_layout_engine()
+    figure_files(figure)
+    assert figure.get_layout_engine() is engine
 
 
 def test_a_figure_has_the_same_bytes_at_any_date(monkeypatch):

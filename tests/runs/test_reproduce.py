@@ -1,8 +1,16 @@
 """The copying and keeping of files. tests/test_packaging.py runs the command with a real kernel."""
 
+import os
+import signal
+import subprocess
+import sys
+import time
+from threading import Barrier
+
 import nbformat
 import pytest
 from click.testing import CliRunner
+from joblib import cpu_count
 
 from mwtlib.cli import main
 from mwtlib.io import paths
@@ -14,7 +22,7 @@ from tests.tiny_notebooks import printed, write_notebook
 @pytest.fixture(autouse=True)
 def bundle(tmp_path, monkeypatch):
     folder = tmp_path / "bundle"
-    for number in range(15):
+    for number in range(17):
         parameters = "workers = 0\ndraws = 100" if number == 6 else "workers = 0"
         write_notebook(folder / f"notebooks/{number:02}_title{number}.ipynb", parameters, "first")
     (folder / "data/paper").mkdir(parents=True)
@@ -28,7 +36,7 @@ def runs(monkeypatch):
     """Stands in for the kernel: the last cell prints its own source."""
     given = []
 
-    def execute(notebook, parameters, cwd, project):
+    def execute(notebook, parameters, cwd, project, cores):
         given.append(parameters)
         cell = notebook.cells[-1]
         if cell.source == "fail":
@@ -37,6 +45,7 @@ def runs(monkeypatch):
         return notebook
 
     monkeypatch.setattr(reproduce, "execute", execute)
+    monkeypatch.setattr(reproduce, "cpu_count", lambda: 1)
     return given
 
 
@@ -52,14 +61,14 @@ def executed(folder):
     ("options", "numbers"),
     [
         ([], list(range(10))),
-        (["--beyond"], [11, 12, 13, 14]),
+        (["--beyond"], [11, 12, 13, 14, 16]),
         (["-n", "4", "-n", "title10", "-n", "notebooks/02_title2.ipynb"], [2, 4, 10]),
     ],
 )
 def test_everything_is_copied_and_the_chosen_notebooks_run(tmp_path, options, numbers):
     assert command(tmp_path / "copy", *options).exit_code == 0
     assert executed(tmp_path / "copy") == numbers
-    assert len(list(tmp_path.glob("copy/notebooks/*"))) == 15
+    assert len(list(tmp_path.glob("copy/notebooks/*"))) == 17
     assert (tmp_path / "copy/data/paper/trips.csv").read_text() == "released"
 
 
@@ -120,9 +129,9 @@ def test_a_number_means_the_original_and_not_the_readers_copy(tmp_path):
 
 def test_a_parameter_goes_to_the_notebooks_that_have_it(bundle, runs):
     command(bundle, "-n", "5", "-n", "6", "-p", "draws", "10")
-    assert runs == [{}, {"draws": 10}]
+    assert runs == [{"draws": 10}, {}]
     assert executed(bundle) == [5]
-    assert printed(bundle / "executed/06_title6.ipynb") == "first 2"
+    assert printed(bundle / "executed/06_title6.ipynb") == "first 1"
 
 
 @pytest.mark.parametrize(
@@ -140,7 +149,46 @@ def test_a_bad_option_is_refused_before_anything_is_written(tmp_path, options, m
 
 
 def test_a_failure_stops_the_later_notebooks_that_would_read_stale_tables(bundle):
-    write_notebook(bundle / "notebooks/02_title2.ipynb", "workers = 0", "fail")
+    path = write_notebook(bundle / "notebooks/05_title5.ipynb", "workers = 0", "fail")
+    before = path.read_bytes()
     result = command(bundle)
-    assert (result.exit_code, executed(bundle)) == (1, [0, 1])
-    assert "02_title2.ipynb failed" in result.stderr
+    assert (result.exit_code, executed(bundle), path.read_bytes()) == (1, [4, 6], before)
+    assert "05_title5.ipynb failed" in result.stderr
+
+
+def test_the_papers_notebooks_run_side_by_side_and_the_scorecard_waits(bundle, monkeypatch):
+    both, log = Barrier(2, timeout=30), []
+
+    def execute(notebook, parameters, cwd, project, cores):
+        if "draws" in notebook.cells[0].source or notebook.cells[1].source == "fleet":
+            both.wait()
+            time.sleep(0.2)  # a scorecard that did not wait would now finish first
+        log.append((notebook.cells[1].source, cores))
+        return notebook
+
+    write_notebook(bundle / "notebooks/05_title5.ipynb", "workers = 0", "fleet")
+    write_notebook(bundle / "notebooks/09_title9.ipynb", "workers = 0", "scorecard")
+    monkeypatch.setattr(reproduce, "execute", execute)
+    monkeypatch.setattr(reproduce, "cpu_count", lambda: 6)
+    assert command(bundle, "-n", "9", "-n", "5", "-n", "6").exit_code == 0
+    assert (set(log[:2]), log[2]) == ({("first", 0), ("fleet", 2)}, ("scorecard", 2))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_ends_every_kernel_and_changes_no_notebook(tmp_path):
+    cell = "import os, sys, time\nprint('pid', os.getpid(), file=sys.stderr, flush=True)"
+    cell += "\ntime.sleep(600)"
+    names = "04_restoration.ipynb", "05_fleet_size.ipynb"
+    paths = [write_notebook(tmp_path / "notebooks" / name, "", cell) for name in names]
+    before = [path.read_bytes() for path in paths]
+    arguments = [sys.executable, "-m", "mwtlib", "reproduce", tmp_path, "-n", "4", "-n", "5"]
+    with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True) as process:
+        pids = (int(line.split()[1]) for line in process.stderr if line.startswith("pid"))
+        kernels = [next(pids) for _ in range(min(2, cpu_count()))]
+        process.send_signal(signal.SIGINT)
+        assert process.wait(timeout=60) == 1
+        assert "Traceback" not in process.stderr.read()
+    for pid in kernels:
+        with pytest.raises(ProcessLookupError):
+            os.kill(pid, 0)
+    assert [path.read_bytes() for path in paths] == before

@@ -6,8 +6,8 @@ import nbformat
 import pytest
 
 from mwtlib.runs.parameters import ParameterError
-from mwtlib.runs.runner import NotebookError, run_notebook
-from tests.tiny_notebooks import BEGIN, printed, write_notebook
+from mwtlib.runs.runner import NotebookError, execute, read_notebook
+from tests.tiny_notebooks import BEGIN, printed, run_notebook, write_notebook
 
 SMALL = Path(__file__).parents[1] / "data/cases/one-scenario"
 
@@ -53,12 +53,16 @@ def test_a_run_uses_this_python_and_is_saved_clean(tmp_path, monkeypatch, capsys
 @pytest.mark.parametrize(
     ("cell", "message"), [("1 / 0", "ZeroDivisionError"), ("import os; os._exit(1)", "died")]
 )
-def test_a_failed_run_never_replaces_a_notebook(tmp_path, cell, message):
+def test_a_failed_run_says_why(tmp_path, cell, message):
     path = write_notebook(tmp_path / "in.ipynb", "draws = 1", cell)
-    before = path.read_bytes()
     with pytest.raises(NotebookError, match=message):
         run_notebook(path, path)
-    assert path.read_bytes() == before
+
+
+def test_the_kernel_imports_from_its_folder_and_keeps_to_its_cores(tmp_path):
+    (tmp_path / "mine.py").write_text("from joblib import cpu_count")
+    path = write_notebook(tmp_path / "in.ipynb", "", "import mine; print(mine.cpu_count())")
+    assert execute(read_notebook(path), {}, tmp_path, None, 1).cells[1].outputs[0].text == "1\n"
 
 
 def test_parameters_are_checked_before_the_run(tmp_path):
