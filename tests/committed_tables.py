@@ -13,9 +13,11 @@ COST = {"rtol": 1.5 * GAP}
 TOLERANCES = {
     "$": COST,
     "Saving (%)": {"atol": 100 * 1.5 * GAP},
+    "Route score": {"atol": 10 * GAP},
     # Routes can tie in cost and still differ in output.
     "CUR (%)": {"rtol": 0.03},
     "CO2 (t)": {"rtol": 0.03},
+    "Trips, ours": {"atol": 2},
 }
 
 

@@ -1,34 +1,58 @@
 """The notebooks, run through papermill from an empty cache, against the committed results."""
 
+import ast
 import json
 import re
 import shutil
+import warnings
+from types import SimpleNamespace
 
+import matplotlib
+import nbformat
 import pandas as pd
 import pytest
 
+import mwtlib
 from mwtlib import load_case
 from mwtlib.runs.parameters import assignments
-from mwtlib.runs.runner import parameters_cell, read_notebook, run_notebook
+from mwtlib.runs.runner import execute, parameters_cell, read_notebook
 from tests.committed_tables import GAP, ROOT, differences
+from tests.docs.pages import blocks
 
 NOTEBOOKS = {path.name[:2]: path for path in sorted((ROOT / "notebooks").glob("*.ipynb"))}
+EXPERIMENTS = ["04", "05", "06", "07", "08"]
 DRAWS = 10
 VALUES = pd.read_csv(ROOT / "data/paper/values.csv")
 one_worker = pytest.mark.xdist_group("paper")  # these share one run of each notebook
 
 
-def run(number, folder, project=ROOT, **parameters):
-    """Run from a working directory outside the project, and return where the tables went."""
-    source = NOTEBOOKS[number]
-    declared = assignments(parameters_cell(read_notebook(source)))
+def cells(number, kind="code"):
+    return [cell for cell in read_notebook(NOTEBOOKS[number]).cells if cell.cell_type == kind]
+
+
+def things_to_try(number):
+    _, _, text = cells(number, "markdown")[-1].source.partition("## Things to try")
+    return [block.code for block in blocks(text) if block.language == "python"]
+
+
+def run(number, folder, project=ROOT, *, tries=False, edited=False, **parameters):
+    """Run from a working directory outside the project, and return where the tables went.
+
+    `tries` pastes each thing to try into a new cell. `edited` uncomments the example of an edit.
+    """
+    notebook = read_notebook(NOTEBOOKS[number])
+    declared = assignments(parameters_cell(notebook))
     places = {
         "output_dir": str(folder / "figures"),
         "cache_dir": str(folder / "cache"),
         "workers": 1,
     }
-    parameters |= {name: value for name, value in places.items() if name in declared}
-    run_notebook(source, folder / source.name, parameters, project=project)
+    parameters = {name: value for name, value in places.items() if name in declared} | parameters
+    for cell in notebook.cells:
+        if edited and "edit" in cell.metadata.get("tags", []):
+            cell.source = cell.source.replace("    # ", "    ")
+    notebook.cells += map(nbformat.v4.new_code_cell, things_to_try(number) if tries else [])
+    nbformat.write(execute(notebook, parameters, folder, project), folder / NOTEBOOKS[number].name)
     return folder / "figures"
 
 
@@ -49,7 +73,7 @@ def paper(tmp_path_factory):
 
     def figures(number):
         if number not in done:
-            run(number, folder, **({"draws": DRAWS} if number == "06" else {}))
+            run(number, folder, tries=True, **({"draws": DRAWS} if number == "06" else {}))
             done.add(number)
         return folder / "figures"
 
@@ -62,6 +86,7 @@ def paper(tmp_path_factory):
     [
         ("03", "model_check"),
         ("04", "table1"),
+        ("04", "fig8_routes"),
         ("05", "fig10"),
         ("06", "table2_draws"),
         ("07", "table3"),
@@ -72,26 +97,96 @@ def test_table_still_reproduces(paper, number, name):
     assert differences(name, paper(number), DRAWS if number == "06" else None) == []
 
 
+@pytest.fixture(scope="module")
+def scored(paper):
+    for number in "04", "05", "06", "07":
+        paper(number)
+    return paper("09")  # nothing has run notebook 08 yet
+
+
 @one_worker
-def test_the_scorecard_runs_what_is_missing_and_its_verdicts_stand(paper):
-    paper("06")
-    figures = paper("09")  # nothing has run notebook 08 yet
-    assert differences("table5", figures) == []
-    fresh, committed = table(figures, "scorecard"), table(ROOT / "figures", "scorecard")
+def test_the_scorecard_runs_what_is_missing_and_its_verdicts_stand(scored):
+    assert differences("table5", scored) == []
+    fresh, committed = table(scored, "scorecard"), table(ROOT / "figures", "scorecard")
     assert list(fresh) == ["paper", "ours", "role", "verdict"]
     assert list(fresh.index) == list(VALUES.id)
-    same_size = ~fresh.index.str.startswith("t2")
-    assert fresh.verdict[same_size].equals(committed.verdict[same_size])
-    record = json.loads((figures / "scorecard.json").read_text(encoding="utf-8"))
+    fewer_draws = fresh.index.str.startswith("t2")
+    assert fresh.verdict[~fewer_draws].equals(committed.verdict[~fewer_draws])
+    assert set(fresh.verdict[fewer_draws]) == {"not scored"}
+    claims = [pd.read_csv(f / "claims.csv", index_col="Claim") for f in (scored, ROOT / "figures")]
+    both = claims[0].index.intersection(claims[1].index)
+    assert len(both) == len(claims[1]) - 2  # two rest on Table 2
+    assert claims[0].Verdict[both].equals(claims[1].Verdict[both])
+    record = json.loads((scored / "scorecard.json").read_text(encoding="utf-8"))
     assert record["status"] == "optimal"
     assert record["gap"] <= GAP
+
+
+@one_worker
+def test_the_scorecard_refuses_a_table_from_another_parameter(scored, tmp_path):
+    shutil.copytree(scored.parent, tmp_path, dirs_exist_ok=True)
+    assert differences("table1", run("04", tmp_path, turbines=2)) != []
+    scores = table(run("09", tmp_path), "scorecard")
+    refused = scores.index.str.match("t1|f9|t2")
+    assert (scores.verdict == "not scored").tolist() == refused.tolist()
+    assert scores.ours[refused].isna().all()
+    assert "table1 is not scored" in (tmp_path / NOTEBOOKS["09"].name).read_text(encoding="utf-8")
+
+
+@one_worker
+def test_the_diesel_notebook_and_its_things_to_try_run_from_the_cache(scored, paper):
+    assert differences("table5", paper("08")) == []
+
+
+@pytest.mark.parametrize("reconstruction", ["first"])
+def test_a_hundred_draws_are_the_papers_setting(reconstruction, tmp_path, monkeypatch):
+    """The setting depends on the cases alone, so one made-up plan serves for all of them."""
+    plan = SimpleNamespace(outage_cost=1.0, objective=1.0, bound=1.0, gap=0.0, edits=())
+    plan.method = plan.solver = plan.status = ""
+    monkeypatch.setattr(mwtlib.notebook, "sweep", lambda cases, **_: dict.fromkeys(cases, plan))
+    monkeypatch.setattr("warnings.formatwarning", warnings.formatwarning)
+    first, *rest = (cell.source for cell in cells("06"))
+    names = {}
+    exec(first, names)
+    names |= {"reconstruction": reconstruction, "output_dir": str(tmp_path)}
+    with matplotlib.rc_context({"backend": "agg"}):
+        exec("\n".join(rest).partition("figure, axes =")[0], names)
+    assert names["study"].caveat == ""
+
+
+@pytest.mark.parametrize("number", EXPERIMENTS)
+def test_one_edit_cell_reaches_every_solve(number):
+    (edit,) = (c.source for c in cells(number) if "edit" in c.metadata.get("tags", []))
+    assert edit in (cell.source for cell in cells("04"))  # whose example is run
+    tree = ast.parse("\n".join(cell.source for cell in cells(number)))
+    calls = [ast.unparse(node) for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    solves = [c for c in calls if re.match(r"\w+\.(sweep|solve|evaluate)\(", c) and "))." not in c]
+    assert solves
+    assert all(call.startswith("study.") and "edit=edit" in call for call in solves)
+
+
+@pytest.mark.parametrize("number", ["01", "02", *EXPERIMENTS, "09", "12", "13"])
+def test_each_thing_to_try_is_code_that_the_tests_can_run(number):
+    text = cells(number, "markdown")[-1].source.partition("Paste each into a new cell.")[2]
+    assert len(re.sub(r"(?s)\n\n```.*?```", "", text).strip().split("\n\n")) == len(
+        things_to_try(number)
+    )
+
+
+@pytest.mark.parametrize("number", NOTEBOOKS)
+def test_notebooks_import_nothing_private(number):
+    source = "\n".join(cell.source for cell in cells(number))
+    used = re.findall(r"\bmwtlib\.(\w+)", source)
+    for names in re.findall(r"from mwtlib import (.*)", source):
+        used += names.split(", ")
+    assert set(used) <= set(dir(mwtlib))
 
 
 @pytest.mark.parametrize(
     ("number", "written"), [("00", []), ("01", ["road_map.pdf"]), ("02", ["wind_reduction.png"])]
 )
 def test_the_opening_notebooks_draw(tmp_path, number, written):
-    figures = run(number, tmp_path)
+    figures = run(number, tmp_path, tries=True)
     assert "image/png" in (tmp_path / NOTEBOOKS[number].name).read_text(encoding="utf-8")
     assert [name for name in written if not (figures / name).is_file()] == []
 
@@ -104,16 +199,25 @@ def test_the_check_fails_when_an_input_changes(tmp_path):
     assert "With MWTs" in differences("table1", run("04", tmp_path, project))[0]
 
 
-def test_the_notebooks_equations_give_the_librarys_optimum():
-    optima = table(ROOT / "figures", "model_check").iloc[:, 0]
-    assert optima.tolist() == pytest.approx([optima["this notebook"]] * 4, rel=1e-6)
+@one_worker
+def test_the_notebooks_equations_give_the_librarys_optimum(paper):
+    optima = table(paper("03"), "model_check").iloc[:, 0]
+    assert len(optima) > 1
+    assert optima.max() == pytest.approx(optima.min(), rel=1e-6)
 
 
-def test_table_2_summarises_all_its_draws():
-    draws, table2 = table(ROOT / "figures", "table2_draws"), table(ROOT / "figures", "table2")
-    assert len(draws) == 100
+@one_worker
+def test_table_2_summarises_all_its_draws(paper):
+    draws, table2 = table(paper("06"), "table2_draws"), table(paper("06"), "table2")
+    assert len(draws) == DRAWS
     expected = draws[list(table2)].agg(["max", "min", "mean", "std"])
     assert table2.to_numpy() == pytest.approx(expected.to_numpy())
+
+
+def test_the_gallery_names_every_output():
+    text = (ROOT / "docs/gallery.md").read_text(encoding="utf-8")
+    outputs = {path.stem for path in (ROOT / "figures").glob("*.*")}
+    assert outputs == set(re.findall(r"\.\./figures/(\w+)\.", text))
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/results.md"])
@@ -134,9 +238,8 @@ def test_the_docs_name_every_miss():
 
 @pytest.mark.parametrize("number", NOTEBOOKS)
 def test_committed_notebooks_have_clean_outputs(number):
-    cells = [cell for cell in read_notebook(NOTEBOOKS[number]).cells if cell.cell_type == "code"]
-    assert all(cell.execution_count for cell in cells)
-    outputs = [output for cell in cells for output in cell.outputs]
+    assert all(cell.execution_count for cell in cells(number))
+    outputs = [output for cell in cells(number) for output in cell.outputs]
     assert not [o for o in outputs if o.output_type == "error" or o.get("name") == "stderr"]
 
 
@@ -171,7 +274,7 @@ def test_your_own_system_saves_a_case_that_loads(tmp_path):
 
 
 def test_value_of_uncertainty_at_a_small_size(tmp_path):
-    figures = run("12", tmp_path, samples=30, fresh_samples=40, foresight_samples=3)
+    figures = run("12", tmp_path, tries=True, samples=30, fresh_samples=40, foresight_samples=3)
     values = table(figures, "value_of_information")
     assert (values["At least (k$)"] <= values["At most (k$)"]).all()
     assert (values["At most (k$)"] >= 0).all()
@@ -179,7 +282,7 @@ def test_value_of_uncertainty_at_a_small_size(tmp_path):
 
 
 def test_reality_check_at_a_small_size(tmp_path):
-    figures = run("13", tmp_path, samples=5, mean_speeds_ms=[4, 12], hard_gap=0.05)
+    figures = run("13", tmp_path, tries=True, samples=5, mean_speeds_ms=[4, 12], hard_gap=0.05)
     saving = table(figures, "reality")["Saving (%)"]
     assert saving["Birmingham's wind"] < saving["Two hours of set-up"] < saving["As calibrated"]
     assert table(figures, "ac_check").loc["Flows flagged 'no convergence'"].sum() == 0
