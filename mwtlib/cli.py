@@ -195,7 +195,11 @@ def _plain_messages() -> Iterator[None]:
         _fail("Out of memory. Try fewer scenarios, or --method decomposed.", _NO_PLAN)
     except BrokenPipeError:
         raise  # click exits quietly
-    except (ValueError, OSError) as error:  # CaseError and ParameterError are ValueErrors
+    except (
+        ValueError,
+        OSError,
+        ImportError,
+    ) as error:  # CaseError is a ValueError
         _fail(str(error), _BAD_INPUT)
 
 

@@ -3,7 +3,19 @@
 from dataclasses import dataclass
 from html import escape
 
+import numpy as np
 import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Edit:
+    """What a plan keeps of the edit under which it was solved."""
+
+    changes: dict[str, str]  # what became of each group or cost, such as "added"
+    waived: tuple[str, ...]  # the paper's groups that no longer hold, which the audit skips
+    costs: dict[str, float]
+    values: dict[str, np.ndarray]
+    injections: pd.DataFrame  # scenario, period, (microgrid, bus) | p_kw, q_kvar
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -25,7 +37,7 @@ class Plan:
     """
 
     name: str
-    status: str  # "optimal" (within the gap asked for) or "time_limit"
+    status: str  # "optimal" (within the gap asked for), "time_limit" or "interrupted"
     method: str
     solver: str
     seconds: float
@@ -42,16 +54,36 @@ class Plan:
     substations: pd.DataFrame
     buses: pd.DataFrame
     lines: pd.DataFrame
+    edit: Edit | None = None
 
     @property
     def objective(self) -> float:
-        """Travel cost plus expected outage cost."""
-        return self.outage_cost + self.travel_cost
+        """The sum of `costs`: unless they were edited, travel plus expected outage cost."""
+        return sum(self.costs.values())
+
+    @property
+    def costs(self) -> dict[str, float]:
+        """The expected value of each named cost."""
+        return (
+            self.edit.costs
+            if self.edit
+            else {"travel": self.travel_cost, "outage": self.outage_cost}
+        )
+
+    @property
+    def edits(self) -> tuple[str, ...]:
+        """What was changed in the model, such as "reserve: added"."""
+        return tuple(map(": ".join, self.edit.changes.items())) if self.edit else ()
+
+    @property
+    def values(self) -> dict[str, np.ndarray]:
+        """The value of each expression that the edit put in `m.values`."""
+        return self.edit.values if self.edit else {}
 
     @property
     def gap(self) -> float:
         """The share of the objective that a better plan could save, at most."""
-        return (self.objective - self.bound) / self.objective if self.objective > 0 else 0.0
+        return (self.objective - self.bound) / abs(self.objective) if self.objective else 0.0
 
     @property
     def restored_percent(self) -> pd.Series:
@@ -73,15 +105,17 @@ class Plan:
         return {key: getattr(self, key) for key in keys.split()}
 
     def _described(self) -> dict[str, str]:
+        costs = ", ".join(f"{name} ${cost:,.0f}" for name, cost in self.costs.items())
         return {
             "Status": f"{self.status}, gap {self.gap:.4%}",
             "Objective": f"${self.objective:,.0f}",
             "Outage cost": f"${self.outage_cost:,.0f}",
             "Travel cost": f"${self.travel_cost:,.0f}",
+            **({"Edits": "; ".join(self.edits), "Edited costs": costs} if self.edits else {}),
             "Lower bound": f"${self.bound:,.0f}",
             "CUR": f"{self.cur:.1%}",
             "CO2": f"{self.co2_kg:,.0f} kg",
-            "Solved by": f"{self.method}, {self.solver}, {self.seconds:.1f} s",
+            "Solved by": f"{self.method}, {self.solver}",
         }
 
     def __repr__(self) -> str:

@@ -126,10 +126,12 @@ class _State:
         roots = op.bus.locate(microgrids, ["microgrid", "substation_bus"])
         self.supplying = roots[self.most_kw > 0]
         self.served_kw = op.demand_kw - op.shed_kw
-        self.generation_kw = bus_generation_kw(op)
+        # An edit's injections count as generation at their bus, or as load.
+        self.generation_kw = bus_generation_kw(op) + np.maximum(op.injected_kw, 0)
         self.spare_kw = _spare_generation(op)
         taken_kw = self.served_kw + total_at(op.p2h, op.bus.locate(case.hydrogen), count)
-        taken_kvar = op.demand_kvar - op.shed_kvar
+        taken_kw = taken_kw - np.minimum(op.injected_kw, 0)
+        taken_kvar = op.demand_kvar - op.shed_kvar - op.injected_kvar
         self.has_power = (taken_kw > _KW) | (abs(taken_kvar) > _KW)
         self.load_kva = taken_kw - self.generation_kw + 1j * (taken_kvar - op.generation_kvar)
         self.load_kva[..., roots] -= op.grid_kw + 1j * op.grid_kvar

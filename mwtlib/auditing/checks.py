@@ -6,10 +6,12 @@ import numpy as np
 
 from mwtlib.auditing.operation import Operation, numbers, total_at
 from mwtlib.auditing.physics import LAWS
-from mwtlib.auditing.routes import route_violations
+from mwtlib.auditing.routes import ROUTE_GROUPS, route_violations
 from mwtlib.auditing.tables import KW, Unreadable, arrays, exceeds
 from mwtlib.case import Case
 from mwtlib.plan import Plan
+
+GROUPS = (*ROUTE_GROUPS, *(law.__name__ for law in LAWS))
 
 
 def audit(case: Case, plan: Plan) -> list[str]:
@@ -17,11 +19,13 @@ def audit(case: Case, plan: Plan) -> list[str]:
 
     Tolerances are 1e-4 in kW, kvar and kg, 1e-7 p.u., and a millionth of each total.
     The audit shows that a plan is feasible and costs what it says, not that it is the cheapest.
+    Of an edited plan, it counts the injections and skips the groups that were replaced or deleted.
     """
-    found = route_violations(case, plan.routes)
+    waived = plan.edit.waived if plan.edit else ()
+    found = route_violations(case, plan.routes, waived)
     try:
         op = Operation(case, plan)
-        for check in (*LAWS, _totals, _restored):
+        for check in (*(law for law in LAWS if law.__name__ not in waived), _totals, _restored):
             found.extend(check(op))
     except Unreadable as fault:
         if str(fault) not in found:
@@ -49,7 +53,13 @@ def _totals(op: Operation) -> Iterator[str]:
     for name, value in true.items():
         if not abs(getattr(plan, name) - value) <= _slack(value):
             yield f"{name} is given as {getattr(plan, name):.9g}, but the tables give {value:.9g}"
-    objective = true["outage_cost"] + true["travel_cost"]
+    named, edited = dict(plan.costs), plan.edit.changes if plan.edit else {}
+    for name in "travel", "outage":
+        if not {f"cost {name}", f"{name}_cost", "parked_or_on_road"} & set(edited):
+            named[name] = true[f"{name}_cost"]
+    objective = sum(named.values())
+    if plan.edit and not abs(plan.objective - objective) <= _slack(objective):
+        yield f"the objective is {plan.objective:.9g}, but the tables give {objective:.9g}"
     if not plan.bound <= objective + _slack(objective):
         yield f"the bound, {plan.bound:.9g}, is above the plan's own cost, {objective:.9g}"
 

@@ -1,5 +1,6 @@
 """Routes as a reader types them, completed to a row for each unit and period and then checked."""
 
+from collections.abc import Container
 from typing import Any, NoReturn
 
 import pandas as pd
@@ -66,7 +67,7 @@ def _from_stays(case: Case, stays: pd.DataFrame) -> list[list[Any]]:
     return rows
 
 
-def complete_routes(case: Case, routes: pd.DataFrame) -> pd.DataFrame:
+def complete_routes(case: Case, routes: pd.DataFrame, waived: Container[str] = ()) -> pd.DataFrame:
     """A plan's routes, or a table of stays, as drivable routes with ids as text."""
     routes = pd.DataFrame(routes)
     if set(_COLUMNS) <= set(routes):
@@ -82,6 +83,6 @@ def complete_routes(case: Case, routes: pd.DataFrame) -> pd.DataFrame:
             f"Give unit, node, arrive, leave; or {', '.join(_COLUMNS)}",
         )
     complete = pd.DataFrame(rows, columns=_COLUMNS, dtype=object).astype({"period": int})
-    if reasons := route_violations(case, complete):
+    if reasons := route_violations(case, complete, waived):
         raise CaseError(*(Problem("routes", reason, "Change that route") for reason in reasons))
     return complete

@@ -33,6 +33,7 @@ class Operation:
             "buses", self.bus, "shed_kw", "shed_kvar", "generation_kvar", "v_pu"
         )
         self.flow_kw, self.flow_kvar = self._read("lines", self.line, "p_kw", "q_kvar")
+        self.injected_kw, self.injected_kvar = self._injections()
 
         routes = in_order(case, plan.routes)
         by_unit = len(self.unit), case.periods
@@ -50,6 +51,14 @@ class Operation:
 
     def _read(self, table: str, things: Axis, *columns: str) -> list[np.ndarray]:
         return arrays(table, getattr(self.plan, table), self.over(things), list(columns))
+
+    def _injections(self) -> list[np.ndarray]:
+        if self.plan.edit is None:
+            return [np.zeros(1)] * 2
+        table = self.plan.edit.injections
+        places = Axis(table[["microgrid", "bus"]].drop_duplicates().astype(object))
+        found = arrays("injections", table, self.over(places), ["p_kw", "q_kvar"])
+        return [total_at(values, self.bus.locate(places.keys), len(self.bus)) for values in found]
 
     def _profiles(self) -> list[np.ndarray]:
         """Load factors and prices, as (period, bus)."""

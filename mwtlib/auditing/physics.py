@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from mwtlib.auditing.operation import Operation, numbers, total_at
-from mwtlib.auditing.tables import exceeds, outside
+from mwtlib.auditing.tables import KW, exceeds, outside
 
 _SQUARED_PU = 2e-7  # the tolerance on squared voltages, which is 1e-7 p.u.
 
 
-def unit_output(op: Operation) -> Iterator[str]:
+def unit_capacity(op: Operation) -> Iterator[str]:
     """Eq. (34): a unit supplies only while it is connected, and at most its capacity."""
     limit = numbers(op.case.fleet, "capacity_kw") * (op.unit_bus >= 0)
     yield from outside("a unit's output (kW)", op.unit_kw, 0, limit, op.over(op.unit))
@@ -45,7 +45,7 @@ def shedding(op: Operation) -> Iterator[str]:
         yield from exceeds("shed load (kvar) is out of proportion", miss, axes)
 
 
-def substations(op: Operation) -> Iterator[str]:
+def substation_limits(op: Operation) -> Iterator[str]:
     """Eqs. (18)-(19): a substation only supplies."""
     microgrids, axes = op.case.microgrids, op.over(op.microgrid)
     most_kw, most_kvar = (
@@ -56,21 +56,26 @@ def substations(op: Operation) -> Iterator[str]:
     yield from outside("a substation's supply (kvar)", op.grid_kvar, 0, most_kvar, axes)
 
 
-def balances(op: Operation) -> Iterator[str]:
-    """Eqs. (14)-(15) and (20): what reaches a bus is used there or flows on."""
-    count, axes = len(op.bus), op.over(op.bus)
-    source, sink = line_end_buses(op)
-    root = op.bus.locate(op.case.microgrids, ["microgrid", "substation_bus"])
-    electrolysis = total_at(op.p2h, op.bus.locate(op.case.hydrogen), count)
-    real = bus_generation_kw(op) - electrolysis - op.demand_kw + op.shed_kw
-    reactive = op.generation_kvar - op.demand_kvar + op.shed_kvar
-    for name, local, grid, flow in (
-        ("real balance (kW)", real, op.grid_kw, op.flow_kw),
-        ("reactive balance (kvar)", reactive, op.grid_kvar, op.flow_kvar),
-    ):
-        net = local + total_at(flow, sink, count) - total_at(flow, source, count)
-        net[..., root] += grid
-        yield from exceeds(f"the {name} is off", abs(net), axes)
+def real_balance(op: Operation) -> Iterator[str]:
+    """Eqs. (14) and (20): what reaches a bus is used there or flows on."""
+    electrolysis = total_at(op.p2h, op.bus.locate(op.case.hydrogen), len(op.bus))
+    local = bus_generation_kw(op) + op.injected_kw - electrolysis - op.demand_kw + op.shed_kw
+    return _balance(op, "real balance (kW)", local, op.grid_kw, op.flow_kw)
+
+
+def reactive_balance(op: Operation) -> Iterator[str]:
+    """Eq. (15)."""
+    local = op.generation_kvar + op.injected_kvar - op.demand_kvar + op.shed_kvar
+    return _balance(op, "reactive balance (kvar)", local, op.grid_kvar, op.flow_kvar)
+
+
+def _balance(
+    op: Operation, name: str, local: np.ndarray, grid: np.ndarray, flow: np.ndarray
+) -> Iterator[str]:
+    (source, sink), count = line_end_buses(op), len(op.bus)
+    net = local + total_at(flow, sink, count) - total_at(flow, source, count)
+    net[..., op.bus.locate(op.case.microgrids, ["microgrid", "substation_bus"])] += grid
+    yield from exceeds(f"the {name} is off", abs(net), op.over(op.bus))
 
 
 def power_factor(op: Operation) -> Iterator[str]:
@@ -106,19 +111,20 @@ def voltages(op: Operation) -> Iterator[str]:
     yield from exceeds(rule, abs(miss) * lines_in_service(op), op.over(op.line), _SQUARED_PU)
 
 
-def tanks(op: Operation) -> Iterator[str]:
+def hydrogen_balance(op: Operation) -> Iterator[str]:
     """Eqs. (28)-(30): a tank gains what is electrolysed and loses what is burnt."""
     stores, axes = op.case.hydrogen, op.over(op.store)
     made = op.p2h * numbers(stores, "p2h_efficiency") * numbers(stores, "p2h_kg_per_kwh")
     burnt = op.h2p / (numbers(stores, "h2p_efficiency") * numbers(stores, "h2p_kwh_per_kg"))
     gain = np.diff(op.level - numbers(stores, "initial_kg"), axis=1, prepend=0)
     miss = abs(gain - op.case.hours * (made - burnt))
-    yield from exceeds("the tank balance (kg) is off", miss, axes)
+    tolerance = KW + 1e-15 * op.level  # a huge tank has no digits left for grams
+    yield from exceeds("the tank balance (kg) is off", miss, axes, tolerance)
     low, high = numbers(stores, "min_kg"), numbers(stores, "max_kg")
     yield from outside("a tank's level (kg)", op.level, low, high, axes)
 
 
-def modes(op: Operation) -> Iterator[str]:
+def hydrogen_modes(op: Operation) -> Iterator[str]:
     """Eqs. (31)-(33): a store charges or discharges, within its ratings, and never both."""
     stores, axes = op.case.hydrogen, op.over(op.store)
     yield from outside("an electrolyser (kW)", op.p2h, 0, numbers(stores, "p2h_kw"), axes)
@@ -127,17 +133,19 @@ def modes(op: Operation) -> Iterator[str]:
     yield from exceeds("charging and discharging (kW) overlap", both, axes)
 
 
+# Each is named for the model's group that it checks.
 LAWS = (
-    unit_output,
+    unit_capacity,
     wind_limit,
     shedding,
-    substations,
-    balances,
+    substation_limits,
+    real_balance,
+    reactive_balance,
     power_factor,
     line_limits,
     voltages,
-    tanks,
-    modes,
+    hydrogen_balance,
+    hydrogen_modes,
 )
 
 

@@ -1,6 +1,6 @@
 """The first stage, eqs. (2)-(9): can the units drive these routes?"""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -10,8 +10,10 @@ from mwtlib.auditing.tables import Axis, Unreadable, period_axis, row_order
 from mwtlib.case import Case
 from mwtlib.roads import TravelTimes, travel_times
 
+ROUTE_GROUPS = ("depots", "travel_times", "parking_room", "connections")
 
-def route_violations(case: Case, routes: pd.DataFrame) -> list[str]:
+
+def route_violations(case: Case, routes: pd.DataFrame, waived: Container[str] = ()) -> list[str]:
     """Why `routes`, in the form of `Plan.routes`, cannot be driven; nothing if they can."""
     try:
         routes = in_order(case, routes)
@@ -25,12 +27,14 @@ def route_violations(case: Case, routes: pd.DataFrame) -> list[str]:
             f"unit {unit} parks at node {node} in period {period}, but that node is not a stop"
             for unit, period, node in strangers[["unit", "period", "node"]].to_numpy()
         ]
-    return [
-        *_starts(case, routes),
-        *_trips(times, parked),
-        *_parking(case, parked),
-        *_connections(case, routes),
-    ]
+    checks = (
+        _starts(case, routes),
+        _trips(times, parked),
+        _parking(case, parked),
+        _connections(case, routes),
+    )
+    standing = (c for name, c in zip(ROUTE_GROUPS, checks, strict=True) if name not in waived)
+    return [reason for check in standing for reason in check]
 
 
 def in_order(case: Case, routes: pd.DataFrame) -> pd.DataFrame:

@@ -14,15 +14,16 @@ import pandas as pd
 from mwtlib.errors import CaseError, Problem
 from mwtlib.io.cells import unprotect
 from mwtlib.io.csv_writing import csv_pieces
-from mwtlib.io.folders import FolderKind
+from mwtlib.io.folders import FolderKind, one_save
 from mwtlib.io.text import read_text
-from mwtlib.plan import Plan
+from mwtlib.plan import Edit, Plan
 from mwtlib.validation.wording import quoted
 
-FORMAT = 1
+# Only an edited plan needs format 2. A release that knows no edits must refuse it, not misread it.
+_PLAIN, _EDITED = 1, 2
 _TABLES = [field.name for field in fields(Plan) if field.type is pd.DataFrame]
-_SCALARS = {field.name: field.type for field in fields(Plan) if field.name not in _TABLES}
-_FOLDER = FolderKind("plan", "plan.json", tuple(f"{name}.csv" for name in _TABLES))
+_SCALARS = {field.name: field.type for field in fields(Plan) if field.type in (str, float)}
+_FOLDER = FolderKind("plan", "plan.json", tuple(f"{name}.csv" for name in (*_TABLES, "injections")))
 _DAMAGE = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError)
 _MEND = "Restore the file as it was saved, or solve and save again"
 
@@ -40,9 +41,12 @@ def save_plan(plan: Plan, folder: str | os.PathLike[str]) -> None:
     """
     frames = {name: getattr(plan, name) for name in _TABLES}
     scalars = plan.summary() | {name: getattr(plan, name) for name in _SCALARS}
+    edit = plan.edit
+    frames |= {"injections": edit.injections} if edit else {}
     index = {
-        "format": FORMAT,
+        "format": _EDITED if edit else _PLAIN,
         **{name: _for_json(value) for name, value in scalars.items()},
+        **({"edit": _edit_for_json(edit)} if edit else {}),
         "tables": {name: _layout(frame) for name, frame in frames.items()},
     }
     files: dict[str, Iterable[bytes]] = {f"{n}.csv": csv_pieces(f) for n, f in frames.items()}
@@ -53,16 +57,24 @@ def save_plan(plan: Plan, folder: str | os.PathLike[str]) -> None:
 def load_plan(folder: str | os.PathLike[str]) -> Plan:
     """Read a plan that `save_plan` or `mwtlib solve --out` wrote."""
     path = Path(folder).expanduser() / _FOLDER.index
+    with one_save(path):
+        return _load(path)
+
+
+def _load(path: Path) -> Plan:
     text = read_text(path)
     try:
         index = json.loads(text)
         version = index["format"]
-        if version == FORMAT:
+        if version in (_PLAIN, _EDITED):
             parts = {name: _from_json(index[name], kind) for name, kind in _SCALARS.items()}
-            layouts = {name: index["tables"][name] for name in _TABLES}
+            edit = _edit_from_json(index["edit"]) if version == _EDITED else None
+            layouts = {
+                name: index["tables"][name] for name in _TABLES + ["injections"] * bool(edit)
+            }
     except _DAMAGE as error:
         raise _damaged(path, error) from None
-    if version != FORMAT:
+    if version not in (_PLAIN, _EDITED):
         message = f"format {quoted(version)} is not known to this version of mwtlib"
         raise CaseError(Problem(str(path), message, "Upgrade mwtlib"))
     for name, layout in layouts.items():
@@ -70,7 +82,29 @@ def load_plan(folder: str | os.PathLike[str]) -> Plan:
             parts[name] = _table(path.with_name(f"{name}.csv"), layout)
         except (*_DAMAGE, OSError) as error:
             raise _damaged(path.with_name(f"{name}.csv"), error) from None
+    if edit:
+        parts["edit"] = Edit(**edit, injections=parts.pop("injections"))
     return Plan(**parts)
+
+
+def _edit_for_json(edit: Edit) -> dict[str, Any]:
+    values = {
+        name: {"shape": value.shape, "entries": list(map(_for_json, value.ravel()))}
+        for name, value in edit.values.items()
+    }
+    return {"changes": edit.changes, "waived": edit.waived, "costs": edit.costs, "values": values}
+
+
+def _edit_from_json(saved: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "changes": {name: _from_json(verb, str) for name, verb in saved["changes"].items()},
+        "waived": tuple(_from_json(name, str) for name in saved["waived"]),
+        "costs": {name: float(cost) for name, cost in saved["costs"].items()},
+        "values": {
+            name: np.array(value["entries"], float).reshape(value["shape"])
+            for name, value in saved["values"].items()
+        },
+    }
 
 
 def _damaged(path: Path, error: Exception) -> CaseError:
@@ -106,22 +140,22 @@ def _table(path: Path, layout: dict[str, Any]) -> pd.DataFrame:
     frame = pd.read_csv(
         path,
         encoding="utf-8-sig",
-        dtype=kinds | dict.fromkeys(texts, "category"),
+        dtype=kinds | dict.fromkeys(texts, object),
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
+        **({"float_precision": "round_trip"} if pd.__version__ < "3" else {}),  # 3 always is exact
     )
     if list(frame) != list(kinds) or not frame.index.equals(pd.RangeIndex(len(frame))):
         raise ValueError(f"its columns are not {', '.join(kinds)}")
     if len(frame) != layout["rows"]:
         raise ValueError(f"it has {len(frame):,} rows in place of {layout['rows']}")
     for name in texts:
-        ids = frame[name].cat.rename_categories(unprotect)
+        ids = frame[name].astype("category").cat.rename_categories(unprotect)
         if not isinstance(kinds[name], list):
             values = np.array([*ids.cat.categories, None], dtype=object)[ids.cat.codes]
-            frame[name] = pd.Series(values, dtype=kinds[name])
+            frame[name] = pd.Series(values, dtype=object)
         elif unknown := set(ids.cat.categories) - set(kinds[name]):
             raise ValueError(f"column {name} holds the unknown id {quoted(min(unknown))}")
         else:
-            frame[name] = ids.cat.set_categories(kinds[name])
+            frame[name] = ids.cat.set_categories(pd.Index(kinds[name], dtype=object))
     return frame

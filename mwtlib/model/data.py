@@ -1,15 +1,18 @@
 """A case and its decisions as plain arrays.
 
-Axes: S scenarios, T periods, G microgrids, B buses, L lines, H stores, I sites, K stops, U units.
+Axes: S scenarios, T periods, G microgrids, B buses, L lines, H stores, I sites, K stops, U units,
+C classes of units.
 """
 
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Container, Hashable, Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from mwtlib.case import Case
+from mwtlib.plan import Edit
 from mwtlib.roads import travel_times
 from mwtlib.wind import wind_scenarios
 
@@ -96,10 +99,35 @@ class Data:
     sites: Sites
     stops: Stops
     units: Units
+    classes: list[np.ndarray]  # the units of each class, which are alike in all but name and depot
 
     @property
     def periods(self) -> int:
         return self.case.periods
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """(C,): the number of units in each class."""
+        return np.array([len(units) for units in self.classes], dtype=int)
+
+    @property
+    def leaders(self) -> np.ndarray:
+        """(C,): a unit of each class."""
+        return np.array([units[0] for units in self.classes], dtype=int)
+
+    @property
+    def starts(self) -> np.ndarray:
+        """(C, K): the units that begin at each stop."""
+        at_depot = np.eye(len(self.stops.names))[self.units.depot]
+        return np.reshape([at_depot[u].sum(axis=0) for u in self.classes], (-1, at_depot.shape[1]))
+
+    def with_classes(self, apart: Container[int] = ()) -> "Data":
+        """Pool the units that are alike, but for those that must stand `apart`."""
+        units, classes = self.units, defaultdict(list)
+        kinds = zip(units.is_wind, units.capacity_kw, units.travel_cost, strict=True)
+        for unit, kind in enumerate(kinds):
+            classes[unit if unit in apart else kind].append(unit)
+        return replace(self, classes=[np.array(members) for members in classes.values()])
 
 
 @dataclass(frozen=True)
@@ -120,6 +148,7 @@ class Operation:
     unit_kw: np.ndarray  # (S, T, U)
     p2h_kw: np.ndarray  # (S, T, H)
     h2p_kw: np.ndarray  # (S, T, H)
+    gained_kg: np.ndarray  # (S, T, H), since the start
     substation_kw: np.ndarray  # (S, T, G)
     substation_kvar: np.ndarray  # (S, T, G)
     shed_kw: np.ndarray  # (S, T, B)
@@ -135,13 +164,15 @@ class Operation:
 
 @dataclass(frozen=True)
 class Answer:
-    """What a method hands back."""
+    """Both stages, and what an edit adds to them."""
 
     schedule: Schedule
     operation: Operation
-    bound: float
+    edit: Edit | None = None
 
     def cost(self, data: Data) -> float:
+        if self.edit:
+            return sum(self.edit.costs.values())
         outage = data.probability @ self.operation.scenario_costs(data)
         return self.schedule.travel_cost(data) + float(outage)
 
@@ -245,4 +276,19 @@ def from_case(case: Case) -> Data:
             travel_cost=_floats(fleet.travel_cost_per_period),
             co2_kg_per_kwh=_floats(fleet.co2_kg_per_kwh),
         ),
+        classes=[],
+    ).with_classes()
+
+
+def schedule_of(data: Data, routes: pd.DataFrame) -> Schedule:
+    """A table in the form of `Plan.routes`, as numbers."""
+    case = data.case
+    stop, site = np.full((2, len(data.units.depot), data.periods), -1)
+    parked, connected = routes.dropna(subset="node"), routes.dropna(subset="bus")
+    stop[positions(parked.unit, case.fleet.unit), parked.period - 1] = positions(
+        parked.node, data.stops.names
     )
+    site[positions(connected.unit, case.fleet.unit), connected.period - 1] = positions(
+        _bus_of(case, connected), data.sites.bus
+    )
+    return Schedule(stop, site)

@@ -1,8 +1,11 @@
 """The paper's equations (1)-(37), one function for each group, to be read beside the paper.
 
+Change a function here, and `solve` solves what you wrote. docs/model.md lists where this reading
+departs from the print.
+
 First-stage variables have a row for each period. Second-stage variables have a row for each
-scenario and period (S · T). Where columns run over two axes, the unit is the outer one.
-docs/model.md lists where this reading departs from the print.
+scenario and period (S · T). Units that are alike may form a class (C), and α, β, γ and ψ then add
+up its units. Where columns run over two axes, the class is the outer one.
 """
 
 from dataclasses import dataclass
@@ -12,22 +15,38 @@ import numpy as np
 from scipy import sparse
 
 from mwtlib.model.data import Data
-from mwtlib.model.grid import summing
+from mwtlib.model.solver.program import summing
+
+# The groups, in the order in which they enter the model. Each names a function below.
+FIRST_STAGE = ("travel_times", "depots", "parking_room", "parked_or_on_road", "connections")
+SECOND_STAGE = (
+    "real_balance",
+    "reactive_balance",
+    "shedding",
+    "substation_limits",
+    "power_factor",
+    "line_limits",
+    "voltages",
+    "hydrogen_balance",
+    "hydrogen_modes",
+    "unit_capacity",
+    "wind_limit",
+)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Decisions:
     """Eqs. (2) and (11)-(13)."""
 
-    parked: cp.Variable  # (T, U · K), α
-    connected: cp.Variable  # (T, U · I), β
-    on_road: cp.Variable  # (T, U), γ
-    output: cp.Variable  # (S · T, U · I), ψ in kW
+    parked: cp.Variable  # (T, C · K), α
+    connected: cp.Variable  # (T, C · I), β
+    on_road: cp.Variable  # (T, C), γ
+    output: cp.Variable  # (S · T, C · I), ψ in kW
     p2h: cp.Variable  # (S · T, H), kW
     h2p: cp.Variable  # (S · T, H), kW
     charging: cp.Variable  # (S · T, H), μ of P2H
     burning: cp.Variable  # (S · T, H), μ of H2P
-    level: cp.Variable  # (S · T, H), E at the end of the period, in kg
+    gained: cp.Variable  # (S · T, H), E at the end of the period less the initial E, in kg
     substation_kw: cp.Variable  # (S · T, G)
     substation_kvar: cp.Variable  # (S · T, G)
     shed_kw: cp.Variable  # (S · T, B)
@@ -36,27 +55,30 @@ class Decisions:
     volt: cp.Variable  # (S · T, B), squared voltage, scaled as in data.Buses
     flow_kw: cp.Variable  # (S · T, L)
     flow_kvar: cp.Variable  # (S · T, L)
+    injected_kw: cp.Expression | float = 0.0  # (S · T, B), from `Model.inject`
+    injected_kvar: cp.Expression | float = 0.0
 
 
 def declare(data: Data) -> Decisions:
     periods, rows = data.periods, len(data.probability) * data.periods
-    units, sites, stops = len(data.units.depot), len(data.sites.bus), len(data.stops.names)
+    classes, sites, stops = len(data.classes), len(data.sites.bus), len(data.stops.names)
     stores, grids = len(data.stores.bus), len(data.substations.bus)
     buses, lines = len(data.buses.microgrid), len(data.lines.start)
 
-    def binary(*shape: int) -> cp.Variable:
-        return cp.Variable(shape, integer=True, bounds=[0, 1])
+    def count(places: int) -> cp.Variable:
+        most = np.tile(data.sizes.repeat(places), (periods, 1))
+        return cp.Variable(most.shape, integer=True, bounds=[0, most])
 
     return Decisions(
-        parked=binary(periods, units * stops),
-        connected=binary(periods, units * sites),
-        on_road=binary(periods, units),
-        output=cp.Variable((rows, units * sites), nonneg=True),
+        parked=count(stops),
+        connected=count(sites),
+        on_road=cp.Variable((periods, classes), nonneg=True),
+        output=cp.Variable((rows, classes * sites), nonneg=True),
         p2h=cp.Variable((rows, stores), nonneg=True),
         h2p=cp.Variable((rows, stores), nonneg=True),
-        charging=binary(rows, stores),
-        burning=binary(rows, stores),
-        level=cp.Variable((rows, stores)),
+        charging=cp.Variable((rows, stores), integer=True, bounds=[0, 1]),
+        burning=cp.Variable((rows, stores), integer=True, bounds=[0, 1]),
+        gained=cp.Variable((rows, stores)),
         substation_kw=cp.Variable((rows, grids), nonneg=True),
         substation_kvar=cp.Variable((rows, grids), nonneg=True),
         shed_kw=cp.Variable((rows, buses), nonneg=True),
@@ -79,22 +101,15 @@ def _at_buses(data: Data, bus: np.ndarray) -> sparse.csr_array:
 
 
 def _over_units(
-    data: Data, matrix: sparse.csr_array, which: np.ndarray | None = None
+    data: Data, matrix: sparse.csr_array, which: np.ndarray | bool = True
 ) -> sparse.csr_array:
-    """Apply a matrix to each unit's columns, and add up the units (or `which` of them)."""
-    weights = np.ones(len(data.units.depot)) if which is None else which.astype(float)
-    return sparse.csr_array(sparse.kron(weights[:, None], matrix))
+    """Apply a matrix to each class's columns, and add up the classes (or `which` of them)."""
+    return sparse.csr_array(sparse.kron((np.ones(len(data.classes)) * which)[:, None], matrix))
 
 
 def _leaving(data: Data) -> sparse.csr_array:
     """(L, B): 1 where a line starts, -1 where it ends."""
     return _at_buses(data, data.lines.start) - _at_buses(data, data.lines.end)
-
-
-def by_unit(data: Data, places: int) -> sparse.csr_array:
-    """(U · places, U): adds up each unit's columns."""
-    units = len(data.units.depot)
-    return summing(np.arange(units).repeat(places), units)
 
 
 def generation_kw(data: Data, x: Decisions) -> cp.Expression:
@@ -103,14 +118,22 @@ def generation_kw(data: Data, x: Decisions) -> cp.Expression:
     return from_units + x.h2p @ _at_buses(data, data.stores.bus)
 
 
-def total_cost(data: Data, x: Decisions) -> cp.Expression:
-    """Eqs. (1) and (10): Σ δ γ + Σ π (a + b) p_out Δt, in dollars."""
-    weight = np.kron(data.probability[:, None], data.buses.shed_cost)
-    return cp.sum(x.on_road @ data.units.travel_cost) + cp.sum(cp.multiply(weight, x.shed_kw))
+def travel_cost(data: Data, x: Decisions) -> cp.Expression:
+    """Eq. (1): Σ δ γ, in dollars."""
+    return cp.sum(x.on_road @ data.units.travel_cost[data.leaders])
+
+
+def outage_cost(data: Data, x: Decisions) -> cp.Expression:
+    """Eq. (10): Σ (a + b) p_out Δt in each scenario, in dollars."""
+    dollars = cp.sum(cp.multiply(_everywhere(data, data.buses.shed_cost), x.shed_kw), axis=1)
+    return cp.sum(cp.reshape(dollars, (-1, data.periods), order="C"), axis=1)
 
 
 def travel_times(data: Data, x: Decisions) -> list[cp.Constraint]:
-    """Eq. (3): a unit parked at k is not at j until trip(k, j) periods have passed between."""
+    """Eq. (3): a unit parked at k is not at j until trip(k, j) periods have passed between.
+
+    This is the form of `method="full"`. The other methods say the same with `flows.travel_flows`.
+    """
     first = len(data.stops.names) * np.arange(len(data.units.depot))[:, None]
     constraints = []
     for lag in range(1, data.periods):
@@ -122,8 +145,7 @@ def travel_times(data: Data, x: Decisions) -> list[cp.Constraint]:
 
 def depots(data: Data, x: Decisions) -> list[cp.Constraint]:
     """Eq. (4): each unit begins at its own depot."""
-    at_depot = np.eye(len(data.stops.names))[data.units.depot]
-    return [x.parked[0] == at_depot.ravel()]
+    return [x.parked[0] == data.starts.ravel()]
 
 
 def parking_room(data: Data, x: Decisions) -> list[cp.Constraint]:
@@ -135,14 +157,17 @@ def parking_room(data: Data, x: Decisions) -> list[cp.Constraint]:
 
 def parked_or_on_road(data: Data, x: Decisions) -> list[cp.Constraint]:
     """Eqs. (6) and (9): a unit is at one stop, or on the road."""
-    return [x.on_road == 1 - x.parked @ by_unit(data, len(data.stops.names))]
+    by_class = summing(
+        np.arange(len(data.classes)).repeat(len(data.stops.names)), len(data.classes)
+    )
+    return [x.on_road + x.parked @ by_class == np.tile(data.sizes, (data.periods, 1))]
 
 
 def connections(data: Data, x: Decisions) -> list[cp.Constraint]:
     """Eqs. (7)-(8): a unit connects to at most one of the sites at the stop where it is parked."""
     at_stop = summing(data.sites.stop, len(data.stops.names))
-    for_each_unit = sparse.kron(sparse.eye_array(len(data.units.depot)), at_stop, format="csr")
-    return [x.connected @ for_each_unit <= x.parked]
+    for_each_class = sparse.kron(sparse.eye_array(len(data.classes)), at_stop, format="csr")
+    return [x.connected @ for_each_class <= x.parked]
 
 
 def real_balance(data: Data, x: Decisions) -> list[cp.Constraint]:
@@ -150,14 +175,16 @@ def real_balance(data: Data, x: Decisions) -> list[cp.Constraint]:
     injection = generation_kw(data, x) - x.p2h @ _at_buses(data, data.stores.bus)
     from_grid = x.substation_kw @ _at_buses(data, data.substations.bus)
     served = _everywhere(data, data.buses.demand_kw) - x.shed_kw
-    return [x.flow_kw @ _leaving(data) == injection + from_grid - served]
+    return [x.flow_kw @ _leaving(data) == injection + x.injected_kw + from_grid - served]
 
 
 def reactive_balance(data: Data, x: Decisions) -> list[cp.Constraint]:
     """Eq. (15): the same in kvar."""
     from_grid = x.substation_kvar @ _at_buses(data, data.substations.bus)
     served = _everywhere(data, data.buses.demand_kvar) - x.shed_kvar
-    return [x.flow_kvar @ _leaving(data) == x.generation_kvar + from_grid - served]
+    return [
+        x.flow_kvar @ _leaving(data) == x.generation_kvar + x.injected_kvar + from_grid - served
+    ]
 
 
 def shedding(data: Data, x: Decisions) -> list[cp.Constraint]:
@@ -217,11 +244,10 @@ def hydrogen_balance(data: Data, x: Decisions) -> list[cp.Constraint]:
     made = cp.multiply(_everywhere(data, stores.kg_per_kwh_in), x.p2h)  # kg/h
     burnt = cp.multiply(_everywhere(data, stores.kg_per_kwh_out), x.h2p)
     previous = sparse.kron(sparse.eye_array(scenarios), np.eye(data.periods, k=-1), format="csr")
-    initial = _everywhere(data, np.outer(np.arange(data.periods) == 0, stores.initial_kg))
     return [
-        x.level == previous @ x.level + initial + data.case.hours * (made - burnt),
-        x.level >= _everywhere(data, stores.min_kg),
-        x.level <= _everywhere(data, stores.max_kg),
+        x.gained == previous @ x.gained + data.case.hours * (made - burnt),
+        x.gained >= _everywhere(data, stores.min_kg - stores.initial_kg),
+        x.gained <= _everywhere(data, stores.max_kg - stores.initial_kg),
     ]
 
 
@@ -236,13 +262,13 @@ def hydrogen_modes(data: Data, x: Decisions) -> list[cp.Constraint]:
 
 def unit_capacity(data: Data, x: Decisions) -> list[cp.Constraint]:
     """Eq. (34): ψ ≤ W β."""
-    capacity = _everywhere(data, data.units.capacity_kw.repeat(len(data.sites.bus)))
+    capacity = _everywhere(data, data.units.capacity_kw[data.leaders].repeat(len(data.sites.bus)))
     return [x.output <= cp.multiply(capacity, cp.vstack([x.connected] * len(data.probability)))]
 
 
 def wind_limit(data: Data, x: Decisions) -> list[cp.Constraint]:
     """Eq. (35): ξ caps the wind units at each site, in each microgrid, or one by one."""
-    sites, is_wind = data.sites, data.units.is_wind
+    sites, is_wind = data.sites, data.units.is_wind[data.leaders]
     wind_kw = data.wind_kw.reshape(-1, data.wind_kw.shape[2])
     if data.case.wind_limit == "microgrid":
         in_microgrid = summing(sites.microgrid, wind_kw.shape[1])
@@ -251,20 +277,4 @@ def wind_limit(data: Data, x: Decisions) -> list[cp.Constraint]:
     if data.case.wind_limit == "site":
         return [x.output @ _over_units(data, sparse.eye_array(len(sites.bus)), is_wind) <= site_kw]
     turbines = np.flatnonzero(is_wind.repeat(len(sites.bus)))
-    return [x.output @ summing(turbines, x.output.shape[1]).T <= np.tile(site_kw, is_wind.sum())]
-
-
-FIRST_STAGE = (travel_times, depots, parking_room, parked_or_on_road, connections)
-SECOND_STAGE = (
-    real_balance,
-    reactive_balance,
-    shedding,
-    substation_limits,
-    power_factor,
-    line_limits,
-    voltages,
-    hydrogen_balance,
-    hydrogen_modes,
-    unit_capacity,
-    wind_limit,
-)
+    return [x.output[:, turbines] <= np.kron(data.sizes[is_wind], site_kw)]

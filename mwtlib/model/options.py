@@ -1,45 +1,56 @@
 """What the caller asked of one solve, and its clock."""
 
-import sys
 import time
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from math import inf
+from numbers import Real
 
-import numpy as np
+from mwtlib.errors import SolveError
 
-from mwtlib.model.backend import Search, Watch
-
-if TYPE_CHECKING:
-    import cvxpy as cp
-
-    from mwtlib.model.rules import Variables
-
-Rules = Callable[["Variables"], "Iterable[cp.Constraint] | cp.Constraint"]
-
+METHODS = ("auto", "full", "compact", "decomposed")
+SOLVERS = ("SCIP", "HIGHS")
 ROUNDING = 1e-6  # the solvers' precision: a smaller relative gap cannot be proved
-_QUIET_SECONDS = 10.0
-_REPORT_SECONDS = 3.0
 
 
-@dataclass
+class InfeasibleError(SolveError):
+    """A program has no solution."""
+
+
+class NumericalError(SolveError):
+    """A solver's answer did not hold up."""
+
+
+class UnboundedError(SolveError):
+    """A program's cost can fall without end."""
+
+
+class OutOfTimeError(SolveError):
+    """Time ended before the solver had any solution."""
+
+    def __str__(self) -> str:
+        return "No plan was found within the time limit. Allow more time, or set no limit."
+
+
+@dataclass(frozen=True)
 class Options:
+    """The arguments of `solve`, with their defaults."""
+
+    method: str = "auto"
     solver: str = "SCIP"
-    gap: float = 0.0
-    time_limit: float = np.inf
-    rules: Rules | None = None
-    progress: bool | None = False
-    started: float = field(default_factory=time.perf_counter)
-    _reported: float = -np.inf
-    _bound: float = 0.0
+    gap: float = 1e-4
+    time_limit: float | None = None
 
-    @property
-    def seconds(self) -> float:
-        return time.perf_counter() - self.started
-
-    @property
-    def seconds_left(self) -> float:
-        return self.time_limit - self.seconds
+    def __post_init__(self) -> None:
+        method, solver, gap, limit = self.method, self.solver, self.gap, self.time_limit
+        if method not in METHODS:
+            raise ValueError(f"Unknown method {method!r}. Choose from: {', '.join(METHODS)}.")
+        if str(solver).upper() not in SOLVERS:
+            raise ValueError(f"Unknown solver {solver!r}. Choose from: {', '.join(SOLVERS)}.")
+        if not (isinstance(gap, Real) and 0 <= gap < 1):
+            raise ValueError(f"The gap is a share from 0 to below 1, such as 1e-4, not {gap!r}.")
+        if limit is not None and not (isinstance(limit, Real) and limit > 0):
+            raise ValueError(f"The time limit is a positive number of seconds, not {limit!r}.")
+        object.__setattr__(self, "solver", solver.upper())
 
     @property
     def inner_gap(self) -> float:
@@ -47,21 +58,33 @@ class Options:
         return max(0.98 * self.gap, ROUNDING / 10)
 
     def proves(self, cost: float, bound: float) -> bool:
-        return cost - bound <= max(self.gap, ROUNDING) * cost + ROUNDING
+        return cost < inf and cost - bound <= max(self.gap, ROUNDING) * abs(cost) + ROUNDING
 
-    def search(self, gap: float, *, lean: bool, watch: Watch | None = None) -> Search:
-        """The terms for one call of the solver."""
-        watch = None if self.progress is False else watch or self.report
-        return Search(self.solver, gap, lambda: self.seconds_left, lean, watch, bool(self.progress))
 
-    def report(self, cost: float, bound: float) -> None:
-        """Show how far the proof has come: from the start if asked, else once it takes long."""
-        now, self._bound = self.seconds, max(self._bound, bound)
-        quiet = _QUIET_SECONDS if self.progress is None else 0 if self.progress else np.inf
-        if now < max(quiet, self._reported + _REPORT_SECONDS):
-            return
-        self._reported = now
-        best = "no plan yet"
-        if 0 < cost < np.inf:
-            best = f"best ${cost:,.0f}  gap {max(1 - self._bound / cost, 0):.3%}"
-        print(f"{now:6.1f} s  bound ${self._bound:,.0f}  {best}", file=sys.stderr, flush=True)
+@dataclass
+class Clock:
+    """Two deadlines, in seconds from the start: for the search, and for dispatching its routes."""
+
+    search_ends: float = inf
+    work_ends: float = inf
+    started: float = field(default_factory=time.perf_counter)
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self.started
+
+    @property
+    def search_left(self) -> float:
+        return self.search_ends - self.seconds
+
+    @property
+    def work_left(self) -> float:
+        return self.work_ends - self.seconds
+
+    def reserve(self, seconds: float) -> None:
+        """End the search early enough for a dispatch that takes this long."""
+        self.search_ends = min(self.search_ends, self.work_ends - seconds)
+
+    def check(self) -> None:
+        if self.work_left <= 0:
+            raise OutOfTimeError

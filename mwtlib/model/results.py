@@ -4,21 +4,28 @@ import numpy as np
 import pandas as pd
 
 from mwtlib.auditing import audit
-from mwtlib.errors import SolveError
 from mwtlib.model.data import Answer, Data, Schedule
-from mwtlib.model.grid import summing
-from mwtlib.model.options import ROUNDING, Options
+from mwtlib.model.options import ROUNDING, NumericalError
+from mwtlib.model.solver.program import summing
+from mwtlib.model.solver.search import Search
 from mwtlib.plan import Plan
 
 
+def _ids(values: object) -> pd.Series:
+    """Text as objects, so that a plan is the same under pandas 2 and 3."""
+    return pd.Series(np.array(values, dtype=object), dtype=object)
+
+
 def _routes(data: Data, schedule: Schedule) -> pd.DataFrame:
-    def named(names: object, numbers: np.ndarray) -> np.ndarray:
-        return np.append(np.array(names, dtype=object), [None])[numbers.ravel()]  # -1 is missing
+    def named(names: object, numbers: np.ndarray) -> pd.Series:
+        return _ids(
+            np.append(np.array(names, dtype=object), [None])[numbers.ravel()]
+        )  # -1 is missing
 
     units, sites = data.case.fleet.unit, data.case.sites
     return pd.DataFrame(
         {
-            "unit": np.repeat(units.to_numpy(dtype=object), data.periods),
+            "unit": _ids(units.to_numpy().repeat(data.periods)),
             "period": np.tile(np.arange(1, data.periods + 1), len(units)),
             "node": named(data.stops.names, schedule.stop),
             "microgrid": named(sites.microgrid, schedule.site),
@@ -27,7 +34,7 @@ def _routes(data: Data, schedule: Schedule) -> pd.DataFrame:
     )
 
 
-def _long(data: Data, items: pd.DataFrame, **values: np.ndarray) -> pd.DataFrame:
+def long_table(data: Data, items: pd.DataFrame, **values: np.ndarray) -> pd.DataFrame:
     """(S, T, items) arrays as a table with a row for each scenario, period and item."""
     scenarios, periods, count = len(data.scenarios), data.periods, len(items)
     columns = {
@@ -42,8 +49,7 @@ def _long(data: Data, items: pd.DataFrame, **values: np.ndarray) -> pd.DataFrame
 
 
 def _categorical(ids: object) -> pd.Categorical:
-    ids = np.array(ids, dtype=object)
-    return pd.Categorical(ids, categories=pd.unique(ids))
+    return pd.Categorical(_ids(ids), categories=pd.Index(_ids(ids).unique(), dtype=object))
 
 
 def _restored(data: Data, shed_kw: np.ndarray) -> pd.DataFrame:
@@ -53,63 +59,67 @@ def _restored(data: Data, shed_kw: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "period": np.arange(1, data.periods + 1).repeat(len(microgrids)),
-            "microgrid": np.tile(microgrids, data.periods),
+            "microgrid": _ids(np.tile(microgrids, data.periods)),
             "demand_kw": (data.buses.demand_kw @ by_microgrid).ravel(),
             "served_kw": (served_kw @ by_microgrid).ravel(),
         }
     )
 
 
-def _proof(cost: float, bound: float, options: Options) -> tuple[str, float]:
+def _proof(cost: float, search: Search, interrupted: bool) -> tuple[str, float]:
     """The status, and the bound with the solver's rounding taken out."""
-    if bound > cost + 10 * ROUNDING * (1 + cost):
-        raise SolveError(f"The solver's bound, {bound}, is above the cost of its plan, {cost}.")
-    bound = cost if bound > cost - ROUNDING else max(bound, 0.0)
-    if options.proves(cost, bound):
+    bound = search.bound
+    if bound > cost + 10 * ROUNDING * (1 + abs(cost)):
+        raise NumericalError(f"The solver's bound, {bound}, is above the cost of its plan, {cost}.")
+    bound = cost if bound > cost - ROUNDING else bound
+    if search.options.proves(cost, bound):
         return "optimal", bound
-    if options.time_limit == np.inf:
-        raise SolveError(
+    if not interrupted and search.options.time_limit is None:
+        raise NumericalError(
             f"Rounding error stopped the proof at a cost of {cost} and a bound of {bound}. "
             "Ask for a wider gap, or try the other solver."
         )
-    return "time_limit", bound
+    return "interrupted" if interrupted else "time_limit", bound
 
 
-def make_plan(data: Data, answer: Answer, method: str, options: Options) -> Plan:
+def make_plan(data: Data, answer: Answer, search: Search, *, interrupted: bool) -> Plan:
     """Every number is computed from the decisions themselves, never read from a solver."""
-    case, stores, x = data.case, data.stores, answer.operation
+    case, x = data.case, answer.operation
     costs = x.scenario_costs(data)
-    status, bound = _proof(answer.cost(data), answer.bound, options)
+    status, bound = _proof(answer.cost(data), search, interrupted)
     mean_kw = np.tensordot(data.probability, x.unit_kw, 1).mean(axis=0)  # (U,)
     capacity_kw = data.units.capacity_kw.sum()
-    gained_kg = case.hours * (x.p2h_kw * stores.kg_per_kwh_in - x.h2p_kw * stores.kg_per_kwh_out)
     plan = Plan(
         name=case.name,
         status=status,
-        method=method,
-        solver=options.solver,
+        method=search.method,
+        solver=search.options.solver,
         outage_cost=float(data.probability @ costs),
         travel_cost=answer.schedule.travel_cost(data),
-        bound=bound,
+        bound=bound if answer.edit else max(bound, 0.0),
         cur=float(mean_kw.sum() / capacity_kw) if capacity_kw else 0.0,
         co2_kg=float(mean_kw @ data.units.co2_kg_per_kwh) * case.periods * case.hours,
         routes=_routes(data, answer.schedule),
         scenarios=pd.DataFrame(
-            {"scenario": data.scenarios, "probability": data.probability, "outage_cost": costs}
+            {
+                "scenario": _ids(data.scenarios),
+                "probability": data.probability,
+                "outage_cost": costs,
+            }
         ),
         restored=_restored(data, x.shed_kw),
-        dispatch=_long(data, case.fleet[["unit"]], p_kw=x.unit_kw),
-        hydrogen=_long(
+        dispatch=long_table(data, case.fleet[["unit"]], p_kw=x.unit_kw),
+        hydrogen=long_table(
             data,
             case.hydrogen[["name"]],
             p2h_kw=x.p2h_kw,
             h2p_kw=x.h2p_kw,
-            level_kg=stores.initial_kg + gained_kg.cumsum(axis=1),
+            level_kg=data.stores.initial_kg + x.gained_kg,
         ),
-        substations=_long(
+        substations=long_table(
             data, case.microgrids[["microgrid"]], p_kw=x.substation_kw, q_kvar=x.substation_kvar
         ),
-        buses=_long(
+        buses=long_table(
             data,
             case.buses[["microgrid", "bus"]],
             shed_kw=x.shed_kw,
@@ -117,16 +127,17 @@ def make_plan(data: Data, answer: Answer, method: str, options: Options) -> Plan
             generation_kvar=x.generation_kvar,
             v_pu=np.sqrt((1 + x.volt / data.buses.volt_scale).clip(min=0)),
         ),
-        lines=_long(
+        lines=long_table(
             data,
             case.lines[["microgrid", "from_bus", "to_bus"]],
             p_kw=x.flow_kw,
             q_kvar=x.flow_kvar,
         ),
-        seconds=options.seconds,
+        seconds=search.clock.seconds,
+        edit=answer.edit,
     )
     if violations := audit(case, plan):
-        raise SolveError(
+        raise NumericalError(
             "\n- ".join(["The plan failed its audit, and is withheld:", *violations[:10]])
         )
     return plan

@@ -1,49 +1,40 @@
-"""`solve`: check the options, pick a method, and hand back an audited plan."""
+"""`solve` and `evaluate`: pick the way, watch the clock, and hand back an audited plan."""
 
-from numbers import Real
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
+import pandas as pd
 
+from mwtlib.auditing import GROUPS
+from mwtlib.auditing.itineraries import complete_routes
 from mwtlib.case import Case
-from mwtlib.model.data import Data, Schedule, from_case
-from mwtlib.model.evaluation import fixed_answer
-from mwtlib.model.full import solve_full
-from mwtlib.model.options import Options, Rules
-from mwtlib.model.refinement import refine
+from mwtlib.model.data import Answer, Data, from_case, schedule_of
+from mwtlib.model.extremes import extremes_named, with_moderate_prices
+from mwtlib.model.fast import search_unedited
+from mwtlib.model.options import Options, OutOfTimeError
+from mwtlib.model.published import changed_equations
 from mwtlib.model.results import make_plan
-from mwtlib.model.routing import unit_classes
-from mwtlib.model.rules import survey_rules
+from mwtlib.model.solver.search import Search
+from mwtlib.model.watching import Interrupted, start_clock, watch
 from mwtlib.plan import Plan
 
-METHODS = ("auto", "full", "compact", "decomposed")
-SOLVERS = ("SCIP", "HIGHS")
+if TYPE_CHECKING:  # CVXPY takes a second to import, and the unedited model does not need it
+    from mwtlib.model.model import Model
 
-
-def _check(case: Case, method: str, solver: str, gap: float, time_limit: float | None) -> None:
-    if not isinstance(case, Case):
-        raise TypeError(f"solve takes a Case, not {type(case).__name__}. Call load_case first.")
-    if method not in METHODS:
-        raise ValueError(f"Unknown method {method!r}. Choose from: {', '.join(METHODS)}.")
-    if str(solver).upper() not in SOLVERS:
-        raise ValueError(f"Unknown solver {solver!r}. Choose from: {', '.join(SOLVERS)}.")
-    if not (isinstance(gap, Real) and 0 <= gap < 1):
-        raise ValueError(f"The gap is a share from 0 to below 1, such as 1e-4, not {gap!r}.")
-    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit > 0):
-        raise ValueError(f"The time limit is a positive number of seconds, not {time_limit!r}.")
-
-
-def _staying_home(data: Data) -> Schedule:
-    stop = np.tile(data.units.depot[:, None], data.periods)
-    return Schedule(stop, np.full(stop.shape, -1))
+Editor = Callable[["Model"], object]
+Rules = Callable[["Model"], Any]
+_AUDIT_SECONDS = 1.5e-6  # for each bus, period and scenario
 
 
 def solve(
     case: Case,
-    method: str = "auto",
-    solver: str = "SCIP",
-    gap: float = 1e-4,
-    time_limit: float | None = None,
+    method: str = Options.method,
+    solver: str = Options.solver,
+    gap: float = Options.gap,
+    time_limit: float | None = Options.time_limit,
     *,
+    edit: Editor | None = None,
     constraints: Rules | None = None,
     progress: bool | None = None,
 ) -> Plan:
@@ -52,28 +43,92 @@ def solve(
     method       "full" (the paper's equations one by one), "compact", "decomposed", or "auto"
                  for the one likely to be fastest. All have the same optimum.
     solver       "SCIP" or "HIGHS", for the routes. Dispatch for fixed routes always uses HiGHS.
-    time_limit   Seconds of search. Dispatching and auditing the best routes comes on top.
-    constraints  A function from the model's variables to CVXPY constraints of your own,
-                 such as `lambda x: [x.connected("MG1") <= 2]`. See docs/model.md.
+    time_limit   Seconds. The call returns within 1.2 times this, plus 2 s.
+    edit         A function that changes a `Model` in place. See docs/editing.md.
+    constraints  A function from the model to constraints to add to it, such as
+                 `lambda m: [m.connected("MG1") <= 2]`.
     progress     Show the bound and gap: always, never, or by default once a solve is long.
 
-    Raises SolveError when there is no plan to give.
+    Raises SolveError when there is no plan to give. After Ctrl-C, the KeyboardInterrupt has the
+    best plan so far as its `plan`, or None.
     """
-    _check(case, method, solver, gap, time_limit)
-    options = Options(solver.upper(), gap, time_limit or np.inf, constraints, progress)
-    data = from_case(case)
-    named, on_dispatch = survey_rules(data, constraints) if constraints else (frozenset(), False)
-    if on_dispatch and method not in ("auto", "full"):
-        raise ValueError(
-            'Constraints on output, shedding or hydrogen need method="full" or "auto".'
-        )
+    options = Options(method, solver, gap, time_limit)
+    return _plan(case, _editor(edit, constraints), None, options, progress)
 
-    has_choices = len(data.units.depot) > 0 and len(data.sites.bus) > 0
-    if method == "full" or on_dispatch or (constraints and not has_choices):
-        answer = solve_full(data, options, rules_on_dispatch=on_dispatch)
-        return make_plan(data, answer, "full", options)
-    if not has_choices:
-        method = "compact" if method == "auto" else method
-        return make_plan(data, fixed_answer(data, _staying_home(data)), method, options)
-    answer, method = refine(data, unit_classes(data, named), method, options)
-    return make_plan(data, answer, method, options)
+
+def evaluate(case: Case, routes: pd.DataFrame, *, edit: Editor | None = None) -> Plan:
+    """Keep the routes, and find the best dispatch in each of the case's wind scenarios.
+
+    `routes` is a plan's `routes`, or a table of stays with the columns `unit, node, arrive, leave`:
+    the first and last period parked at that node. A unit is on the road between its stays, and one
+    with no stay remains at its depot. A parked unit connects to the node's site; where a node has
+    several, name one in the columns `microgrid, bus`. `edit` is as for `solve`.
+
+    Routes that cannot be driven raise CaseError. The plan's bound holds for these routes alone.
+    """
+    return _plan(case, _editor(edit, None), routes, Options(solver="HIGHS", gap=0), False)
+
+
+def _editor(edit: Editor | None, constraints: Rules | None) -> Editor | None:
+    """One function that makes every change, or None if the model is as published."""
+    for name, function in ("edit", edit), ("constraints", constraints):
+        if function is not None and not callable(function):
+            raise TypeError(f"{name}= takes a function of the model, not {function!r}.")
+
+    def editor(model: "Model") -> None:
+        if constraints:
+            made = constraints(model)
+            if made is None:
+                raise ValueError("`constraints` must return CVXPY constraints, not None.")
+            model.constraints["constraints"] = list(made) if isinstance(made, Iterable) else made
+        if edit:
+            model.check_kept(edit(model))
+
+    return editor if edit or constraints or changed_equations() else None
+
+
+def _plan(
+    case: Case,
+    editor: Editor | None,
+    routes: pd.DataFrame | None,
+    options: Options,
+    progress: bool | None,
+) -> Plan:
+    if not isinstance(case, Case):
+        raise TypeError(f"A Case is needed, not {type(case).__name__}. Call load_case first.")
+    clock, data = start_clock(options), from_case(case)
+    clock.work_ends -= _AUDIT_SECONDS * len(data.probability) * data.buses.demand_kw.size
+    clock.reserve(0)
+    with extremes_named(case):
+        for priced in with_moderate_prices(data):
+            search: Search[Answer] = Search(options, clock)
+            interrupted = watch(_work(priced, editor, routes, search), search, progress)
+            if search.best is None:
+                raise Interrupted(None) if interrupted else OutOfTimeError()
+            answer = search.best()
+            moderated = priced.buses.shed_cost != data.buses.shed_cost
+            if not answer.operation.shed_kw[:, moderated].any():
+                break
+        search.method = search.method if routes is None else "fixed routes"
+        plan = make_plan(data, answer, search, interrupted=interrupted)
+    if interrupted:
+        raise Interrupted(plan)
+    return plan
+
+
+def _work(
+    data: Data, editor: Editor | None, routes: pd.DataFrame | None, search: Search[Answer]
+) -> Callable[[], None]:
+    """The search, ready to run. A reader's edit is called here, in the reader's own thread."""
+    literal = search.options.method == "full"
+    if editor is None and not literal:
+        held = None if routes is None else schedule_of(data, complete_routes(data.case, routes))
+        return partial(search_unedited, data, search, held)
+
+    from mwtlib.model.general import search_model
+    from mwtlib.model.model import edited_model
+
+    model = edited_model(data, editor or (lambda _: None), literal=literal)
+    waived = [name for name in GROUPS if not model.stands(name)]
+    held = None if routes is None else schedule_of(data, complete_routes(data.case, routes, waived))
+    return partial(search_model, model, search, held)

@@ -7,7 +7,7 @@ import pandas as pd
 from mwtlib.validation.wording import listed, refuse, suggestion
 
 
-def matching(name: str, table: pd.DataFrame, **wanted: Any) -> pd.Series:
+def matching(name: str, table: pd.DataFrame, /, **wanted: Any) -> pd.Series:
     """True for the rows that have every wanted value, or one of a list. None matches all."""
     rows = pd.Series(True, table.index)
     for column, values in wanted.items():

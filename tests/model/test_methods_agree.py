@@ -1,12 +1,12 @@
+from itertools import product
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mwtlib import evaluate, solve
-from mwtlib.model import full
-from mwtlib.model.data import from_case
-from mwtlib.model.options import Options
 from tests.model.random_cases import random_case
+from tests.reference_edits import nothing
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=25)
 
@@ -16,24 +16,20 @@ seeded = settings(derandomize=True, database=None, deadline=None, max_examples=2
 def test_compact_and_decomposed_equal_full(seed, solver):
     case = random_case(seed)
     expected = solve(case, "full", "HIGHS", gap=0)
-    for method in "compact", "decomposed":
-        plan = solve(case, method, solver, gap=0)
+    for method, edit in product(("compact", "decomposed"), (None, nothing)):
+        plan = solve(case, method, solver, gap=0, edit=edit)
         assert plan.objective == pytest.approx(expected.bound, rel=3e-6, abs=1e-4)
     again = evaluate(case, plan.routes)
     assert again.objective == pytest.approx(plan.objective, rel=1e-7, abs=1e-6)
 
 
-@settings(seeded, max_examples=8)
+@settings(seeded, max_examples=12)
 @given(st.integers(0, 10**6))
-def test_ties_break_as_they_do_in_the_full_model(seed):
-    """The islands' tie-breaks against three more solves of the paper's equations."""
-    data = from_case(random_case(seed))
-    by_equations = full.solve_full(data, Options("HIGHS"), rules_on_dispatch=True)
-    by_islands = full.solve_full(data, Options("HIGHS"), rules_on_dispatch=False)
-    assert (by_equations.schedule.site == by_islands.schedule.site).all()
-    for kind in data.units.is_wind, ~data.units.is_wind:
-        expected, ours = (
-            data.probability @ answer.operation.unit_kw[:, :, kind].sum(axis=(1, 2))
-            for answer in (by_equations, by_islands)
-        )
-        assert ours == pytest.approx(expected, abs=0.05)
+def test_the_accelerator_dispatches_as_the_open_model_does(seed):
+    """For the same routes: the same cost, and the same diesel and wind once ties are broken."""
+    case = random_case(seed)
+    fast = solve(case, gap=0)
+    open_model = evaluate(case, fast.routes, edit=nothing)
+    assert open_model.objective == pytest.approx(fast.objective, rel=1e-6, abs=1e-4)
+    assert open_model.co2_kg == pytest.approx(fast.co2_kg, abs=0.05)
+    assert open_model.cur == pytest.approx(fast.cur, abs=1e-3)

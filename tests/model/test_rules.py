@@ -30,7 +30,7 @@ def test_a_rule_can_ask_for_what_is_of_no_use(method):
     assert plan.routes.bus.iloc[5] == "3"
 
 
-def test_rules_on_the_dispatch_choose_the_full_method_and_hold_in_the_plan():
+def test_rules_on_the_dispatch_hold_in_the_plan():
     case = reference_case("one-way-roads")
     store = case.hydrogen.iloc[0]
 
@@ -38,7 +38,6 @@ def test_rules_on_the_dispatch_choose_the_full_method_and_hold_in_the_plan():
         return [x.level_kg(store["name"])[:, -1] >= store.initial_kg, x.output_kw()[0, 4] == 0]
 
     plan = solve(case, solver="HIGHS", constraints=rules)
-    assert plan.method == "full"
     assert plan.objective > SMALL["one-way-roads"]["objective"] + 1
     last = plan.hydrogen[
         (plan.hydrogen.period == case.periods) & (plan.hydrogen.name == store["name"])
@@ -49,8 +48,9 @@ def test_rules_on_the_dispatch_choose_the_full_method_and_hold_in_the_plan():
         plan.dispatch[(plan.dispatch.scenario == first) & (plan.dispatch.period == 5)].p_kw.sum()
         < 1e-5
     )
-    with pytest.raises(ValueError, match='need method="full"'):
-        solve(case, "compact", constraints=rules)
+    for method in METHODS:
+        other = solve(case, method, "HIGHS", constraints=rules)
+        assert other.objective == pytest.approx(plan.objective, rel=1e-4)
 
 
 @pytest.mark.parametrize("solver", ["SCIP", "HIGHS"])

@@ -1,8 +1,8 @@
 """The second stage of one scenario, island by island.
 
 An island is one balance and a merit order, unless `Detail` says that it is wired. Wind enters only
-through the upper bounds of the outlets and of the rows of eq. (35), so one program serves every
-scenario. An outlet is one kind of unit at one site in one period, numbered in a (kind, T, I) array.
+through the upper bounds of the supplies and of the rows of eq. (35), so one program serves every
+scenario. A supply is one kind of unit at one site in one period, numbered in a (kind, T, I) array.
 """
 
 from dataclasses import dataclass, replace
@@ -10,10 +10,10 @@ from enum import IntEnum
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from mwtlib.model.grid import Detail, Grid
-from mwtlib.model.lp import Builder, Program
+from mwtlib.model.fast.builder import Builder
+from mwtlib.model.fast.islands import Detail, Grid
+from mwtlib.model.solver.program import Program, blocks
 
 WIND, DIESEL = 0, 1
 SURPLUS = 2  # added to a kind: power that may go only to the island's electrolysers
@@ -23,7 +23,7 @@ class Role(IntEnum):
     """What a column stands for. The comment says what its `item` numbers."""
 
     OTHER = 0
-    OUTLET = 1  # outlet
+    SUPPLY = 1  # supply
     P2H = 2  # (T, H)
     H2P = 3  # (T, H)
     SERVED_KW = 4  # node; in an island that is not wired, the first node at that price
@@ -33,52 +33,57 @@ class Role(IntEnum):
 
 
 @dataclass(frozen=True)
-class Recourse:
+class Stage:
     program: Program
     role: np.ndarray  # for each column
     item: np.ndarray  # for each column
-    piece: np.ndarray  # for each column; pieces share no row, so each can be solved alone
-    windy: np.ndarray  # for each column: whether its piece differs between scenarios
+    block: np.ndarray  # for each column; blocks share no row, so each can be solved alone
+    windy: np.ndarray  # for each column: whether its block differs between scenarios
     wind_cell: np.ndarray  # for each row: its place in a (T, G) array of ξ, or -1
 
-    def select(self, columns: np.ndarray) -> "Recourse":
-        """A mask of columns that covers whole pieces, with their rows and no constant."""
+    def select(self, columns: np.ndarray) -> "Stage":
+        """A mask of columns that covers whole blocks, with their rows and no constant."""
         rows = np.flatnonzero(abs(self.program.matrix) @ columns)
         program = replace(self.program.select(np.flatnonzero(columns), rows), constant=0.0)
-        tags = self.role[columns], self.item[columns], self.piece[columns], self.windy[columns]
-        return Recourse(program, *tags, self.wind_cell[rows])
+        tags = self.role[columns], self.item[columns], self.block[columns], self.windy[columns]
+        return Stage(program, *tags, self.wind_cell[rows])
 
     def in_scenarios(self, wind_kw: np.ndarray) -> Program:
         """One copy of the program for each scenario of a (scenarios, T, G) array of ξ."""
         limit = wind_kw.reshape(len(wind_kw), -1)[:, self.wind_cell]
         row_upper = np.where(self.wind_cell >= 0, limit, self.program.row_upper)
-        return replace(self.program.repeat(len(wind_kw)), row_upper=row_upper.ravel())
+        p, copies = self.program, len(wind_kw)
+        cost, lower, upper, integer, row_lower = (
+            np.tile(values, copies) for values in (p.cost, p.lower, p.upper, p.integer, p.row_lower)
+        )
+        matrix = sparse.csr_array(sparse.kron(sparse.eye_array(copies), p.matrix, format="csr"))
+        return Program(cost, lower, upper, integer, matrix, row_lower, row_upper.ravel())
 
     @property
-    def steered(self) -> np.ndarray:
-        """The columns of the pieces that units can feed."""
-        return np.isin(self.piece, self.piece[self.role == Role.OUTLET])
+    def reached(self) -> np.ndarray:
+        """The columns of the blocks that units can feed."""
+        return np.isin(self.block, self.block[self.role == Role.SUPPLY])
 
 
 class _Statement:
     """Writes the second stage into a Builder, one physical law at a time."""
 
-    def __init__(self, grid: Grid, detail: Detail, outlet_kw: np.ndarray) -> None:
+    def __init__(self, grid: Grid, detail: Detail, supply_kw: np.ndarray) -> None:
         self.grid, self.data, self.detail = grid, grid.data, detail
         self.lp = Builder()
         self.tags: list[tuple[np.ndarray, Role, np.ndarray]] = []
         self.wind_rows = self.wind_cells = np.zeros(0, int)
-        self.fed = detail.fed(grid)[grid.island]  # (N,)
+        self.on_grid = detail.on_grid(grid)[grid.island]  # (N,)
         self.wired = detail.wired[grid.island]  # (N,)
-        self.outlet_kw = np.where(self.fed[grid.site_node], 0, outlet_kw)
+        self.supply_kw = np.where(self.on_grid[grid.site_node], 0, supply_kw)
         self.generators: list[tuple[np.ndarray, np.ndarray]] = []  # (nodes, columns)
         self.surplus = np.full(grid.islands, -1)  # each island's row, if it has one
 
         # Eq. (14): a row for each node of a wired island, and one for each other island.
         place = np.where(self.wired, grid.islands + np.arange(grid.nodes), grid.island)
-        places, place = np.unique(place[~self.fed], return_inverse=True)
+        places, place = np.unique(place[~self.on_grid], return_inverse=True)
         self.balance = np.full(grid.nodes, -1)
-        self.balance[~self.fed] = self.lp.equations(len(places))[place]
+        self.balance[~self.on_grid] = self.lp.equations(len(places))[place]
 
     def tagged(self, columns: np.ndarray, role: Role, items: np.ndarray) -> np.ndarray:
         self.tags.append((columns, role, items))
@@ -88,14 +93,16 @@ class _Statement:
         """Eq. (18)."""
         node = self.grid.substation_node
         most = np.broadcast_to(self.data.substations.max_kw, node.shape)
-        used = ~self.fed[node] & (most > 0)
+        used = ~self.on_grid[node] & (most > 0)
         self.lp.add(self.balance[node[used]], self.lp.columns(0, most[used]))
 
-    def outlets(self, share_site: bool) -> None:
+    def supplies(self, share_site: bool) -> None:
         """Eqs. (35)-(36). Eq. (34) is the columns' upper bound, which the routes decide."""
-        kind, period, site = np.nonzero(self.outlet_kw)
-        outlets = np.flatnonzero(self.outlet_kw)
-        power = self.tagged(self.lp.columns(0, self.outlet_kw.flat[outlets]), Role.OUTLET, outlets)
+        kind, period, site = np.nonzero(self.supply_kw)
+        supplies = np.flatnonzero(self.supply_kw)
+        power = self.tagged(
+            self.lp.columns(0, self.supply_kw.flat[supplies]), Role.SUPPLY, supplies
+        )
         node = self.grid.site_node[period, site]
         self.lp.add(self.balance[node], power)
         self.generators.append((node, power))
@@ -116,16 +123,16 @@ class _Statement:
             self.lp.add(self.wind_rows[group], power[wind])
 
     def stores(self) -> None:
-        """Eqs. (27)-(33). A store rests once its island is fed for good."""
+        """Eqs. (27)-(33). A store rests once its island is on the grid for good."""
         lp, stores = self.lp, self.data.stores
-        needed = np.logical_or.accumulate(~self.fed[self.grid.store_node][::-1])[::-1]  # (T, H)
+        needed = np.logical_or.accumulate(~self.on_grid[self.grid.store_node][::-1])[::-1]  # (T, H)
         period, store = np.nonzero(needed)
         node = self.grid.store_node[needed]
         p2h_kw, h2p_kw = stores.p2h_kw[store], stores.h2p_kw[store]
         p2h = self.tagged(lp.columns(0, p2h_kw), Role.P2H, np.flatnonzero(needed))
-        # Burning hydrogen in a fed island saves nothing. It can only make room in the tank,
+        # Burning hydrogen on the grid saves nothing. It can only make room in the tank,
         # which matters only where the electrolyser's load may later ease a wire.
-        idle = self.fed[node] & ~self.wired[self.grid.store_node].any(axis=0)[store]
+        idle = self.on_grid[node] & ~self.wired[self.grid.store_node].any(axis=0)[store]
         h2p = self.tagged(lp.columns(0, h2p_kw * ~idle), Role.H2P, np.flatnonzero(needed))
         lp.add(self.balance[node], p2h, -1)
         lp.add(self.surplus[self.grid.island[node]], p2h, -1)
@@ -133,22 +140,21 @@ class _Statement:
         self.generators.append((node, h2p))
 
         # The tank's row is in kWh of fuel-cell output, on the same scale as the balances.
+        # It counts from the initial level, which may be huge.
         level = np.full(needed.shape, -1)
         kwh_per_kg = 1 / stores.kg_per_kwh_out[store]
-        level[needed] = lp.columns(
-            stores.min_kg[store] * kwh_per_kg, stores.max_kg[store] * kwh_per_kg
-        )
-        start = np.where(period == 0, stores.initial_kg[store] * kwh_per_kg, 0)
-        tank, later = lp.rows(start, start), period > 0
+        ends_kg = np.array([stores.min_kg, stores.max_kg]) - stores.initial_kg
+        level[needed] = lp.columns(*(ends_kg[:, store] * kwh_per_kg))
+        tank, later = lp.equations(len(store)), period > 0
         lp.add(tank, level[needed])
         lp.add(tank[later], level[period[later] - 1, store[later]], -1)
         lp.add(tank, p2h, -self.data.case.hours * stores.kg_per_kwh_in[store] * kwh_per_kg)
         lp.add(tank, h2p, self.data.case.hours)
 
         # In a wired island the mode is there even when it is not binary: it tightens the bound.
-        moded = self.detail.moded[store]
-        has_mode = moded | self.wired[node]
-        charging = lp.columns(0, 1, integer=moded[has_mode])
+        modes = self.detail.modes[store]
+        has_mode = modes | self.wired[node]
+        charging = lp.columns(0, 1, integer=modes[has_mode])
         charge, burn = lp.at_most(np.zeros(len(charging))), lp.at_most(h2p_kw[has_mode])
         lp.add(charge, p2h[has_mode])
         lp.add(charge, charging, -p2h_kw[has_mode])
@@ -158,14 +164,14 @@ class _Statement:
     def loads(self) -> tuple[np.ndarray, np.ndarray]:
         """Eqs. (10) and (16): all load is paid for, and what is served earns its price back."""
         grid = self.grid
-        self.lp.constant = float(grid.shed_cost[~self.fed] @ grid.demand_kw[~self.fed])
+        self.lp.constant = float(grid.shed_cost[~self.on_grid] @ grid.demand_kw[~self.on_grid])
         most_kw = (
             grid.island_substation_kw
             + grid.total(grid.store_node, self.data.stores.h2p_kw)
-            + grid.total(grid.site_node, self.outlet_kw.sum(axis=0))
+            + grid.total(grid.site_node, self.supply_kw.sum(axis=0))
         )
         in_reach = self.wired | (grid.ahead_kw < most_kw[grid.island])
-        node = np.flatnonzero(~self.fed & in_reach & (grid.demand_kw > 0))
+        node = np.flatnonzero(~self.on_grid & in_reach & (grid.demand_kw > 0))
         alike = np.column_stack([self.balance[node], grid.shed_cost[node]])
         _, first, group = np.unique(alike, axis=0, return_index=True, return_inverse=True)
         demand_kw, node = np.bincount(group.ravel(), grid.demand_kw[node]), node[first]
@@ -228,16 +234,16 @@ class _Statement:
             lp.add(drop, flow, -ohm[line])
 
 
-def build_recourse(
-    grid: Grid, detail: Detail, outlet_kw: np.ndarray, *, share_site: bool = False
-) -> Recourse:
-    """The second stage, given the (kind, T, I) most that each outlet may supply in any scenario.
+def build_stage(
+    grid: Grid, detail: Detail, supply_kw: np.ndarray, *, share_site: bool = False
+) -> Stage:
+    """The second stage, given the (kind, T, I) most that each supply may supply in any scenario.
 
-    `share_site` keeps eq. (35) as a row at each site, for when an outlet's bound does not imply it.
+    `share_site` keeps eq. (35) as a row at each site, for when a supply's bound does not imply it.
     """
-    statement = _Statement(grid, detail, outlet_kw)
+    statement = _Statement(grid, detail, supply_kw)
     statement.substations()
-    statement.outlets(share_site)
+    statement.supplies(share_site)
     statement.stores()
     statement.wires(statement.reactive_power(*statement.loads()))
     program = statement.lp.build()
@@ -248,9 +254,7 @@ def build_recourse(
         role[columns], item[columns] = its_role, items
     wind_cell = np.full(rows, -1)
     wind_cell[statement.wind_rows] = statement.wind_cells
-    terms = program.matrix.tocoo()
-    links = sparse.coo_array((terms.data, (count + terms.row, terms.col)), (count + rows,) * 2)
-    piece = connected_components(links, directed=False)[1][:count]
-    is_wind = role == Role.OUTLET
+    block = blocks(program.matrix)[1]
+    is_wind = role == Role.SUPPLY
     is_wind[is_wind] = item[is_wind] // grid.site_node.size % SURPLUS == WIND
-    return Recourse(program, role, item, piece, np.isin(piece, piece[is_wind]), wind_cell)
+    return Stage(program, role, item, block, np.isin(block, block[is_wind]), wind_cell)

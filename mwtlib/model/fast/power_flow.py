@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mwtlib.model.grid import Grid, summing
-from mwtlib.model.recourse import Role
+from mwtlib.model.fast.islands import Grid
+from mwtlib.model.fast.second_stage import Role
+from mwtlib.model.solver.program import summing
 
 _TOLERANCE = 2e-6  # kW, kvar and kW·ohm: just above the solver's own
 
 
 @dataclass(frozen=True)
-class Wires:
+class PowerFlow:
     served_kw: np.ndarray  # (S, N)
     served_kvar: np.ndarray  # (S, N)
     generation_kvar: np.ndarray  # (S, N)
@@ -53,52 +54,53 @@ def _reactive_power(
     return served, made, supplied[:, island[grid.substation_node.ravel()]]
 
 
-def rebuild_wires(
-    grid: Grid, wired: np.ndarray, solved: dict[Role, np.ndarray], wanted: np.ndarray
-) -> Wires:
-    """Complete a solution of the second stage. Wired islands keep the values that were solved."""
-    data, island = grid.data, grid.island
+def _real_power(
+    grid: Grid, wired: np.ndarray, solved: dict[Role, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Generated, served, substation and net kW. An island that is not wired serves by merit."""
     at_stores = summing(grid.store_node, grid.nodes)
-    at_substations = summing(grid.substation_node, grid.nodes)
-    substation_island = island[grid.substation_node.ravel()]
-    generation = solved[Role.OUTLET] @ summing(np.tile(grid.site_node, (2, 1)), grid.nodes)
+    generation = solved[Role.SUPPLY] @ summing(np.tile(grid.site_node, (2, 1)), grid.nodes)
     generation = generation + solved[Role.H2P] @ at_stores
     injection = generation - solved[Role.P2H] @ at_stores
+    for_loads = (injection @ grid.by_island + grid.island_substation_kw)[:, grid.island]
+    served = np.where(wired[grid.island], solved[Role.SERVED_KW], grid.served(for_loads))
+    short = ((served - injection) @ grid.by_island).clip(0, grid.island_substation_kw)
+    supplied = short[:, grid.island[grid.substation_node.ravel()]]
+    net = injection + supplied @ summing(grid.substation_node, grid.nodes) - served
+    return generation, served, supplied, net
 
-    for_loads = injection @ grid.by_island + grid.island_substation_kw
-    served_kw = np.where(wired[island], solved[Role.SERVED_KW], grid.served(for_loads[:, island]))
-    short = ((served_kw - injection) @ grid.by_island).clip(0, grid.island_substation_kw)
-    substation_kw = short[:, substation_island]
 
-    served_kvar, made, substation_kvar = _reactive_power(grid, served_kw, generation, wanted)
-    free = wired[island] & ~data.buses.in_step[grid.bus]
-    served_kvar = np.where(free, solved[Role.SERVED_KVAR], served_kvar)
-    made = np.where(wired[island], solved[Role.GENERATION_KVAR], made)
-    substation_kvar = np.where(
-        wired[substation_island], solved[Role.SUBSTATION_KVAR], substation_kvar
-    )
-
-    net_kw = injection + substation_kw @ at_substations - served_kw
-    net_kvar = made + substation_kvar @ at_substations - served_kvar
+def _lines(
+    grid: Grid, net_kw: np.ndarray, net_kvar: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The voltages and flows that follow from (S, N) injections, and the broken islands."""
+    buses, lines, line = grid.data.buses, grid.data.lines, grid.arc_line
     flow_kw, flow_kvar = grid.flows(net_kw), grid.flows(net_kvar)
-    lines, line = data.lines, grid.arc_line
     rise = grid.rises(lines.r_ohm[line] * flow_kw + lines.x_ohm[line] * flow_kvar)
-    floor = grid.largest(data.buses.volt_min[grid.bus] - rise)
-    ceiling = -grid.largest(rise - data.buses.volt_max[grid.bus])
-
+    floor = grid.largest(buses.volt_min[grid.bus] - rise)
+    ceiling = -grid.largest(rise - buses.volt_max[grid.bus])
     overload = np.maximum(abs(flow_kw) - lines.max_kw[line], abs(flow_kvar) - lines.max_kvar[line])
     imbalance = np.maximum(abs(net_kw @ grid.by_island), abs(net_kvar @ grid.by_island))
     broken = np.maximum(imbalance, floor - ceiling) > _TOLERANCE
-    broken |= (overload > _TOLERANCE) @ summing(island[grid.arc_start], grid.islands) > 0
-    volt = rise + np.clip(0, floor, ceiling)[:, island]
-    return Wires(
-        served_kw,
-        served_kvar,
-        made,
-        substation_kw,
-        substation_kvar,
-        volt,
-        flow_kw,
-        flow_kvar,
-        broken & ~wired,
+    broken |= (overload > _TOLERANCE) @ summing(grid.island[grid.arc_start], grid.islands) > 0
+    return rise + np.clip(0, floor, ceiling)[:, grid.island], flow_kw, flow_kvar, broken
+
+
+def power_flow(
+    grid: Grid, wired: np.ndarray, solved: dict[Role, np.ndarray], wanted: np.ndarray
+) -> PowerFlow:
+    """Complete a solution of the second stage. Wired islands keep the values that were solved."""
+    generation, served_kw, grid_kw, net_kw = _real_power(grid, wired, solved)
+    served_kvar, made, grid_kvar = _reactive_power(grid, served_kw, generation, wanted)
+    kept = wired[grid.island]
+    free = kept & ~grid.data.buses.in_step[grid.bus]
+    served_kvar = np.where(free, solved[Role.SERVED_KVAR], served_kvar)
+    made = np.where(kept, solved[Role.GENERATION_KVAR], made)
+    grid_kvar = np.where(
+        kept[grid.substation_node.ravel()], solved[Role.SUBSTATION_KVAR], grid_kvar
+    )
+    net_kvar = made + grid_kvar @ summing(grid.substation_node, grid.nodes) - served_kvar
+    volt, kw, kvar, broken = _lines(grid, net_kw, net_kvar)
+    return PowerFlow(
+        served_kw, served_kvar, made, grid_kw, grid_kvar, volt, kw, kvar, broken & ~wired
     )

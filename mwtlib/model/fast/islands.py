@@ -12,13 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import SuperLU, splu
 
 from mwtlib.model.data import Data
-
-
-def summing(labels: np.ndarray, count: int) -> sparse.csr_array:
-    """The matrix M for which `values @ M` adds up the values that share a label."""
-    labels = np.ravel(labels)
-    ones = np.ones(labels.size)
-    return sparse.csr_array((ones, (np.arange(labels.size), labels)), shape=(labels.size, count))
+from mwtlib.model.solver.program import summing
 
 
 class Grid:
@@ -112,15 +106,15 @@ class Detail:
     """How much of the physics is written out. The less, the looser the relaxation."""
 
     wired: np.ndarray  # (islands,), has its lines, voltages and reactive power
-    moded: np.ndarray  # (H,), has the binaries of eq. (33)
+    modes: np.ndarray  # (H,), has the binaries of eq. (33)
 
     @classmethod
     def least(cls, grid: Grid) -> "Detail":
         return cls(np.zeros(grid.islands, bool), np.zeros(len(grid.data.stores.bus), bool))
 
     def same_as(self, other: "Detail") -> bool:
-        return bool((self.wired == other.wired).all() and (self.moded == other.moded).all())
+        return bool((self.wired == other.wired).all() and (self.modes == other.modes).all())
 
-    def fed(self, grid: Grid) -> np.ndarray:
+    def on_grid(self, grid: Grid) -> np.ndarray:
         """Islands in which the substation covers every load and electrolyser: nothing is shed."""
         return ~self.wired & (grid.island_substation_kw >= grid.island_kw + grid.island_p2h_kw)

@@ -1,0 +1,61 @@
+"""Numbers of very different sizes: work round them where we can, and else name them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from mwtlib.case import Case
+from mwtlib.errors import CaseError, Problem
+from mwtlib.model.data import Data
+from mwtlib.model.options import InfeasibleError, NumericalError, UnboundedError
+from mwtlib.validation.schema import TABLES
+
+_DEAR = 1e5  # dollars for one kW shed for one period
+_LEAP = 1e3  # from one price to the next dearer
+
+
+def with_moderate_prices(data: Data) -> Iterator[Data]:
+    """First the data with each great leap in price made smaller, if it has one, and then itself.
+
+    Lower prices give a true bound, so a plan that sheds nothing at those prices is optimal.
+    """
+    prices, which = np.unique(data.buses.shed_cost, return_inverse=True)
+    below = np.r_[0, prices[:-1]]
+    leap = np.where((prices > _DEAR) & (below > 0), prices / np.maximum(below, 1 / _LEAP), 1)
+    lowered = prices / np.cumprod(np.maximum(leap / _LEAP, 1))
+    if (lowered < prices).any():
+        cost = lowered[which].reshape(data.buses.shed_cost.shape)
+        yield replace(data, buses=replace(data.buses, shed_cost=cost))
+    yield data
+
+
+@contextmanager
+def extremes_named(case: Case) -> Iterator[None]:
+    """Turn a solver's failure into a refusal of the case's most extreme number, if it has one."""
+    try:
+        yield
+    except (NumericalError, InfeasibleError, UnboundedError) as error:
+        distance, problem = max(_cells(case), key=lambda found: found[0])
+        if distance >= 5:
+            raise CaseError(problem) from error
+        raise NumericalError(
+            str(error) or "Rounding error misled the solver. Try the other."
+        ) from None
+
+
+def _cells(case: Case) -> Iterator[tuple[float, Problem]]:
+    """Each column's number that lies the most powers of ten from 1."""
+    for name, table in TABLES.items():
+        frame = getattr(case, name)
+        for column in table.columns if isinstance(frame, pd.DataFrame) and name != "nodes" else ():
+            if column.numeric and len(frame):
+                sizes = frame[column.name].to_numpy(float)
+                distance = abs(np.log10(np.where(np.isfinite(sizes) & (sizes != 0), abs(sizes), 1)))
+                row = frame.iloc[distance.argmax()]
+                ids = ", ".join(f"{c.name} {row[c.name]}" for c in table.columns if c.kind == "id")
+                message = f"{row[column.name]:g} at {ids} is too extreme for the solver's precision"
+                mend = "Bring it nearer to the case's other numbers"
+                yield distance.max(), Problem(table.file, message, mend, column=column.name)
