@@ -73,13 +73,14 @@ class Study:
     @property
     def caveat(self) -> str:
         """Empty if the solves so far are one of the paper's experiments; else why they are not."""
-        known = pd.read_csv(self.data / "paper" / "settings.csv", dtype=str)
+        files = (data / "paper/settings.csv" for data in (self.data, bundled_data()))
+        known = pd.read_csv(next(filter(Path.is_file, files)), dtype=str)  # older copies have none
         reason = self._record.departure(set(known["second" if self._is_second else "first"]))
         return reason and f"Not the paper's setting: {reason}."
 
     def load(self, name: str | Path) -> Case:
         """The reconstruction's case of that name in `data`, or else the one at that path."""
-        folders = (self.data / f"{name}{'b' * self._is_second}", self.data / name)
+        folders = (self.data / f"{name}{end}" for end in ["b", "-b"] * self._is_second + [""])
         case = load_case(next(filter(Path.is_dir, folders), name))
         self._record.add_case(case)
         return case
@@ -98,7 +99,6 @@ class Study:
             if (value := self._parameters.get(name, None)) is not None:
                 options.setdefault(name, value)
         options["edit"] = _unless_empty(options.get("edit"))
-        edited = bool(options["edit"] or options.get("constraints"))
         options.setdefault("cache", self._folder("cache_dir") or True)
         plans: dict[Label, Plan] = {}
         try:
@@ -108,12 +108,12 @@ class Study:
             raise
         finally:
             for label, plan in plans.items():
-                self._record.add_plan(str(label), cases[label], plan, edited)
+                self._record.add_plan(str(label), cases[label], plan, options["edit"] is not None)
         return plans
 
     def evaluate(self, case: Case, routes: pd.DataFrame, edit: Callable | None = None) -> Plan:
         """`mwtlib.evaluate`. Here, as in `sweep`, an edit with an empty body is no edit."""
-        return mwtlib.evaluate(case, routes, **({"edit": edit} if _unless_empty(edit) else {}))
+        return mwtlib.evaluate(case, routes, edit=_unless_empty(edit))
 
     def save_table(
         self, name: str, frame: pd.DataFrame | pd.Series, formats: Formats = None
@@ -129,7 +129,8 @@ class Study:
 
     def save_figure(self, name: str, figure: Figure) -> None:
         """Write PNG, PDF and the record, and show the figure."""
-        files = figure_files(figure)
+        png, pdf = (self.figures / f"{name}.{suffix}" for suffix in ("png", "pdf"))
+        files = figure_files(figure, png.read_bytes() if png.is_file() and pdf.is_file() else b"")
         self._save(name, files)
         if get_ipython():
             display(Image(files["png"], width=round(figure.bbox.width)))

@@ -59,6 +59,19 @@ def test_files_are_saved_with_a_record_of_inputs_and_solves(begin, tmp_path):
     assert not pyplot.fignum_exists(figure.number)
 
 
+def test_a_pdf_is_drawn_again_if_it_is_missing_or_the_picture_changed(begin, tmp_path):
+    def save(colour):
+        begin().save_figure("fig", pyplot.figure(figsize=(1, 1), facecolor=colour))
+        return pdf.read_bytes(), pdf.stat().st_ino
+
+    pdf = tmp_path / "figures/fig.pdf"
+    red = save("red")
+    assert save("red") == red
+    blue, _ = save("blue")
+    pdf.unlink()
+    assert save("blue")[0] == blue != red[0]
+
+
 def test_the_record_changes_with_the_input_and_with_nothing_else(begin, tmp_path):
     def record(case):
         study = begin(cache_dir=str(tmp_path / "cache"))
@@ -133,6 +146,7 @@ def test_compare_scores_by_the_printed_tolerance(begin, tmp_path):
 def project(begin, tmp_path, monkeypatch):
     """Its one experiment solves the small case, at a price of 5. `calls` lists the options."""
     shutil.copytree(bundled_data() / "paper", tmp_path / "data/paper")
+    (tmp_path / "data/paper/settings.csv").unlink()  # as in a copy that 0.1.0 made
     (tmp_path / "notebooks").mkdir()
     case = mwtlib.load_case(SMALL)
     plan, calls = mwtlib.solve(case), []

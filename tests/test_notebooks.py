@@ -165,6 +165,16 @@ def test_one_edit_cell_reaches_every_solve(number):
     assert all(call.startswith("study.") and "edit=edit" in call for call in solves)
 
 
+def test_a_tank_reserve_typed_into_the_edit_cell_gives_a_new_table_1(tmp_path):
+    figures = run("04", tmp_path, edited=True, workers=2)
+    edited, paper = (table(folder, "table1").iloc[:, :2] for folder in (figures, ROOT / "figures"))
+    assert (edited > 1.005 * paper).all(axis=None)
+    # An independent implementation's optimum, which includes about 1 k$ of travel.
+    assert edited.loc["II", "With MWTs (k$)"] == pytest.approx(33_477.027, rel=1.5 * GAP)
+    assert "setting" in table(figures, "table1_scores")
+    assert not (tmp_path / "cache").exists()
+
+
 @pytest.mark.parametrize("number", ["01", "02", *EXPERIMENTS, "09", "12", "13"])
 def test_each_thing_to_try_is_code_that_the_tests_can_run(number):
     text = cells(number, "markdown")[-1].source.partition("Paste each into a new cell.")[2]

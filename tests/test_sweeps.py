@@ -1,4 +1,3 @@
-import inspect
 import os
 import pickle
 import shutil
@@ -216,13 +215,6 @@ def test_bad_arguments_are_refused_before_any_solve(solver, cases, options, mess
     assert not solver.calls
 
 
-def test_the_defaults_are_those_of_solve():
-    parameters = inspect.signature(mwtlib.solve).parameters
-    defaults = {name: p.default for name, p in parameters.items()}
-    del defaults["case"], defaults["progress"]
-    assert defaults.items() <= sweeps._SOLVE_DEFAULTS.items()
-
-
 def test_a_warm_sweep_starts_neither_solver_nor_worker(solver):
     sweep([BASE, BASE.with_fleet(0)])
     script = (
@@ -246,6 +238,17 @@ def test_a_function_from_a_notebook_reaches_the_workers_and_its_warnings_return(
     with pytest.warns(UserWarning, match="from process") as caught:
         sweep(CASES[1:], workers=2, constraints=constraints)
     assert f"from process {os.getpid()}" not in [str(warning.message) for warning in caught]
+
+
+def test_one_edit_serves_workers_with_and_without_units(plans):
+    def edit(m):
+        m.constraints["home"] = [m.connected() <= 0]
+        m.costs["fuel"] = m.output_kw().sum(axis=1)
+
+    for plan in sweep(CASES, workers=2, edit=edit):
+        assert plan.objective == pytest.approx(plans[0].objective)
+        assert plan.costs["fuel"] == pytest.approx(0)
+    assert plans[2].objective < plans[0].objective
 
 
 def test_a_dask_cluster_gives_the_same_plans_and_reports_a_failure(plans, folder):

@@ -40,15 +40,12 @@ def road_map(
     if plan is not None and small and stops:
         places = spread(places, stops)
     roads = [(places[a], places[b]) for a, b in case.roads[["from_node", "to_node"]].to_numpy()]
-    ax.add_collection(
-        LineCollection(roads, colors="#CCCCCC", lw=1.2 if small else 0.6, zorder=1),
-        autolim=not routed,
-    )
+    network = LineCollection(roads, colors="#CCCCCC", lw=1.2 if small else 0.6, zorder=1)
+    ax.add_collection(network, autolim=not routed)
 
     labels, names = Labels(ax, roads), node_names(case)
-    for node in sorted(
-        stops, key=lambda n: sum(sorted(dist(places[n], places[s]) for s in stops)[:5])
-    ):
+    elbow_room = {n: sum(sorted(dist(places[n], places[s]) for s in stops)[:5]) for n in stops}
+    for node in sorted(stops, key=elbow_room.__getitem__):
         # Room for units at every stop keeps the labels still from one period to the next.
         radius = _UNIT_RADIUS_PT if period else 4.5
         labels.beside(places[node], radius, names[node][0], lead=True, fontsize=8, bbox=_BACKING)

@@ -32,10 +32,6 @@ _LATEX = str.maketrans(
 )
 # What fits the text block of LaTeX's plain article: characters in a line, and lines on a page.
 _NORMAL_WIDTH, _SMALL_WIDTH, _PAGE_LINES = 63, 80, 40
-_UNDATED: dict[str, dict[str, Any]] = {
-    "png": {"Software": None},
-    "pdf": {"CreationDate": None, "Creator": None, "Producer": None},
-}
 
 
 class Table:
@@ -101,17 +97,19 @@ class Table:
         return self._shown().to_html(index=False, border=0, classes="tex2jax_ignore mathjax_ignore")
 
 
-def figure_files(figure: Figure) -> dict[str, bytes]:
-    """The content of each file, by its suffix."""
-    files, engine = {}, figure.get_layout_engine()
-    for suffix, metadata in _UNDATED.items():
-        buffer = BytesIO()
-        figure.savefig(buffer, format=suffix, metadata=metadata)
-        files[suffix] = buffer.getvalue()
-        with rc_context({"figure.constrained_layout.use": False}):
-            figure.set_layout_engine(None)  # laying out again would take as long as drawing
+def figure_files(figure: Figure, saved_png: bytes = b"") -> dict[str, bytes]:
+    """The content of each file, by its suffix. The slow PDF is left out if no pixel has changed."""
+    png, pdf, engine = BytesIO(), BytesIO(), figure.get_layout_engine()
+    figure.savefig(png, format="png", metadata={"Software": None})
+    if png.getvalue() == saved_png:
+        return {"png": saved_png}
+    with rc_context({"figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)  # laying out again would take as long as drawing
+    figure.savefig(
+        pdf, format="pdf", metadata=dict.fromkeys(["CreationDate", "Creator", "Producer"])
+    )
     figure.set_layout_engine(engine or "none")
-    return files
+    return {"pdf": pdf.getvalue(), "png": png.getvalue()}  # so a new PNG never has an old PDF
 
 
 def _latex_cell(text: str, width: int) -> str:

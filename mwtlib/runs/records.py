@@ -7,11 +7,10 @@ from hashlib import sha256
 from typing import Any
 
 from mwtlib.case import Case
+from mwtlib.model.options import Options
 from mwtlib.plan import Plan
 from mwtlib.recipe import WindRecipe
 from mwtlib.runs.cache import solver_versions
-
-_SCORED_GAP = 1.001e-4  # the notebooks' default, and room for rounding
 
 
 class Record:
@@ -34,14 +33,13 @@ class Record:
         """Note a solve. It replaces an earlier one of the same label, case, method and solver."""
         fingerprint = self.add_case(case)
         shown = ("method", "solver", "status", "objective", "bound", "gap")
-        edits = list(getattr(plan, "edits", ()))
         self._solves[label, fingerprint, plan.method, plan.solver] = {
             "label": label,
             "hash": fingerprint,
             **{key: getattr(plan, key) for key in shown},
-        } | ({"edits": edits} if edits else {})
-        loose = "the gap is wider" if plan.gap > _SCORED_GAP else ""
-        self._departures[fingerprint] = "the model is edited" if edited or edits else loose
+        } | ({"edits": plan.edits} if plan.edits else {})
+        loose = "" if Options().proves(plan.objective, plan.bound) else "the gap is wider"
+        self._departures[fingerprint] = "the model is edited" if edited or plan.edits else loose
 
     def setting(self) -> str:
         """A hash of the cases that were solved, and of the other inputs."""

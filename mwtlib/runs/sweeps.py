@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 from contextlib import closing
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, overload
@@ -17,6 +17,7 @@ import mwtlib
 from mwtlib.case import Case
 from mwtlib.errors import SolveError
 from mwtlib.io.paths import project_folder
+from mwtlib.model.options import Options
 from mwtlib.plan import Plan
 from mwtlib.runs.cache import cache_key, code_hash, is_running, read_plan, write_plan
 from mwtlib.runs.engines import run_locally, run_on_cluster
@@ -24,15 +25,7 @@ from mwtlib.runs.engines import run_locally, run_on_cluster
 Label = TypeVar("Label", bound=Hashable)
 _Warning = tuple[str, type[Warning]]
 
-# Those of `solve`, repeated so that a sweep served from the cache never imports CVXPY.
-_SOLVE_DEFAULTS: dict[str, Any] = {
-    "method": "auto",
-    "solver": "SCIP",
-    "gap": 1e-4,
-    "time_limit": None,
-    "constraints": None,
-    "edit": None,
-}
+_OPTIONS = [*asdict(Options()), "edit", "constraints"]
 _BAR = "Solved {n} of {total} |{bar:30}|"
 _MOST_SHOWN = 10
 
@@ -85,15 +78,14 @@ def sweep(
     """
     labelled = dict(cases) if isinstance(cases, Mapping) else dict(enumerate(cases))
     _check_arguments(labelled, workers, options)
-    settings = _SOLVE_DEFAULTS | options
-    options = {name: value for name, value in options.items() if value is not None}
-    folder = None
-    if cache and not (settings["edit"] or settings["constraints"]):
+    functions = {name: options.pop(name, None) for name in ("edit", "constraints")}
+    options, folder = asdict(Options(**options)) | functions, None
+    if cache and not any(functions.values()):
         folder = project_folder() / ".cache/plans" if cache is True else Path(cache).expanduser()
     code = code_hash()
     labels: dict[str, list[Any]] = defaultdict(list)  # identical cases share a key and a solve
     for label, case in labelled.items():
-        labels[cache_key(case.fingerprint(), settings, code)].append(label)
+        labels[cache_key(case.fingerprint(), options, code)].append(label)
 
     plans = {key: plan for key in labels if folder and (plan := read_plan(folder, key))}
     jobs = {
@@ -130,8 +122,8 @@ def sweep(
 
 
 def _check_arguments(cases: dict[Any, Case], workers: int, options: dict[str, Any]) -> None:
-    if unknown := [name for name in options if name not in _SOLVE_DEFAULTS]:
-        raise TypeError(f"Unknown option {unknown[0]!r}. Use {', '.join(_SOLVE_DEFAULTS)}.")
+    if unknown := [name for name in options if name not in _OPTIONS]:
+        raise TypeError(f"Unknown option {unknown[0]!r}. Use {', '.join(_OPTIONS)}.")
     if not isinstance(workers, int) or workers < 0:
         raise ValueError(f"workers must be a whole number, or 0 for all cores, not {workers!r}.")
     for label, case in cases.items():
