@@ -2,12 +2,15 @@
 
 from itertools import pairwise
 
+import nbformat
 import numpy as np
 import pandas as pd
 import pytest
 
 from mwtlib import load_case, travel_times
 from mwtlib.io.paths import bundled_data
+from mwtlib.runs.runner import execute, read_notebook
+from tests.docs.pages import ROOT, blocks
 
 
 @pytest.fixture(scope="module")
@@ -61,3 +64,13 @@ def test_every_provenance_row_has_an_origin_and_a_source():
     assert set(provenance["origin"]) == {"paper", "public", "assumed", "fitted"}
     assert provenance["input"].is_unique
     assert (provenance[["value", "source"]] != "").all(axis=None)
+
+
+def test_the_calibration_notebooks_things_to_try_run(tmp_path):
+    notebook = read_notebook(ROOT / "notebooks/10_calibration.ipynb")
+    things_to_try = [block.code for block in blocks(notebook.cells[-1].source)]
+    assert things_to_try
+    notebook.cells += map(nbformat.v4.new_code_cell, things_to_try)
+    small = {"draws": 1000, "candidates": 1, "generations": 0, "grid_points": 1, "gap": 0.02}
+    execute(notebook, small | {"workers": 1, "data_dir": str(tmp_path)}, tmp_path, ROOT)
+    assert len(pd.read_csv(tmp_path / "case-3/damage.csv")) == 32
