@@ -39,9 +39,9 @@ def test_the_fitted_scalars_give_case_1s_printed_values():
     slow = case.with_road_times(FITTED.high_damage_road_factor)
     for row, variant in {"t1-I-with": case, "t3-I-insufficient": weak, "t4-I-high": slow}.items():
         assert solve(variant).outage_cost / 1000 == as_printed(row)
-    diesel = solve(case.with_fleet(10, kind="diesel", co2_kg_per_kwh=FITTED.diesel_co2_kg_per_kwh))
-    assert diesel.outage_cost / 1000 == as_printed("t5-I-meg10")
-    assert diesel.co2_kg / 1000 == as_printed("t5-I-meg10-co2")
+    diesel = solve(case.with_fleet(6, kind="diesel", co2_kg_per_kwh=FITTED.diesel_co2_kg_per_kwh))
+    assert diesel.outage_cost / 1000 == as_printed("t5-I-meg6")
+    assert diesel.co2_kg / 1000 == as_printed("t5-I-meg6-co2")
 
 
 @pytest.mark.parametrize(("name", "count"), [("I", 3), ("II", 5), ("III", 8)])
