@@ -33,3 +33,16 @@ def test_the_accelerator_dispatches_as_the_open_model_does(seed):
     assert open_model.objective == pytest.approx(fast.objective, rel=1e-6, abs=1e-4)
     assert open_model.co2_kg == pytest.approx(fast.co2_kg, abs=0.05)
     assert open_model.cur == pytest.approx(fast.cur, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", [3, 4, 8, 11, 17, 23])
+def test_the_way_of_large_masters_gives_the_same_optimum(seed, monkeypatch):
+    """Units that all differ, with the moves held back until they are of use."""
+    case = random_case(seed)
+    fleet = case.fleet.assign(capacity_kw=lambda fleet: fleet.capacity_kw + 3 * fleet.index)
+    case = case.replace(fleet=fleet.assign(kind="wind"))
+    expected = solve(case, "full", "HIGHS", gap=0).bound
+    monkeypatch.setattr("mwtlib.model.solver.lshaped._LARGE_FIRST_STAGE", 0)
+    for edit in None, nothing:
+        plan = solve(case, "decomposed", gap=0, edit=edit)
+        assert plan.objective == pytest.approx(expected, rel=3e-6, abs=1e-4)

@@ -57,17 +57,25 @@ class SecondStage:
         self.by_column, self.by_row = summing(share, self.shares), summing(of_row, self.shares)
         self.uses = (abs(second.matrix[self.wide]) @ self.by_column).tocoo()
 
-        cheapest = np.where(
-            second.cost > 0, second.lower, np.where(second.cost < 0, second.upper, 0)
-        )
-        self._extend_master((second.cost * cheapest) @ self.by_column / self.unit)
+        self._extend_master()
 
-    def _extend_master(self, floor: np.ndarray) -> None:
+    def _least(self, weights: sparse.csr_array) -> sparse.csr_array:
+        """(rows of weights, shares): the least that each weighted sum can be, by the bounds."""
+        second, terms = self.subproblems.program, weights.tocoo()
+        at = np.where(terms.data > 0, second.lower[terms.col], second.upper[terms.col])
+        return sparse.csr_array((terms.data * at, terms.coords), weights.shape) @ self.by_column
+
+    def _extend_master(self) -> None:
         second, rows, wide = self.subproblems.program, len(self.master.row_lower), self.wide.sum()
+        floor = self._least(sparse.csr_array(second.cost[None])).toarray()[0] / self.unit
+        low, high = (
+            sign * self._least(sign * second.matrix[self.wide]).toarray()[self.uses.coords]
+            for sign in (1, -1)
+        )
         new = self.master.with_columns(
             sparse.csr_array((rows, self.shares)), self.unit, floor, np.inf
         )
-        new = new.with_columns(sparse.csr_array((rows, self.uses.nnz)), 0, -np.inf, np.inf)
+        new = new.with_columns(sparse.csr_array((rows, self.uses.nnz)), 0, low, high)
         terms = [self.link[self.wide], sparse.csr_array((wide, self.shares))]
         matrix = sparse.hstack([*terms, summing(self.uses.row, wide).T])
         self.master = new.with_rows(
@@ -75,10 +83,13 @@ class SecondStage:
         )
 
     def cuts(self, x: np.ndarray) -> tuple[float, sparse.csr_array, np.ndarray]:
-        """The true cost of x, and a cut for each share, `matrix @ master's columns >= lower`."""
+        """The true cost of x, and a cut for each share, `matrix @ master's columns >= lower`.
+
+        It also sets `slope`, that of the true cost at x.
+        """
         x, second = x[: self.first], self.subproblems.program
         y, duals = self.subproblems.solve(self.link @ x)
-        price = duals[self.wide]
+        price, self.slope = duals[self.wide], self.master.cost[: self.first] - duals @ self.link
         spent = (second.cost - price @ second.matrix[self.wide]) * y @ self.by_column
         slope = self.by_row.T @ (sparse.diags_array(duals[~self.wide]) @ self.link[~self.wide])
         uses = (sparse.diags_array(-price[self.uses.row]) @ summing(self.uses.col, self.shares)).T
