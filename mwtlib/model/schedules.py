@@ -1,8 +1,7 @@
 """What the classes of units can do, and the way back from their counts to a route for each."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+from scipy.optimize import linear_sum_assignment
 
 from mwtlib.errors import CaseError, Problem
 from mwtlib.model.data import Data, Schedule
@@ -57,25 +56,29 @@ def unit_routes(data: Data, parked: np.ndarray, connected: np.ndarray) -> Schedu
     stop = np.full((len(data.units.depot), data.periods), -1)
     site = stop.copy()
     for units, its_parked, its_connected in zip(data.classes, parked, connected, strict=True):
-        period, at_stop, at_site = _places(data, its_parked, its_connected)
-        unit = units if len(units) == 1 else _takers(data, units, period, at_stop, at_site)
-        stop[unit, period], site[unit, period] = at_stop, at_site
+        places = _places(data, its_parked, its_connected)
+        unit = units if len(units) == 1 else _takers(data, units, places)
+        stop[unit, places[0]], site[unit, places[0]] = places[1:]
     return Schedule(stop, site)
 
 
-def _takers(
-    data: Data, units: np.ndarray, period: np.ndarray, stop: np.ndarray, site: np.ndarray
-) -> np.ndarray:
+def _takers(data: Data, units: np.ndarray, places: np.ndarray) -> np.ndarray:
     """The unit in each place. It comes from an earlier place in reach, or from its depot."""
-    wait = period[:, None] - period
-    cost = 10 * wait + 1000 * (stop[:, None] != stop) + (site[:, None] != site)
-    cost *= wait > data.stops.trip[stop, stop[:, None]]
-    fresh = 10**6 * (1 + period[:, None]) + 10**5 * (stop[:, None] != data.units.depot[units])
-    _, source = min_weight_full_bipartite_matching(sparse.csr_array(np.hstack([cost, fresh])))
-    unit = np.r_[np.zeros(len(period), int), units]
-    for place, before in enumerate(source):
-        unit[place] = unit[before]
-    return unit[: len(period)]
+    # Before period 1 each unit is at its depot, though an edit may let it begin anywhere.
+    starts = np.array([0 * units - 1, data.units.depot[units], 0 * units - 1])
+    period, stop, site = np.hstack([starts, places])
+    unit = np.r_[units, 0 * places[0]]
+    # A period in which every unit is parked cuts the matching in two.
+    all_parked = np.flatnonzero(np.bincount(period + 1) == len(units)) - 1
+    for first, last in zip(all_parked, [*all_parked[1:], data.periods], strict=True):
+        old = np.flatnonzero((first <= period) & (period < last))
+        new = np.flatnonzero((first < period) & (period <= last))[:, None]
+        wait = period[new] - period[old]
+        cost = 10 * wait + 1e4 * (stop[new] != stop[old]) + (site[new] != site[old])
+        cost[(wait <= data.stops.trip[stop[old], stop[new]]) & (period[old] >= 0)] = np.inf
+        for place, before in zip(*linear_sum_assignment(cost), strict=True):
+            unit[new[place]] = unit[old[before]]
+    return unit[len(units) :]
 
 
 def _places(data: Data, parked: np.ndarray, connected: np.ndarray) -> np.ndarray:

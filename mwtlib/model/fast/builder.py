@@ -60,4 +60,5 @@ class Builder:
         matrix = sparse.csr_array(
             (value, (row.astype(int), column.astype(int))), shape=(len(row_lower), len(cost))
         )
+        matrix.eliminate_zeros()
         return Program(cost, lower, upper, integer > 0, matrix, row_lower, row_upper, self.constant)

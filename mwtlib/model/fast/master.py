@@ -9,8 +9,8 @@ from mwtlib.model.fast.builder import Builder
 from mwtlib.model.fast.islands import Detail, Grid
 from mwtlib.model.fast.routing import Routing, build_routing
 from mwtlib.model.fast.second_stage import DIESEL, SURPLUS, WIND, Role, Stage, build_stage
-from mwtlib.model.options import Clock
 from mwtlib.model.fast.steps import Steps, useful_steps
+from mwtlib.model.options import Clock
 from mwtlib.model.solver.program import Program, summing
 from mwtlib.model.solver.subproblems import solve_once
 

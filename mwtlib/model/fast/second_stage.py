@@ -160,6 +160,18 @@ class _Statement:
         lp.add(charge, charging, -p2h_kw[has_mode])
         lp.add(burn, h2p[has_mode])
         lp.add(burn, charging, h2p_kw[has_mode])
+        self.charging_from_others(node[has_mode], p2h[has_mode], h2p[has_mode])
+
+    def charging_from_others(self, node: np.ndarray, p2h: np.ndarray, h2p: np.ndarray) -> None:
+        """What eq. (33) implies off the grid: an electrolyser runs on other sources' power."""
+        island = self.grid.island
+        alone = self.grid.island_substation_kw[island[node]] == 0
+        rows = self.lp.at_most(np.zeros(alone.sum()))
+        self.lp.add(rows, p2h[alone])
+        self.lp.add(rows, h2p[alone])
+        source_node, source = map(np.concatenate, zip(*self.generators, strict=True))
+        row, beside = np.nonzero(island[node[alone], None] == island[source_node])
+        self.lp.add(rows[row], source[beside], -1)
 
     def loads(self) -> tuple[np.ndarray, np.ndarray]:
         """Eqs. (10) and (16): all load is paid for, and what is served earns its price back."""

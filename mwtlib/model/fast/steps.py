@@ -34,7 +34,7 @@ def useful_steps(grid: Grid, detail: Detail) -> Steps:
     sink_kw = np.where(detail.on_grid(grid), 0, grid.island_kw + grid.island_p2h_kw)
     sink_kw = sink_kw[grid.island[grid.site_node]]  # (T, I)
     room, mixes = most_parked(data)[:, :, data.sites.stop], _mixes(data)  # (C, T, I)
-    single = _counted(data, room * ~mixes.any(axis=0)[:, None, None], sink_kw)
+    single = _counted(data, room * (mixes.sum(axis=0) == 0)[:, None, None], sink_kw)
     both = single, _mixed(data, room, sink_kw, mixes)
     return Steps(*(np.hstack([getattr(part, f.name) for part in both]) for f in fields(Steps)))
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 
 def summing(labels: np.ndarray, count: int) -> sparse.csr_array:
@@ -92,5 +93,5 @@ def blocks(matrix: sparse.csr_array) -> tuple[int, np.ndarray, np.ndarray]:
     rows, columns = matrix.shape
     starts = np.r_[np.zeros(columns, matrix.indptr.dtype), matrix.indptr]
     graph = sparse.csr_array((matrix.data, matrix.indices, starts), (columns + rows,) * 2)
-    count, label = sparse.csgraph.connected_components(graph, directed=False)
+    count, label = connected_components(graph, directed=False)
     return count, label[:columns], label[columns:]
