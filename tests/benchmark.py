@@ -4,6 +4,7 @@ It prints the tables of docs/performance.md, and redraws docs/scaling.png.
 """
 
 import json
+import signal
 import subprocess
 import sys
 import tempfile
@@ -20,18 +21,21 @@ import mwtlib
 from mwtlib.reduction import reduce_scenarios
 from mwtlib.runs.exports import Table
 from tests.reference import DATA, reference_case
+from tests.reference_edits import EDITS, with_trucks
 from tests.scaled import repeated
 
 PAPER_SIZE = {f"case-{n}": f"case-{n}" for n in (1, 2, 3)} | {
     f"damage-{n}": DATA / "large" / f"damage-{n}" for n in (3, 5, 8)
 }
+PARTS = ("scaling", "reduction", "edits", "hard", "stopping", "paper")
 SEARCH_SECONDS = 100  # for the largest systems, so that the whole process ends within two minutes
 FORMATS = {"Seconds": "{:.1f}", "MB": "{:,.0f}", "Gap (%)": "{:.4f}", "Objective ($)": "{:,.0f}"}
 
 
-def measure(case, *options):
+def measure(case, *options, edit=None):
     """Solve in a new process, imports and audit included."""
-    command = [sys.executable, "-m", "mwtlib", "solve", str(case), "--json", *map(str, options)]
+    program = ["tests.reference_edits", edit] if edit else ["mwtlib", "solve", "--json"]
+    command = [sys.executable, "-m", *program, str(case), *map(str, options)]
     run = json.loads(subprocess.check_output([sys.executable, "-m", "tests.timed", *command]))
     if run["code"] not in (0, 3):
         raise RuntimeError(f"{' '.join(command)} exited with {run['code']}:\n{run['errors']}")
@@ -43,7 +47,10 @@ def measure(case, *options):
         "Objective ($)": plan.get("objective", np.nan),
         "Gap (%)": 100 * plan["gap"],
     }
-    print(f"{Path(case).name} {options}: {row['Status']}, {row['Seconds']:.1f} s", file=sys.stderr)
+    print(
+        f"{Path(case).name} {edit or ''} {options}: {row['Status']}, {row['Seconds']:.1f} s",
+        file=sys.stderr,
+    )
     return row
 
 
@@ -104,13 +111,69 @@ def reduction():
     show("Reduction to 20 scenarios", rows, "Samples", {"Seconds": "{:.2f}"})
 
 
-def binding_modes(folder):
-    """The hard kind of case: a store would gain by charging while it discharges."""
-    rows = {}
+def edits(folder):
+    rows = {(f"case-{n}", "nothing"): measure(f"case-{n}", edit="nothing") for n in (1, 2, 3)}
+    for name, edit in EDITS.items():
+        gap = 1e-3 if name == "cvar" else 1e-4
+        rows[edit["case"], name] = measure(PAPER_SIZE[edit["case"]], "--gap", gap, edit=name)
+    rows["congested", "nothing"] = measure(DATA / "large" / "congested", edit="nothing")
+    trucks = saved(with_trucks(mwtlib.load_case("case-2")), folder)
+    rows["case-2", "trucks"] = measure(trucks, "--gap", 5e-3, "--time-limit", 115, edit="trucks")
+    show("Edits", rows, ["Case", "Edit"])
+
+
+def unlike_units(count, folder):
+    case = mwtlib.load_case("case-2").with_fleet(count, capacity_kw=range(30, 30 + count))
+    return saved(case, folder)
+
+
+def proportional(name, folder):
+    return saved(reference_case(name).replace(reactive_shedding="proportional"), folder)
+
+
+def hard_cases(folder):
+    rows = {
+        "6 unlike turbines": measure(unlike_units(6, folder), "--time-limit", 60),
+        "12 unlike turbines": measure(unlike_units(12, folder), "--gap", 5e-3, "--time-limit", 60),
+    }
     for name in "damage-5", "congested":
-        case = reference_case(name).replace(reactive_shedding="proportional")
-        rows[name] = measure(saved(case, folder), "--time-limit", 60)
-    show("Proportional reactive shedding", rows, "Case")
+        case = proportional(name, folder)
+        rows[f"{name}, proportional"] = measure(case, "--gap", 1e-3, "--time-limit", 60)
+    show("Hard cases", rows, "Case")
+
+
+def after_ctrl_c(case, solver, method):
+    """The seconds from Ctrl-C, 10 s into a solve, to the end of the process."""
+    command = ["mwtlib", "solve", case, "--json", "--gap=0", "--solver", solver, "--method", method]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, "-m", *command], **pipes) as process:
+        time.sleep(10)
+        process.send_signal(signal.SIGINT)
+        started, output = time.perf_counter(), process.communicate()[0]
+    status = json.loads(output)["status"] if output else "no plan"
+    return {"Status": status, "Seconds": time.perf_counter() - started}
+
+
+def stopping(folder):
+    six, twelve = unlike_units(6, folder), unlike_units(12, folder)
+    limit, congested = ("--time-limit", 5, "--gap", 0), proportional("congested", folder)
+    rows = {
+        "12 unlike turbines": measure(twelve, *limit),
+        "12 unlike turbines, compact": measure(twelve, *limit, "--method", "compact"),
+        "congested, proportional": measure(congested, *limit),
+        "congested, proportional, edited": measure(congested, *limit, edit="nothing"),
+        "damage-5, cvar": measure(PAPER_SIZE["damage-5"], *limit, edit="cvar"),
+    }
+    for solver in "SCIP", "HIGHS":
+        rows[f"full, {solver}"] = measure("case-1", *limit, "--method", "full", "--solver", solver)
+    show("A time limit of 5 s", rows, "Case")
+    runs = [(six, "6 unlike turbines", "auto"), ("case-1", "case-1", "full")]
+    rows = {
+        (name, method, solver): after_ctrl_c(case, solver, method)
+        for case, name, method in runs
+        for solver in ("SCIP", "HIGHS")
+    }
+    show("After Ctrl-C", rows, ["Case", "Method", "Solver"], {"Seconds": "{:.1f}"})
 
 
 def draw(frames, target):
@@ -134,13 +197,23 @@ def draw(frames, target):
 
 @click.command()
 @click.option("--full-seconds", default=300, help="The time limit for `full`; 0 skips it.")
-def main(full_seconds):
+@click.argument("parts", nargs=-1, type=click.Choice(PARTS))
+def main(full_seconds, parts):
+    """Run PARTS of the benchmark, or all."""
     measure("case-1", "--no-units")  # so that no timed run pays for a cold disk
+    picture = Path(__file__).parents[1] / "docs" / "scaling.png"
     with tempfile.TemporaryDirectory() as folder:
-        draw(scaling(folder), Path(__file__).parents[1] / "docs" / "scaling.png")
-        binding_modes(folder)
-    reduction()
-    paper_size(full_seconds)
+        runs = (
+            lambda: draw(scaling(folder), picture),
+            reduction,
+            lambda: edits(folder),
+            lambda: hard_cases(folder),
+            lambda: stopping(folder),
+            lambda: paper_size(full_seconds),
+        )
+        for part, run in zip(PARTS, runs, strict=True):
+            if part in (parts or PARTS):
+                run()
 
 
 if __name__ == "__main__":

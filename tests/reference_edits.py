@@ -1,11 +1,18 @@
-"""The edits of tests/data/large/edits.json, whose optima were found independently."""
+"""The edits of tests/data/large/edits.json, whose optima were found independently.
+
+`python -m tests.reference_edits EDIT CASE` solves one, for the benchmark.
+"""
 
 import json
+import sys
 
+import click
 import cvxpy as cp
 import networkx as nx
 import numpy as np
+import pandas as pd
 
+import mwtlib
 from tests.reference import DATA
 
 EDITS = json.loads((DATA / "large" / "edits.json").read_text(encoding="utf-8"))
@@ -69,6 +76,33 @@ def ties(m, from_period):
             m.inject(grid, end, kw=p, kvar=q)
 
 
+def with_trucks(case):
+    trucks = case.fleet[:2].assign(unit=["B1", "B2"], kind="diesel", capacity_kw=100)
+    return case.replace(fleet=pd.concat([case.fleet, trucks]))
+
+
+def trucks(m):
+    given_kwh = (m.case.hours * cp.sum(m.output_kw(unit=unit), axis=1) for unit in ("B1", "B2"))
+    m.constraints["batteries"] = [kwh <= 400 for kwh in given_kwh]
+
+
 def reference_edit(name):
     arguments = EDITS[name]["arguments"] if name in EDITS else {}
     return lambda m: globals()[name](m, **arguments)
+
+
+@click.command()
+@click.argument("edit")
+@click.argument("case")
+@click.option("--gap", default=1e-4)
+@click.option("--time-limit", type=float)
+def main(edit, case, **options):
+    try:
+        plan = mwtlib.solve(mwtlib.load_case(case), edit=reference_edit(edit), **options)
+    except mwtlib.SolveError:
+        sys.exit(3)
+    print(json.dumps(plan.summary()))
+
+
+if __name__ == "__main__":
+    main()

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
@@ -33,17 +34,21 @@ def with_moderate_prices(data: Data) -> Iterator[Data]:
 
 
 @contextmanager
-def extremes_named(case: Case) -> Iterator[None]:
+def extremes_named(data: Data) -> Iterator[None]:
     """Turn a solver's failure into a refusal of the case's most extreme number, if it has one."""
+    # Such a store makes hydrogen from a power that is within the solvers' tolerance of none.
+    if (data.stores.kg_per_kwh_in > _LEAP * data.stores.kg_per_kwh_out).any():
+        rates = (
+            c for c in _cells(data.case) if c[1].column in ("p2h_kg_per_kwh", "h2p_kwh_per_kg")
+        )
+        raise CaseError(max(rates, key=itemgetter(0))[1])
     try:
         yield
     except (NumericalError, InfeasibleError, UnboundedError) as error:
-        distance, problem = max(_cells(case), key=lambda found: found[0])
+        distance, problem = max(_cells(data.case), key=itemgetter(0))
         if distance >= 5:
             raise CaseError(problem) from error
-        raise NumericalError(
-            str(error) or "Rounding error misled the solver. Try the other."
-        ) from None
+        raise NumericalError(str(error) or "Rounding error misled the solver.") from None
 
 
 def _cells(case: Case) -> Iterator[tuple[float, Problem]]:

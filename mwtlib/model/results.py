@@ -74,7 +74,7 @@ def _proof(cost: float, search: Search, interrupted: bool) -> tuple[str, float]:
     bound = cost if bound > cost - ROUNDING else bound
     if search.options.proves(cost, bound):
         return "optimal", bound
-    if not interrupted and search.options.time_limit is None:
+    if search.exhausted:
         raise NumericalError(
             f"Rounding error stopped the proof at a cost of {cost} and a bound of {bound}. "
             "Ask for a wider gap, or try the other solver."

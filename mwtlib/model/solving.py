@@ -12,7 +12,7 @@ from mwtlib.case import Case
 from mwtlib.model.data import Answer, Data, from_case, schedule_of
 from mwtlib.model.extremes import extremes_named, with_moderate_prices
 from mwtlib.model.fast import search_unedited
-from mwtlib.model.options import Options, OutOfTimeError
+from mwtlib.model.options import NumericalError, Options, OutOfTimeError
 from mwtlib.model.published import changed_equations
 from mwtlib.model.results import make_plan
 from mwtlib.model.solver.search import Search
@@ -99,10 +99,12 @@ def _plan(
     clock, data = start_clock(options), from_case(case)
     clock.work_ends -= _AUDIT_SECONDS * len(data.probability) * data.buses.demand_kw.size
     clock.reserve(0)
-    with extremes_named(case):
+    with extremes_named(data):
         for priced in with_moderate_prices(data):
             search: Search[Answer] = Search(options, clock)
             interrupted = watch(_work(priced, editor, routes, search), search, progress)
+            if search.best is None and search.exhausted:
+                raise NumericalError("Rounding error misled the solver. Try the other one.")
             if search.best is None:
                 raise Interrupted(None) if interrupted else OutOfTimeError()
             answer = search.best()

@@ -41,6 +41,7 @@ class Search(Generic[Result]):
     cost: float = np.inf
     bound: float = -np.inf
     method: str = ""
+    exhausted: bool = False  # it ended in time, with a gap that only rounding can explain
 
     def run(
         self, formulation: Formulation[Any], read: Callable[[Any], Result] = lambda x: x
@@ -57,6 +58,7 @@ class Search(Generic[Result]):
             if self.clock.search_left <= 0:
                 raise OutOfTimeError
             if not formulation.refine():
+                self.exhausted = True
                 return
 
     def _solve(self, problem: TwoStage) -> np.ndarray:
