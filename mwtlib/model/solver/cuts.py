@@ -7,7 +7,7 @@ from scipy import sparse
 
 from mwtlib.model.options import Clock
 from mwtlib.model.solver.presolve import merge_copies
-from mwtlib.model.solver.program import Program, blocks, summing
+from mwtlib.model.solver.program import Program, blocks, row_sizes, summing
 from mwtlib.model.solver.subproblems import Subproblems
 
 _SHARES = 4  # for blocks that hang on the same decisions: more save few rounds, and slow the master
@@ -49,14 +49,20 @@ class SecondStage:
         master, link = p.select(is_first, ~rows), p.matrix[rows][:, is_first]
         second, rows, _ = merge_copies(replace(p.select(~is_first, rows), constant=0.0), link)
         self.master, second, self.link = _tabulated(problem, master, second, link[rows], clock)
-        self.subproblems = Subproblems(second, clock)
+        self.wide = wide = _wide_rows(second)
+        scale = np.where(wide, 1 / row_sizes(second.matrix), 1)
+        self.link, scaled = (sparse.diags_array(scale) @ m for m in (self.link, second.matrix))
+        sides = {"row_lower": scale * second.row_lower, "row_upper": scale * second.row_upper}
+        self.subproblems = Subproblems(replace(second, matrix=scaled, **sides), clock)
 
-        self.wide = _wide_rows(second)
-        share, of_row = _shares(second.matrix[~self.wide], self.link[~self.wide])
+        # A column that stands in wide rows alone needs no cuts: the master has a copy of it.
+        self.copied = second.held_by(wide) & ~second.held_by(~wide)
+        share, of_row = _shares(second.matrix[~wide][:, ~self.copied], self.link[~wide])
         self.shares = share.max(initial=-1) + 1
-        self.by_column, self.by_row = summing(share, self.shares), summing(of_row, self.shares)
-        self.uses = (abs(second.matrix[self.wide]) @ self.by_column).tocoo()
-
+        sharing = summing(np.flatnonzero(~self.copied), len(self.copied)).T
+        self.by_column = sharing @ summing(share, self.shares)
+        self.by_row = summing(of_row, self.shares)
+        self.uses = (abs(second.matrix[wide]) @ self.by_column).tocoo()
         self._extend_master()
 
     def _least(self, weights: sparse.csr_array) -> sparse.csr_array:
@@ -76,11 +82,11 @@ class SecondStage:
             sparse.csr_array((rows, self.shares)), self.unit, floor, np.inf
         )
         new = new.with_columns(sparse.csr_array((rows, self.uses.nnz)), 0, low, high)
+        own = second.select(self.copied, self.wide)
+        new = new.with_columns(sparse.csr_array((rows, len(own.cost))), own.cost, own.lower, own.upper)
         terms = [self.link[self.wide], sparse.csr_array((wide, self.shares))]
-        matrix = sparse.hstack([*terms, summing(self.uses.row, wide).T])
-        self.master = new.with_rows(
-            matrix, second.row_lower[self.wide], second.row_upper[self.wide]
-        )
+        matrix = sparse.hstack([*terms, summing(self.uses.row, wide).T, own.matrix])
+        self.master = new.with_rows(matrix, own.row_lower, own.row_upper)
 
     def cuts(self, x: np.ndarray) -> tuple[float, sparse.csr_array, np.ndarray]:
         """The true cost of x, and a cut for each share, `matrix @ master's columns >= lower`.
@@ -95,6 +101,7 @@ class SecondStage:
         uses = (sparse.diags_array(-price[self.uses.row]) @ summing(self.uses.col, self.shares)).T
         shares = sparse.eye_array(self.shares)
         matrix = sparse.hstack([slope / self.unit, shares, uses / self.unit], format="csr")
+        matrix.resize(self.shares, len(self.master.cost))
         cost = self.master.constant + self.master.cost[: self.first] @ x + second.cost @ y
         return cost, matrix, (spent + slope @ x) / self.unit
 

@@ -8,7 +8,7 @@ from mwtlib.model.options import ROUNDING, Clock, InfeasibleError, Options
 from mwtlib.model.solver.cuts import TwoStage
 from mwtlib.model.solver.milp import Task, solve_milp
 from mwtlib.model.solver.presolve import Presolved
-from mwtlib.model.solver.program import Program, blocks
+from mwtlib.model.solver.program import Program, blocks, row_sizes
 from mwtlib.model.solver.search import Search
 from mwtlib.model.solver.subproblems import solve_once
 
@@ -57,8 +57,10 @@ class LazyFormulation:
             self.method = "compact" if len(small.columns) <= _SMALL else "decomposed"
         if self.method == "compact":
             return problem
-        elastic = problem.program.with_slack(small.soft, problem.unit * self._penalties[0])
-        return replace(problem, program=elastic)
+        # An edit may move the prices out of the objective and into its rows, as CVaR does.
+        unit = row_sizes(small.program.matrix[small.soft]).max(initial=problem.unit)
+        elastic = problem.program.with_slack(small.soft, unit * self._penalties[0])
+        return replace(problem, program=elastic, unit=unit)
 
     def _two_stage(self, program: Program, columns: np.ndarray) -> TwoStage:
         h = self.hints
