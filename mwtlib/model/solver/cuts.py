@@ -83,7 +83,9 @@ class SecondStage:
         )
         new = new.with_columns(sparse.csr_array((rows, self.uses.nnz)), 0, low, high)
         own = second.select(self.copied, self.wide)
-        new = new.with_columns(sparse.csr_array((rows, len(own.cost))), own.cost, own.lower, own.upper)
+        new = new.with_columns(
+            sparse.csr_array((rows, len(own.cost))), own.cost, own.lower, own.upper
+        )
         terms = [self.link[self.wide], sparse.csr_array((wide, self.shares))]
         matrix = sparse.hstack([*terms, summing(self.uses.row, wide).T, own.matrix])
         self.master = new.with_rows(matrix, own.row_lower, own.row_upper)

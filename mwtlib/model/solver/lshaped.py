@@ -57,10 +57,13 @@ class LShaped:
         self.relaxation.add(matrix[chosen], lower[chosen])
         return cost
 
+    def _is_whole(self, x: np.ndarray) -> bool:
+        return abs(x - x.round())[self.relaxation.master.integer[: len(x)]].max(initial=0) < 1e-6
+
     def _offer(self, x: np.ndarray) -> float:
         """Cut at a whole solution of the master, and keep it if it is the best."""
         first = self.problem.filled(x)
-        cost = self.cut_at(first, x)
+        cost = self.cut_at(first, x if len(x) > len(first) else None)
         if cost < self.cost:
             self.best, self.cost = first, cost
             self.listener(self.bound, first)
@@ -79,7 +82,10 @@ class LShaped:
             if done and self.clock.search_left < self.clock.seconds:
                 break
             cuts.append(self.second_stage.cuts(x)[1:])
-            x += 2 / (done + 2) * (self.relaxation.cheapest(self.second_stage.slope) - x)
+            corner = self.relaxation.cheapest(self.second_stage.slope)
+            x += 2 / (done + 2) * (corner - x)
+            if self._is_whole(corner):
+                self._offer(corner)
         for matrix, lower in cuts[len(cuts) // 2 :]:
             self.relaxation.add(matrix, lower)
         return x
@@ -100,7 +106,7 @@ class LShaped:
             ):
                 break
             stalled = value <= before + 1e-9 * abs(value)
-            if abs(x - x.round())[self.relaxation.master.integer].max(initial=0) < 1e-6:
+            if self._is_whole(x):
                 point, cost = x[:first], self._offer(x)
             else:
                 point = x[:first] if stalled else (x[:first] + centre) / 2
