@@ -175,7 +175,7 @@ def test_a_tank_reserve_typed_into_the_edit_cell_gives_a_new_table_1(tmp_path):
     assert not (tmp_path / "cache").exists()
 
 
-@pytest.mark.parametrize("number", ["01", "02", *EXPERIMENTS, "09", "12", "13"])
+@pytest.mark.parametrize("number", ["01", "02", "03", *EXPERIMENTS, "09", "12", "13"])
 def test_each_thing_to_try_is_code_that_the_tests_can_run(number):
     text = cells(number, "markdown")[-1].source.partition("Paste each into a new cell.")[2]
     assert len(re.sub(r"(?s)\n\n```.*?```", "", text).strip().split("\n\n")) == len(
