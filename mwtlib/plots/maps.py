@@ -73,7 +73,7 @@ def road_map(
         keys |= _units(ax, case, plan, period, places)
 
     ax.set_aspect("equal", adjustable="datalim")
-    ax.margins(0.14, 0.07)
+    ax.margins(0.18, 0.07)
     ax.set_axis_off()
     style.legend_below(ax, keys, columns=len(keys) if len(keys) <= 6 else 4)
     return ax
@@ -95,7 +95,7 @@ def _routes(ax: Axes, case: Case, plan: Plan, places: Places) -> dict[str, Artis
         ends: Any = places[start], places[end]
         arrow = FancyArrowPatch(*ends, color=colours[unit], lw=1.5, gid=unit)
         arrow.set(arrowstyle="-|>", mutation_scale=12, connectionstyle=f"arc3,rad={bend}", zorder=4)
-        ax.add_artist(arrow).set_in_layout(False)
+        ax.add_artist(arrow).set(in_layout=False, clip_on=False)
     if len(colours) > len(style.UNIT_COLOURS):
         return {}
     return {unit: style.key(">", colour) for unit, colour in colours.items()}

@@ -4,6 +4,7 @@ Each engine yields (key, result) as jobs finish. A job that kills its worker yie
 as its result, and the other jobs go on.
 """
 
+import warnings
 from collections.abc import Callable, Generator, Mapping
 from concurrent.futures.process import BrokenProcessPool
 from typing import TypeVar
@@ -61,6 +62,8 @@ def run_on_cluster(jobs: Mapping[str, Callable[[], Result]], address: str) -> Fi
 
 
 def _in_processes(jobs: Mapping[str, Callable[[], Result]], workers: int) -> Finished[Result]:
+    # joblib replaces a worker whose memory has grown. No job is lost, so that is no news.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
     with parallel_config(backend="loky", inner_max_num_threads=1):
         pool = Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)
     return pool(delayed(_keyed)(key, job) for key, job in jobs.items())

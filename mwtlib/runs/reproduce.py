@@ -67,8 +67,9 @@ def _side_by_side(project: "_Project", given: dict[str, dict[str, Any]]) -> None
             wait(jobs.values())
         finally:
             stop.set()
-            while wait(jobs.values(), timeout=0).not_done:
-                runner.interrupt_kernels()
+            patience = time.monotonic() + 4  # native code may never look at a signal
+            while not all(job.done() for job in jobs.values()):
+                runner.interrupt_kernels(kill=time.monotonic() > patience)
                 wait(jobs.values(), timeout=1)
     for job in jobs.values():
         job.result()

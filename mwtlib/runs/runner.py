@@ -102,11 +102,10 @@ def execute(
     return executed
 
 
-def interrupt_kernels() -> None:
-    """Pass a Ctrl-C on to the notebooks that other threads are running."""
-    for manager in list(_RUNNING):
-        if manager.provisioner:
-            asyncio.run(manager.provisioner.send_signal(signal.SIGINT))
+def interrupt_kernels(kill: bool) -> None:
+    """Pass a Ctrl-C on to the notebooks that other threads are running, or end their kernels."""
+    for process in filter(None, [manager.provisioner for manager in _RUNNING.copy()]):
+        asyncio.run(process.kill() if kill else process.send_signal(signal.SIGINT))
 
 
 def _this_python(env: dict[str, str]) -> type[AsyncKernelManager]:

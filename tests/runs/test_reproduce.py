@@ -179,7 +179,10 @@ def test_ctrl_c_ends_every_kernel_and_changes_no_notebook(tmp_path):
     cell = "import os, sys, time\nprint('pid', os.getpid(), file=sys.stderr, flush=True)"
     cell += "\ntime.sleep(600)"
     names = "04_restoration.ipynb", "05_fleet_size.ipynb"
-    paths = [write_notebook(tmp_path / "notebooks" / name, "", cell) for name in names]
+    cells = cell, "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)\n" + cell
+    paths = [
+        write_notebook(tmp_path / "notebooks" / n, "", c) for n, c in zip(names, cells, strict=True)
+    ]
     before = [path.read_bytes() for path in paths]
     arguments = [sys.executable, "-m", "mwtlib", "reproduce", tmp_path, "-n", "4", "-n", "5"]
     with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True) as process:
