@@ -138,7 +138,7 @@ def test_the_diesel_notebook_and_its_things_to_try_run_from_the_cache(scored, pa
     assert differences("table5", paper("08")) == []
 
 
-@pytest.mark.parametrize("reconstruction", ["first"])
+@pytest.mark.parametrize("reconstruction", ["first", "second"])
 def test_a_hundred_draws_are_the_papers_setting(reconstruction, tmp_path, monkeypatch):
     """The setting depends on the cases alone, so one made-up plan serves for all of them."""
     plan = SimpleNamespace(outage_cost=1.0, objective=1.0, bound=1.0, gap=0.0, edits=())
@@ -224,26 +224,47 @@ def test_table_2_summarises_all_its_draws(paper):
     assert table2.to_numpy() == pytest.approx(expected.to_numpy())
 
 
-def test_the_gallery_names_every_output():
+def test_the_gallery_names_every_output_of_notebooks_0_to_15():
     text = (ROOT / "docs/gallery.md").read_text(encoding="utf-8")
     outputs = {path.stem for path in (ROOT / "figures").glob("*.*")}
-    assert outputs == set(re.findall(r"\.\./figures/(\w+)\.", text))
+    extensions = "".join(
+        c.source for n in NOTEBOOKS if n > "15" for c in cells(n)
+    )  # docs/beyond.md
+    unnamed = outputs - set(re.findall(r"\.\./figures/(\w+)\.", text))
+    assert [name for name in unnamed if f'"{name}"' not in extensions] == []
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/results.md"])
-def test_the_docs_give_the_scorecards_counts(page):
-    scores = table(ROOT / "figures", "scorecard")
+@pytest.mark.parametrize(
+    ("page", "folder"),
+    [
+        ("README.md", "figures"),
+        ("docs/results.md", "figures"),
+        ("docs/results.md", "figures/second"),
+    ],
+)
+def test_the_docs_give_the_scorecards_counts(page, folder):
+    scores = table(ROOT / folder, "scorecard")
     text = " ".join((ROOT / page).read_text(encoding="utf-8").split())
     for _, verdicts in scores.groupby("role").verdict:
         assert f"{(verdicts == 'match').sum()} of the {len(verdicts)}" in text
 
 
-def test_the_docs_name_every_miss():
-    scores = table(ROOT / "figures", "scorecard")
-    named = re.findall(
-        r"`([tf]\d+-[\w-]+)`", (ROOT / "docs/results.md").read_text(encoding="utf-8")
-    )
+@pytest.mark.parametrize(("part", "folder"), [(0, "figures"), (1, "figures/second")])
+def test_the_docs_name_every_miss(part, folder):
+    scores = table(ROOT / folder, "scorecard")
+    page = (ROOT / "docs/results.md").read_text(encoding="utf-8")
+    named = re.findall(r"`([tf]\d+-[\w-]+)`", page.split("## The second scorecard")[part])
     assert set(named) == set(scores.index[scores.verdict != "match"])
+
+
+def test_the_second_reconstruction_keeps_its_scores_and_its_own_folder(tmp_path):
+    figures = run("04", tmp_path, reconstruction="second")
+    assert [path.name for path in figures.iterdir()] == ["second"]
+    fresh = table(figures / "second", "table1_scores")
+    committed = table(ROOT / "figures/second", "scorecard").loc[fresh.index]
+    assert "setting" not in fresh
+    assert fresh.ours.tolist() == pytest.approx(committed.ours.tolist(), rel=2e-3)
+    assert table(figures / "second", "fig8_routes")["Route score"].min() > 0.9
 
 
 @pytest.mark.parametrize("number", NOTEBOOKS)
