@@ -50,7 +50,8 @@ class Table:
 
     def files(self) -> dict[str, bytes]:
         """The content of each file, by its suffix."""
-        texts = {"csv": self._csv(), "md": self._markdown(), "tex": self._latex()}
+        latex = self._latex(list(range(len(self._header))))
+        texts = {"csv": self._csv(), "md": self._markdown(), "tex": latex}
         return {suffix: text.encode("utf-8") for suffix, text in texts.items()}
 
     def _csv(self) -> str:
@@ -66,19 +67,21 @@ class Table:
         rule = line(["---:" if numeric else "---" for numeric in self._numeric])
         return line(self._header) + rule + "".join(map(line, self._rows))
 
-    def _latex(self) -> str:
-        """Needs no package. A wide table is set small and wrapped, and a long one in parts."""
-        rows = [list(map(_one_line, row)) for row in [self._header, *self._rows]]
+    def _latex(self, kept: list[int]) -> str:
+        """Needs no package. A wide table is set small and wrapped. A huge one comes in parts."""
+        rows = [[_one_line(row[i]) for i in kept] for row in [self._header, *self._rows]]
         columns = list(zip(*rows, strict=True))
         widths = np.array([max(1, *map(len, column)) for column in columns])
         least = np.array([max(map(_longest_word, column)) + 2 for column in columns])
         wide = sum(widths + 2.4) > _NORMAL_WIDTH
         while sum(widths + 1.2) > _SMALL_WIDTH and any(widths > least):
             widths[(widths - least).argmax()] -= 1
+        if sum(widths + 1.2) > _SMALL_WIDTH and (half := (len(kept) + 1) // 2) > 1:
+            return self._latex(kept[:half]) + "\\par\n" + self._latex(kept[:1] + kept[half:])
         header, *body = (" & ".join(map(_latex_cell, row, widths)) + " \\\\\n" for row in rows)
         heights = [max([1, *map(len, map(textwrap.wrap, row, widths))]) for row in rows[1:]]
         parts = pd.Series(body, dtype=object).groupby(np.cumsum(heights) // _PAGE_LINES).sum()
-        alignment = "".join("r" if numeric else "l" for numeric in self._numeric)
+        alignment = "".join("r" if self._numeric[i] else "l" for i in kept)
         top = f"\\begin{{tabular}}{{{alignment}}}\n\\hline\n{header}\\hline\n"
         text = "\\par\n".join(
             f"{top}{part}\\hline\n\\end{{tabular}}\n" for part in [*parts] or [""]

@@ -76,13 +76,21 @@ def test_every_table_fits_a_plain_page_and_loses_no_row(tmp_path):
     frames = [pd.read_csv(path) for path in saved] + [pd.DataFrame(columns=["empty"])]
     tables = [texts(frame)["tex"] for frame in frames]
     for frame, table in zip(frames, tables, strict=True):
-        assert table.count("\\\\\n") == len(frame) + table.count("begin{tabular}")
+        rows = table.count("\\\\\n") - table.count("begin{tabular}")
+        assert rows in {len(frame) * column_parts for column_parts in (1, 2, 3, 4)}
     body = "\\newpage\n".join(tables)
     source = f"\\documentclass{{article}}\\begin{{document}}\n{body}\\end{{document}}"
     (tmp_path / "all.tex").write_text(source, encoding="utf-8")
     command = ["pdflatex", "-interaction=nonstopmode", "all.tex"]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
     assert (run.returncode, re.findall("Overfull.*", run.stdout)) == (0, [])
+
+
+def test_too_many_columns_come_in_parts_that_repeat_the_first():
+    frame = pd.DataFrame([range(100_000, 100_014)], index=pd.Index(["row"], name="name"))
+    latex = texts(frame)["tex"]
+    assert re.findall(r"100,0\d\d", latex) == [f"{number:,}" for number in frame.iloc[0]]
+    assert latex.count("row &") == latex.count("begin{tabular}") == 2
 
 
 def test_a_saved_figure_keeps_its_layout_engine():
