@@ -92,12 +92,12 @@ KINDS = [
 ]
 
 
-def random_edit(seed):
+def random_edit(seed, kinds=KINDS):
     """Three kinds at once. The first goes by the seed, so that neighbouring seeds cover all."""
 
     def edit(m):
         rng = np.random.default_rng(seed)
-        for kind in dict.fromkeys([KINDS[seed % len(KINDS)], *rng.choice(KINDS, 2)]):
+        for kind in dict.fromkeys([kinds[seed % len(kinds)], *rng.choice(kinds, 2)]):
             kind(m, rng)
 
     return edit

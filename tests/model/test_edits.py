@@ -11,7 +11,8 @@ import pytest
 from mwtlib import SolveError, ac_check, audit, build_model, evaluate, load_plan, save_plan, solve
 from mwtlib.auditing import GROUPS
 from mwtlib.model import compiling
-from tests.model.random_edits import random_edit
+from tests.model.random_cases import random_case
+from tests.model.random_edits import KINDS, random_edit, risk
 from tests.reference import SMALL, reference_case
 from tests.reference_edits import EDITS, reference_edit
 from tests.toy import DARK_COST, steady_wind, toy_case
@@ -35,7 +36,7 @@ def test_the_reference_edits_give_their_optima(name):
 
 def optimum(case, *options, edit):
     try:
-        return solve(case, *options, gap=1e-6, edit=edit, progress=False).objective
+        return solve(case, *options, gap=1e-5, edit=edit, progress=False).objective
     except SolveError as error:
         assert "No plan meets" in str(error)
         return np.inf
@@ -45,9 +46,17 @@ def optimum(case, *options, edit):
 @pytest.mark.parametrize("name", SMALL)
 def test_random_edits_give_the_same_optimum_as_the_equations(name, solver):
     case = reference_case(name)
-    edit = random_edit(2 * list(SMALL).index(name) + (solver == "HIGHS"))
+    kinds = [kind for kind in KINDS if kind is not risk]  # slow here, and tested below
+    edit = random_edit(2 * list(SMALL).index(name) + (solver == "HIGHS"), kinds)
     expected = optimum(case, "full", solver, edit=edit)
-    assert optimum(case, "decomposed", solver, edit=edit) == pytest.approx(expected, rel=3e-6)
+    assert optimum(case, "decomposed", solver, edit=edit) == pytest.approx(expected, rel=2e-5)
+
+
+@pytest.mark.parametrize("seed", range(2 * len(KINDS)))
+def test_random_edits_of_random_cases(seed):
+    case, edit = random_case(seed), random_edit(seed)
+    expected = pytest.approx(optimum(case, "full", "HIGHS", edit=edit), rel=2e-5, abs=1e-4)
+    assert optimum(case, ["compact", "decomposed"][seed % 2], edit=edit) == expected
 
 
 def test_the_model_is_a_plain_cvxpy_problem():

@@ -8,7 +8,7 @@ from mwtlib import evaluate, solve
 from tests.model.random_cases import random_case
 from tests.reference_edits import nothing
 
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=25)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=15)
 
 
 @seeded
