@@ -15,7 +15,7 @@ INPUTS = SAMPLES.with_name("inputs")  # users' kinds of file, with invented numb
 
 
 def public(name):
-    """A published file that we may not pass on. docs/running.md says where to get it."""
+    """A published file that we may not pass on. docs/maintaining.md says where to get it."""
     folder = os.environ.get("MWTLIB_PUBLIC_FILES", "")
     if not folder or not (path := Path(folder) / name).is_file():
         pytest.skip(f"{name} is not in the folder that MWTLIB_PUBLIC_FILES names")

@@ -8,8 +8,8 @@ import numpy as np
 from cvxpy.reductions.solution import Solution
 from scipy import sparse
 
-from mwtlib.model.checks import check_numbers, checked_constraints
-from mwtlib.model.model import Model
+from mwtlib.model.checks import check_numbers
+from mwtlib.model.groups import BALANCES, Groups
 from mwtlib.model.solver.lazy import Hinted
 from mwtlib.model.solver.program import Program
 
@@ -20,7 +20,7 @@ _MODES = ("charging", "burning")
 class Compiled:
     """A model's `hints` for the solver, and the name of each row's group."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Groups) -> None:
         self.model = model
         self.groups, self.steps = model.tightened()
         self.costs, self.changes = model.expected_costs(), model.changes()
@@ -97,14 +97,9 @@ class Compiled:
         model, x, p = self.model, self.model.x, self.program
         routes = [x.parked, x.connected, x.on_road, *([self.steps.taken] if self.steps else [])]
         if model.moves is not None:
-            routes += {
-                v
-                for row in self.groups["travel_times"]
-                if model.is_built("travel_times", row)
-                for v in row.variables()
-            }
+            routes += {v for row in model.built["travel_times"] for v in row.variables()}
         first, whole = np.zeros((2, len(p.cost)), bool)
-        scenarios, periods = len(model.probabilities), model.data.periods
+        scenarios, periods = len(model.data.probability), model.data.periods
         paper = {v.id for v in vars(x).values() if isinstance(v, cp.Variable)}
         for v in self._layout.variables:
             by_period = v.shape == (periods,) and p.integer[self.columns(v)].all()
@@ -122,21 +117,12 @@ class Compiled:
     def _suspects(self) -> np.ndarray:
         """The rows that an edit wrote, and the balances of the buses at which it injects."""
         model = self.model
-        own = [
-            row
-            for name, group in self.groups.items()
-            for row in group
-            if model.stands(name)
-            and (
-                model.is_built(name, row)
-                or not any(row is r for r in checked_constraints(name, model.constraints[name]))
-            )
-        ]
-        suspect = ~self.rows(own)
+        standing = list(filter(model.stands, self.groups))
+        suspect = ~self.rows([row for name in standing for row in self.groups[name]])
+        suspect |= self.rows([row for name in standing for row in model.added(name)])
         injected = np.isin(np.arange(model.x.shed_kw.shape[1]), list(model.injections))
-        for name in filter(model.stands, ("real_balance", "reactive_balance")):
-            balance = [row for row in self.groups[name] if model.is_built(name, row)]
-            suspect[self.rows(balance)] = injected.repeat(model.x.shed_kw.shape[0])
+        for name in filter(model.stands, BALANCES):
+            suspect[self.rows(model.built[name])] = injected.repeat(model.x.shed_kw.shape[0])
         return suspect
 
     def _aims(self) -> np.ndarray:

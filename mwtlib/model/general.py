@@ -10,7 +10,7 @@ from mwtlib.auditing import GROUPS
 from mwtlib.errors import SolveError
 from mwtlib.model.compiling import Compiled
 from mwtlib.model.data import Answer, Data, Operation, Schedule
-from mwtlib.model.model import Model
+from mwtlib.model.groups import Groups
 from mwtlib.model.options import InfeasibleError, NumericalError, UnboundedError
 from mwtlib.model.results import long_table
 from mwtlib.model.schedules import unit_routes
@@ -21,7 +21,7 @@ from mwtlib.plan import Edit
 _TOLERANCE = 1e-4  # on an edited constraint, as in the audit
 
 
-def search_model(model: Model, search: Search[Answer], routes: Schedule | None) -> None:
+def search_model(model: Groups, search: Search[Answer], routes: Schedule | None) -> None:
     """Run the search. With `routes`, they are held."""
     compiled = Compiled(model)
     hints, options, clock = compiled.hints(), search.options, search.clock

@@ -75,14 +75,15 @@ def _editor(edit: Editor | None, constraints: Rules | None) -> Editor | None:
         if function is not None and not callable(function):
             raise TypeError(f"{name}= takes a function of the model, not {function!r}.")
 
-    def editor(model: "Model") -> None:
+    def editor(model: "Model") -> object:
         if constraints:
             made = constraints(model)
             if made is None:
                 raise ValueError("`constraints` must return CVXPY constraints, not None.")
             model.constraints["constraints"] = list(made) if isinstance(made, Iterable) else made
         if edit:
-            model.check_kept(edit(model))
+            return edit(model)
+        return None
 
     return editor if edit or constraints or changed_equations() else None
 
@@ -128,9 +129,9 @@ def _work(
         return partial(search_unedited, data, search, held)
 
     from mwtlib.model.general import search_model
-    from mwtlib.model.model import edited_model
+    from mwtlib.model.model import edited
 
-    model = edited_model(data, editor or (lambda _: None), literal=literal)
-    waived = [name for name in GROUPS if not model.stands(name)]
+    groups = edited(data, editor or (lambda _: None), literal=literal)
+    waived = [name for name in GROUPS if not groups.stands(name)]
     held = None if routes is None else schedule_of(data, complete_routes(data.case, routes, waived))
-    return partial(search_model, model, search, held)
+    return partial(search_model, groups, search, held)

@@ -18,6 +18,7 @@ from mwtlib.case import Case
 from mwtlib.errors import SolveError
 from mwtlib.io.paths import project_folder
 from mwtlib.model.options import Options
+from mwtlib.model.published import changed_equations
 from mwtlib.plan import Plan
 from mwtlib.runs.cache import cache_key, code_hash, is_running, read_plan, write_plan
 from mwtlib.runs.engines import run_locally, run_on_cluster
@@ -80,7 +81,8 @@ def sweep(
     _check_arguments(labelled, workers, options)
     functions = {name: options.pop(name, None) for name in ("edit", "constraints")}
     options, folder = asdict(Options(**options)) | functions, None
-    if cache and not any(functions.values()):
+    rewritten = changed_equations()
+    if cache and not (rewritten or any(functions.values())):
         folder = project_folder() / ".cache/plans" if cache is True else Path(cache).expanduser()
     code = code_hash()
     labels: dict[str, list[Any]] = defaultdict(list)  # identical cases share a key and a solve
@@ -95,6 +97,7 @@ def sweep(
     }
     reasons = {}
     warned: list[_Warning] = []
+    workers = 1 if rewritten else workers  # a worker would not see a function replaced here
     finished = run_on_cluster(jobs, cluster) if cluster else run_locally(jobs, workers)
     done = sum(len(labels[key]) for key in plans)
     with _progress_bar(done, len(labelled), progress) as bar, closing(finished):

@@ -72,7 +72,7 @@ def test_the_model_is_a_plain_cvxpy_problem():
 @every_method
 def test_costs_are_paid_once_or_by_scenario(method):
     def edit(m):
-        m.costs["fee"] = 7
+        m.costs = m.costs | {"fee": 7}
         m.costs["fuel"] = 2 * m.case.hours * cp.sum(m.output_kw(), axis=1)
 
     plain, plan = solve(toy()), solve(toy(), method, edit=edit)

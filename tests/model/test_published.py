@@ -2,7 +2,7 @@
 
 import pytest
 
-from mwtlib import solve
+from mwtlib import solve, sweep
 from mwtlib.model import equations, published
 from tests.toy import DARK_COST, steady_wind, toy_case
 
@@ -46,6 +46,9 @@ def test_comments_and_docstrings_are_no_change(rewrite):
     assert published.changed_equations() == set()
 
 
-def test_a_group_that_is_replaced_in_the_running_module_counts_too(monkeypatch):
+def test_a_group_that_is_replaced_in_the_running_module_counts_too(monkeypatch, tmp_path):
+    cases = [toy_case(), toy_case().with_fleet(0)]
+    assert sweep(cases, workers=1, cache=tmp_path)[0].outage_cost > 100
     monkeypatch.setattr(equations, "line_limits", lambda data, x: [])
-    assert solve(toy_case()).outage_cost == pytest.approx(0, abs=1e-6)
+    plans = solve(cases[0]), *sweep(cases, workers=2, cache=tmp_path)
+    assert [plan.outage_cost for plan in plans] == pytest.approx([0] * 3, abs=1e-6)

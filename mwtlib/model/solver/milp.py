@@ -155,7 +155,7 @@ def _in_own_process(task: Task, listener: Listener) -> None:
     variables = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     pipes: dict[str, Any] = dict.fromkeys(["stdin", "stdout"], subprocess.PIPE)
     child = subprocess.Popen(
-        [sys.executable, "-m", __name__], env=variables, start_new_session=True, **pipes
+        [sys.executable, "-P", "-m", __name__], env=variables, start_new_session=True, **pipes
     )
     news: Queue[Any] = Queue()
 
