@@ -10,7 +10,7 @@ from mwtlib.model.checks import checked_constraints, checked_cost
 from mwtlib.model.data import Data
 from mwtlib.model.flows import Steps, supply_steps, travel_flows
 from mwtlib.model.published import changed_equations, equations
-from mwtlib.model.schedules import check_size
+from mwtlib.model.size import check_size
 from mwtlib.model.solver.program import summing
 
 BALANCES = ("real_balance", "reactive_balance")

@@ -3,31 +3,7 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from mwtlib.errors import CaseError, Problem
 from mwtlib.model.data import Data, Schedule
-
-_MOST_MOVES = 3_000_000
-_MOST_VARIABLES = 12_000_000
-
-
-def check_size(data: Data, *, open_model: bool = False) -> None:
-    """Refuse at once a model that would exhaust the memory."""
-    classes, stops, sites = len(data.classes), len(data.stops.names), len(data.sites.bus)
-    moves = classes * (data.periods - 1 - data.stops.trip).clip(min=0).sum()
-    if moves > _MOST_MOVES:
-        message = (
-            f"{stops:,} stops, {data.periods:,} periods and {classes:,} classes of units allow "
-            f"{moves:,.0f} trips, and at most {_MOST_MOVES:,} can be solved"
-        )
-        raise CaseError(Problem("stops.csv", message, "Use fewer stops, or make units alike"))
-    each = (
-        4 * len(data.buses.microgrid) + 2 * len(data.lines.start)
-    ) * open_model + classes * sites
-    if (variables := len(data.probability) * data.periods * each) > _MOST_VARIABLES:
-        message = (
-            f"the model has {variables:,} variables, and at most {_MOST_VARIABLES:,} can be solved"
-        )
-        raise CaseError(Problem("wind", message, "Keep fewer scenarios, or fewer periods"))
 
 
 def trips(data: Data) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

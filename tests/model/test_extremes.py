@@ -84,3 +84,12 @@ def test_a_stop_at_which_a_unit_can_make_room_is_kept():
     plan = solve(case, gap=0)
     assert plan.objective == pytest.approx(4 * (DARK_COST - 0.5 * 10 * 8) + 10)
     assert plan.routes.query("unit == 'W'").node.iloc[-1] == "P"
+
+
+@pytest.mark.parametrize("units", [0, 6])
+def test_a_model_that_would_not_fit_in_memory_is_refused(monkeypatch, units):
+    monkeypatch.setattr("mwtlib.model.size.memory_bytes", lambda: 2e8)
+    case = load_case("case-1").with_fleet(units)
+    for large, edit in (case.with_wind(keep=500), None), (case, nothing):
+        with pytest.raises(CaseError, match="scenarios of 24 periods, the model needs about"):
+            solve(large, edit=edit)

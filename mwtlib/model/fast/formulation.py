@@ -11,7 +11,7 @@ from mwtlib.model.fast.master import Master, build_master, extensive_form
 from mwtlib.model.fast.routing import most_parked, routes_of, useful_stops
 from mwtlib.model.fast.second_stage import DIESEL, WIND
 from mwtlib.model.options import Clock
-from mwtlib.model.schedules import check_size
+from mwtlib.model.size import check_size
 from mwtlib.model.solver.cuts import TwoStage
 from mwtlib.model.solver.search import Search
 
@@ -21,6 +21,7 @@ def search_unedited(data: Data, search: Search[Answer], routes: Schedule | None)
     method, clock = search.options.method, search.clock
     if routes is None and len(data.units.depot) and len(data.sites.bus):
         return search.run(_Accelerated(data, method, clock))
+    check_size(data, routed=False)
     home = np.tile(data.units.depot[:, None], data.periods)
     routes, grid = routes or Schedule(home, np.full(home.shape, -1)), Grid(data)
     answer = Answer(routes, dispatch(grid, Detail.least(grid), routes, clock)[0])

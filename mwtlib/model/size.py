@@ -1,0 +1,38 @@
+"""Refuse at once a model that would exhaust the memory."""
+
+import psutil
+
+from mwtlib.model.data import Data
+from mwtlib.validation.wording import refuse
+
+_MOST_TRIPS = 3_000_000
+# Peak memory in the benchmark, for each trip, and for each bus or supply in a period and scenario.
+_BYTES_FOR_A_TRIP, _BYTES_ACCELERATED, _BYTES_OPEN = 2000, 250, 4500
+
+
+def memory_bytes() -> int:
+    """What this process may use: the machine's memory, or a lower limit set on it."""
+    limits = [psutil.virtual_memory().total]
+    if hasattr(psutil, "RLIMIT_AS"):
+        limits.append(psutil.Process().rlimit(psutil.RLIMIT_AS)[0])
+    return min(limit for limit in limits if limit > 0)
+
+
+def check_size(data: Data, *, open_model: bool = False, routed: bool = True) -> None:
+    classes, stops = len(data.classes) * routed, len(data.stops.names)
+    trips = classes * (data.periods - 1 - data.stops.trip).clip(min=0).sum()
+    places = len(data.buses.microgrid) + classes * len(data.sites.bus) / 6
+    each = _BYTES_OPEN if open_model else _BYTES_ACCELERATED
+    dispatch = len(data.probability) * data.periods * places * each
+    needed, there = dispatch + trips * _BYTES_FOR_A_TRIP, memory_bytes()
+    if trips <= _MOST_TRIPS and needed <= there:
+        return
+    cause = f"the model needs about {needed / 1e9:,.0f} GB, and there are {there / 1e9:,.0f}"
+    if trips > _MOST_TRIPS:
+        cause = f"at most {_MOST_TRIPS:,} can be solved"
+    elif 2 * dispatch > needed:
+        size = f"{len(data.probability):,} scenarios of {data.periods:,} periods"
+        refuse("wind", f"with {size}, {cause}", "Keep fewer scenarios, or fewer periods")
+    size = f"{stops:,} stops, {data.periods:,} periods and {classes:,} classes of units"
+    message = f"{size} allow {trips:,.0f} trips: {cause}"
+    refuse("stops.csv", message, "Use fewer stops, or make units alike")
