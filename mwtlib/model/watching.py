@@ -25,7 +25,7 @@ class Interrupted(KeyboardInterrupt):
 
 def start_clock(options: Options) -> Clock:
     limit = options.time_limit or inf
-    return Clock(limit, 1.2 * limit + _GRACE_SECONDS)
+    return Clock(limit, 1.2 * limit + _GRACE_SECONDS - 0.5)  # a command has imports to pay for too
 
 
 def watch(work: Callable[[], None], search: Search, progress: bool | None) -> bool:

@@ -80,7 +80,7 @@ def test_the_command_saves_the_plan_that_ctrl_c_left(at_the_first_plan, tmp_path
 
 def test_work_that_cannot_be_stopped_is_left_behind(monkeypatch):
     released = Event()
-    monkeypatch.setattr(watching, "_GRACE_SECONDS", 0)
+    monkeypatch.setattr(watching, "_GRACE_SECONDS", 0.6)
     monkeypatch.setattr(solving, "search_unedited", lambda *_: released.wait())
     try:
         with pytest.raises(SolveError, match="No plan was found within the time limit"):
