@@ -9,7 +9,7 @@ dependencies:
   # pip installs the very versions that the results were made with, as make does.
   - pip:
       - --constraint constraints.txt
-      - cvxpy>=1.9
+      - cvxpy>=1.9,<1.10
       - jupyterlab>=4.2
       - matplotlib>=3.10
       - networkx>=3.3

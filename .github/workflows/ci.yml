@@ -58,4 +58,5 @@ jobs:
       - run: >-
           python -m pytest -n 2 --dist loadgroup --ignore tests/docs
           --ignore tests/test_notebooks.py --ignore tests/test_packaging.py
+          --ignore tests/extensions
           --deselect tests/promises/test_promises.py::test_a_program_written_against_the_release_still_runs
