@@ -46,8 +46,9 @@ class _Accelerated:
         first = len(master.program.cost)
         unit = max(1.0, abs(master.second_stage.program.cost).max(initial=0))
         no_steps = np.zeros(first, int)  # its own tables have already taken what they can
+        program, whole = extensive_form(self.data, master), np.ones(first, bool)
         return TwoStage(
-            extensive_form(self.data, master), first, np.ones(first, bool), no_steps, no_steps, unit
+            program, first, whole, no_steps, no_steps, unit, len(self.data.classes) == 1
         )
 
     def complete(self, first_stage: np.ndarray) -> tuple[float, Answer]:

@@ -28,6 +28,7 @@ class TwoStage:
     count: np.ndarray  # (first,)
     rank: np.ndarray  # (first,), 0 for a column that is no step
     unit: float = 1.0  # a typical large cost, which keeps the cuts well scaled
+    one_flow: bool = False  # such a first stage stays quick to solve at a larger size
 
     def filled(self, x: np.ndarray) -> np.ndarray:
         """The first stage of x, with the steps that its counts call for."""

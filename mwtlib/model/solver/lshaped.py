@@ -26,7 +26,8 @@ class LShaped:
         master, first = self.second_stage.master, slice(problem.first)
         linked = abs(self.second_stage.link).sum(axis=0) > 0
         optional = problem.whole & ~(master.integer[first] | linked) & (master.lower[first] == 0)
-        optional &= problem.first > _LARGE_FIRST_STAGE and problem.whole.all()
+        large = problem.first > _LARGE_FIRST_STAGE * (4 if problem.one_flow else 1)
+        optional &= large and problem.whole.all()
         self.relaxation = Relaxation(master, problem.first, optional, clock)
         ends = np.where(problem.whole, master.upper[first], master.lower[first])
         self.cut_at(np.where(np.isfinite(ends), ends, 0))

@@ -47,6 +47,21 @@ def _batches(program: Program) -> Iterator[_Batch]:
         yield _Batch(columns[across], rows[down], part, scale[of_row[rows[down]]])
 
 
+class _Starts:
+    """A batch of the same shape as an earlier one is likely that one in another scenario."""
+
+    def __init__(self) -> None:
+        self._bases: dict[tuple[int, ...], highspy.HighsBasis] = {}
+
+    def first_solve(self, highs: highspy.Highs) -> np.ndarray:
+        shape = highs.getNumRow(), highs.getNumCol(), highs.getNumNz()
+        if shape in self._bases:
+            highs.setBasis(self._bases[shape])
+        x = run_highs(highs)
+        self._bases[shape] = highs.getBasis()
+        return x
+
+
 class Subproblems:
     """Linear programs that are solved again and again, each time from their last basis."""
 
@@ -59,16 +74,18 @@ class Subproblems:
 
     def solve(self, taken: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The optimum and the rows' duals, once other columns have `taken` this from each row."""
+        starts = _Starts()
         for batch, highs in zip(self._batches, self._solvers, strict=True):
             self.clock.check()
             changed = np.flatnonzero(taken[batch.rows] != self._taken[batch.rows])
-            if len(changed) or np.isnan(self._values[batch.columns[0]]):
+            cold = np.isnan(self._values[batch.columns[0]])
+            if cold or len(changed):
                 rows = batch.rows[changed]
                 sides = (
                     s[rows] - taken[rows] for s in (self.program.row_lower, self.program.row_upper)
                 )
                 highs.changeRowsBounds(len(changed), changed, *sides)  # type: ignore[attr-defined]
-                self._values[batch.columns] = run_highs(highs)
+                self._values[batch.columns] = (starts.first_solve if cold else run_highs)(highs)
                 self._duals[batch.rows] = batch.row_scale * highs.getSolution().row_dual
         self._taken = taken
         return self._values.copy(), self._duals.copy()
@@ -84,7 +101,7 @@ def solve_once(
     aims = [aim for aim in aims if aim.any()]
     program, _, stand_in = merge_copies(program, _labelled(program, aims))
     first = np.unique(stand_in, return_index=True)[1]
-    x, batches = np.zeros(len(program.cost)), list(_batches(program))
+    x, batches, starts = np.zeros(len(program.cost)), list(_batches(program)), _Starts()
     for done, batch in enumerate(batches):
         clock.check()
         part, its_aims = batch.program, [aim[first[batch.columns]] for aim in aims]
@@ -92,7 +109,7 @@ def solve_once(
         if part.integer.any():
             part = _with_integers_chosen(part, its_aims[:-1], clock, rough * (len(batches) - done))
         highs = load_highs(part, clock, relax=True)
-        x[batch.columns] = run_highs(highs)
+        x[batch.columns] = starts.first_solve(highs)
         for aim in its_aims:
             _hold_optimal_face(highs)
             highs.changeColsCost(len(aim), np.arange(len(aim)), aim)
