@@ -32,14 +32,15 @@ _LONGEST, _SCORED, _SCORECARD = 6, range(4, 9), 9
 def reproduce(folder: Path, names: Sequence[str], parameters: Mapping[str, Any]) -> None:
     """Run the named notebooks. Each gets those of the `parameters` that it has.
 
-    The paper's notebooks run side by side, unless `workers` is given; all others run in order.
+    Released notebooks run side by side, unless `workers` is given. The calibrations, and the
+    reader's own, run in order.
     """
     project = _Project(folder.resolve())
     chosen = _choose(names, [*bundled_notebooks().glob("*.ipynb"), *project.notebooks()])
     given = _share_out(parameters, {name: project.source_of(name) for name in chosen})
     project.copy_bundle()
-    paper = [] if "workers" in parameters else _groups()["paper"]
-    for _, group in groupby(chosen, lambda name: Path(name).stem in paper or name):
+    together = [] if "workers" in parameters else [*_groups()["paper"], *_groups()["beyond"]]
+    for _, group in groupby(chosen, lambda name: Path(name).stem in together or name):
         _side_by_side(project, {name: given[name] for name in group})
 
 
