@@ -122,8 +122,8 @@ def _tabulated(
     low, high = np.full(count, problem.first), np.full(count, -1)
     np.minimum.at(low, of_row[terms.row], chain)
     np.maximum.at(high, of_row[terms.row], chain)
-    tabled = (low >= high) & (low >= 0)
-    columns, rows = tabled[of_column], tabled[of_row]
+    simple = (low >= high) & (low >= 0)
+    columns, rows = simple[of_column], simple[of_row]
     part, cost = second.select(columns, rows), master.cost.copy()
     chain = high[of_column[columns]] + 1  # 0 is none
     subproblems = Subproblems(part, clock)
