@@ -205,3 +205,36 @@ assert close(study.evaluate(case, plan.routes, edit=None).objective, plan.object
 assert close(
     study.sweep({"edited": case}, gap=0, edit=battery)["edited"].objective, edited.objective
 )
+
+# Release eac3a67: a column for each unit, line statuses, prices, starts and re-planning.
+
+
+def by_unit(m):
+    periods, sites = m.case.periods, len(m.case.sites)
+    m.constraints["second unit"] = [
+        m.x.output[1 * periods + 4, 1 * sites + 0] <= 5,
+        m.x.on_road[:, 0] == 0,
+        m.flow_kw("MG1", 3, 2) <= 50,
+    ]
+    m.costs["wear"] = m.by_period(3 * m.output_kw())
+
+
+def early_repair(m):
+    early = m.variable(stage="first", boolean=True)
+    m.set_in_service("MG1", 2, 3, early * (np.arange(1, m.case.periods + 1) >= 6))
+    m.costs["crew"] = 900 * early
+
+
+assert close(mwtlib.solve(case, gap=0, edit=by_unit).objective, 35_173.55)
+repaired = mwtlib.solve(case, gap=0, edit=early_repair, start=plan, time_limit=600)
+assert close(repaired.objective, 27_027.11) and repaired.edit.in_service.in_service.sum() == 3
+assert "CVXPY" in mwtlib.solve(case, accelerate=False).engine
+assert close(mwtlib.evaluate(case, routes=plan.routes, accelerate=False).objective, plan.objective)
+assert close(mwtlib.shadow_prices(case, plan).power.per_kw.max(), 125.06)
+prices = mwtlib.shadow_prices(case, edited, edit=battery)
+assert prices.groups["battery"][0].shape == (3,) and len(prices.hydrogen) == case.periods
+assert case.from_period(3, plan, scenario=None).periods == case.periods - 2
+swept = mwtlib.sweep({"a": case, "b": case}, workers=1, gap=0, edit={"a": by_unit, "b": None})
+assert swept["a"].edits and not swept["b"].edits
+model.write("model.mps")
+study.save_beside_paper("costs", pd.DataFrame({"Cost": [1.0]}), [[2.0]])

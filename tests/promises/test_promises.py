@@ -79,6 +79,8 @@ def test_saved_work_opens_whole_and_can_be_saved_over(folder, tmp_path):
     assert plan.summary().items() >= expected["summary"].items()
     assert audit(case, plan) == []
     assert edit_of(plan) == expected.get("edit")
+    if "in_service" in expected:
+        assert plan.edit.in_service.in_service.tolist() == expected["in_service"]
 
     copy = shutil.copytree(folder, tmp_path / "copy")
     save_case(case, copy / "case")
