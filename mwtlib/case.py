@@ -4,23 +4,20 @@ import hashlib
 import json
 import weakref
 from dataclasses import asdict, astuple
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
-import numpy as np
 import pandas as pd
 
 from mwtlib.errors import CaseError
+from mwtlib.plan import Plan
 from mwtlib.recipe import WindRecipe
 from mwtlib.validation import arrivals, settings
 from mwtlib.validation.contents import Contents, changed, copied_units
 from mwtlib.validation.lookup import matching
+from mwtlib.validation.replanning import remaining_case
 from mwtlib.validation.schema import TABLES, Column
 from mwtlib.validation.sheets import Sheet
 from mwtlib.validation.wording import refuse
-
-if TYPE_CHECKING:
-    from mwtlib.plan import Plan
-
 
 # A solve and its audit read some 70 tables, and copying a frame is much quicker than building one.
 _FRAMES: dict[int, pd.DataFrame] = {}  # by the id of the sheet, for as long as that lives
@@ -117,7 +114,7 @@ class Case:
         factor = settings.argument(factor, Column("factor"), "roads.csv")
         return self.replace(roads=self.roads.assign(minutes=lambda roads: roads.minutes * factor))
 
-    def from_period(self, period: int, plan: "Plan", scenario: str | int | None = None) -> "Case":
+    def from_period(self, period: int, plan: Plan, scenario: str | int | None = None) -> "Case":
         """The case that remains once `plan` has been followed up to the start of `period`.
 
         That period becomes period 1. Damage, profiles and every wind scenario go on from there.
@@ -128,9 +125,15 @@ class Case:
         level. A line whose status an edit set keeps the plan's status, as damage. The edit itself
         is no part of a case, so pass it to `solve` again.
         """
-        from mwtlib.runs.replanning import remaining_case  # which needs this module
+        # These two load SciPy, which nothing else about a case has to wait for.
+        from mwtlib.roads import travel_times
+        from mwtlib.wind import wind_scenarios
 
-        return remaining_case(self, period, plan, scenario)
+        if not isinstance(plan, Plan):
+            kind = type(plan).__name__
+            raise TypeError(f"from_period needs a Plan, not {kind}. Call solve first.")
+        wind = self.wind if self._recipe is None else wind_scenarios(self).table()
+        return remaining_case(self, period, plan, scenario, travel_times(self), wind)
 
     def fingerprint(self) -> str:
         """A SHA-256 of all that decides the result: not the name, notes or map coordinates."""
@@ -177,11 +180,6 @@ class Case:
             "scenarios": recipe.keep if recipe else len(set(sheets["wind"]["scenario"])),
         }
         return f"<Case {self.name!r}: {', '.join(f'{k} {v}' for k, v in sizes.items())}>"
-
-
-def available_from(case: Case) -> np.ndarray:
-    """For each unit, the first period in which it is at its depot: 1, unless the fleet says."""
-    return arrivals.first_periods(case._sheets["fleet"]).copy()
 
 
 def case_of(contents: Contents) -> Case:

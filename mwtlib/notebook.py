@@ -26,8 +26,8 @@ from mwtlib.runs.exports import Formats, ResultTable, figure_files
 from mwtlib.runs.parameters import Parameters
 from mwtlib.runs.records import RunRecord
 from mwtlib.runs.scores import read_printed, score
-from mwtlib.runs.sweeps import SweepError, sweep
 from mwtlib.solving.options import Options
+from mwtlib.sweeps import SweepError, sweep
 
 __all__ = ["Study", "begin"]
 

@@ -1,15 +1,18 @@
 """Travel times between the stops, by Dijkstra on the directed roads."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from mwtlib.case import Case
 from mwtlib.validation.sheets import natural
 from mwtlib.validation.table_rules import check_routing
+
+if TYPE_CHECKING:
+    from mwtlib.case import Case
 
 _ROUNDING = 1e-9  # in periods: 0.1 + 0.2 minutes must fit a period of 0.3
 
@@ -48,7 +51,7 @@ class TravelTimes:
         return [start, *self._nodes[backwards[::-1]]]
 
 
-def travel_times(case: Case) -> TravelTimes:
+def travel_times(case: "Case") -> TravelTimes:
     """The trips between the depots, the sites' nodes and the nodes of stops.csv.
 
     A trip takes max(1, ceil((minutes + setup_minutes) / period_minutes)) periods. No path

@@ -1,5 +1,217 @@
-"""The public names of `mwtlib.runs.sweeps`."""
+"""Solve many cases in parallel, with a progress bar and a disk cache."""
 
-from mwtlib.runs.sweeps import SweepError, sweep
+import warnings
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from contextlib import closing
+from copy import deepcopy
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar, overload
 
-__all__ = ["SweepError", "sweep"]
+import mwtlib
+from mwtlib.case import Case
+from mwtlib.editing.equations_file import changed_equations
+from mwtlib.errors import SolveError
+from mwtlib.io.paths import project_folder
+from mwtlib.plan import Plan
+from mwtlib.runs.cache import cache_key, code_hash, is_running, read_plan, write_plan
+from mwtlib.runs.engines import run_locally, run_on_cluster
+from mwtlib.runs.progress import drop_times, solved_bar
+from mwtlib.solving.options import Options
+from mwtlib.validation.wording import listed
+
+Label = TypeVar("Label", bound=Hashable)
+_Warning = tuple[str, type[Warning]]
+
+_FUNCTIONS = ("edit", "constraints")
+_OPTIONS = (*asdict(Options()), *_FUNCTIONS)
+_MOST_SHOWN = 10
+
+
+class SweepError(SolveError):
+    """Some cases failed. `plans` holds the others and `failures` the reasons, by label."""
+
+    def __init__(self, plans: dict[Any, Plan], failures: dict[Any, str]) -> None:
+        super().__init__(plans, failures)
+        self.plans = plans
+        self.failures = failures
+
+    def __str__(self) -> str:
+        total = len(self.plans) + len(self.failures)
+        lines = [f"{len(self.failures)} of {total} cases failed. This error's .plans has the rest."]
+        lines += [f"- {label}: {reason}" for label, reason in self.failures.items()][:_MOST_SHOWN]
+        return "\n".join(lines)
+
+
+@dataclass(frozen=True)
+class _Job:
+    """One solve, and the labels of the cases that it answers."""
+
+    case: Case
+    options: dict[str, Any]
+    folder: Path | None  # the cache, if this plan may be kept there
+    labels: list[Any]
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    plan: Plan
+    warned: list[_Warning]
+    same_code: bool
+
+
+@overload
+def sweep(cases: Mapping[Label, Case], **options: Any) -> dict[Label, Plan]: ...  # type: ignore[overload-overlap]
+@overload
+def sweep(cases: Iterable[Case], **options: Any) -> list[Plan]: ...
+def sweep(
+    cases: Mapping[Any, Case] | Iterable[Case],
+    *,
+    workers: int = 0,
+    cache: str | Path | bool | None = True,
+    cluster: str | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> dict[Any, Plan] | list[Plan]:
+    """Solve every case. A list gives a list of plans, and a mapping a dict with the same labels.
+
+    workers   processes on this machine; 0 is one for each core
+    cache     a folder, True for the project's `.cache/plans`, or False for none
+    cluster   the address of a Dask scheduler, to solve there instead
+    edit      one function for all cases, or a mapping from each label to a function or None.
+              The labels of a list are 0, 1, 2 and so on
+    options   as for `solve`
+
+    Identical cases are solved once, and each optimal plan is cached as it arrives, so an
+    interrupted sweep resumes. Neither holds for a case with `edit` or `constraints`, since a
+    function may depend on anything. If cases fail, the others are still solved and then
+    `SweepError` is raised.
+    """
+    labelled = dict(cases) if isinstance(cases, Mapping) else dict(enumerate(cases))
+    _check_arguments(labelled, workers, options)
+    code, equations_changed = code_hash(), bool(changed_equations())
+    jobs = _jobs(labelled, options, code, equations_changed, _cache_folder(cache))
+
+    plans = {
+        key: plan
+        for key, job in jobs.items()
+        if job.folder and (plan := read_plan(job.folder, key))
+    }
+    calls = {
+        key: partial(_solve, job.case, job.options, code)
+        for key, job in jobs.items()
+        if key not in plans
+    }
+    workers = 1 if equations_changed else workers  # a worker would not see a function replaced here
+    finished = run_on_cluster(calls, cluster) if cluster else run_locally(calls, workers)
+    reasons: dict[Any, str] = {}
+    warned: list[_Warning] = []
+    cached = sum(len(jobs[key].labels) for key in plans)
+    with solved_bar(cached, len(labelled), shown=progress) as bar, closing(finished):
+        for key, outcome in finished:
+            if isinstance(outcome, _Outcome):
+                plans[key] = outcome.plan
+                warned += outcome.warned + _store(outcome, jobs[key].folder, key)
+                bar.update(len(jobs[key].labels))
+            else:
+                reasons |= dict.fromkeys(jobs[key].labels, _reason(outcome))
+        drop_times(bar)
+    for message, category in dict.fromkeys(warned):
+        warnings.warn(message, category, stacklevel=2)
+
+    found = {
+        label: replace(deepcopy(plan) if is_repeat else plan, name=labelled[label].name)
+        for key, plan in plans.items()
+        for is_repeat, label in enumerate(jobs[key].labels)
+    }
+    solved = {label: found[label] for label in labelled if label in found}
+    if reasons:
+        raise SweepError(solved, {label: reasons[label] for label in labelled if label in reasons})
+    return solved if isinstance(cases, Mapping) else list(solved.values())
+
+
+def _check_arguments(cases: dict[Any, Case], workers: int, options: dict[str, Any]) -> None:
+    if unknown := [name for name in options if name not in _OPTIONS]:
+        raise TypeError(f"Unknown option {unknown[0]!r}. Use {', '.join(_OPTIONS)}.")
+    if not isinstance(workers, int) or workers < 0:
+        raise ValueError(f"workers must be a whole number, or 0 for all cores, not {workers!r}.")
+    for label, case in cases.items():
+        if not isinstance(case, Case):
+            raise TypeError(f"{label!r} is a {type(case).__name__}, not a Case. Use load_case.")
+
+
+def _cache_folder(cache: str | Path | bool | None) -> Path | None:
+    if cache is True:
+        return project_folder() / ".cache/plans"
+    return Path(cache).expanduser() if cache else None
+
+
+def _jobs(
+    cases: dict[Any, Case],
+    options: dict[str, Any],
+    code: str,
+    equations_changed: bool,
+    folder: Path | None,
+) -> dict[str, _Job]:
+    """The solves to make, each under a key. That of an unedited case is its key in the cache."""
+    settings = asdict(Options(**{n: v for n, v in options.items() if n not in _FUNCTIONS}))
+    functions = {name: _for_each_case(name, options.get(name), cases) for name in _FUNCTIONS}
+    jobs: dict[str, _Job] = {}
+    for number, (label, case) in enumerate(cases.items()):
+        given = {name: each[label] for name, each in functions.items() if each[label] is not None}
+        if given or equations_changed:
+            # The reader's code may read what a fingerprint leaves out, such as a name or a note.
+            jobs[f"edited {number}"] = _Job(case, settings | given, None, [label])
+        else:
+            key = cache_key(case.fingerprint(), settings, code)
+            jobs.setdefault(key, _Job(case, settings, folder, [])).labels.append(label)
+    return jobs
+
+
+def _for_each_case(name: str, given: Any, cases: dict[Any, Case]) -> Mapping[Any, Callable | None]:
+    """The option `edit` or `constraints`, as a function or None under each case's label."""
+    functions = given if isinstance(given, Mapping) else dict.fromkeys(cases, given)
+    for label, function in functions.items():
+        if label not in cases:
+            labels = listed([repr(label) for label in cases])
+            raise ValueError(f"{name}= names {label!r}, but the cases' labels are {labels}.")
+        if function is not None and not callable(function):
+            raise TypeError(
+                f"{name}= takes a function of the model, or a mapping from each label to one, "
+                f"not {function!r}."
+            )
+    if lacking := [label for label in cases if label not in functions]:
+        raise ValueError(f"{name}= has nothing for {lacking[0]!r}. Give it a function, or None.")
+    return functions
+
+
+def _solve(case: Case, options: dict[str, Any], code: str) -> _Outcome | str:
+    """Runs in a worker. A failure travels as text, since not every exception pickles."""
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            plan = mwtlib.solve(case, progress=False, **options)
+    except Exception as error:
+        return _reason(error)
+    return _Outcome(plan, [(str(w.message), w.category) for w in caught], is_running(code))
+
+
+def _reason(failure: Exception | str) -> str:
+    return failure if isinstance(failure, str) else f"{type(failure).__name__}: {failure}"
+
+
+def _store(outcome: _Outcome, folder: Path | None, key: str) -> list[_Warning]:
+    """Cache the plan if it is proved. A full or read-only disk costs the entry, not the plan."""
+    if folder is None or outcome.plan.status != "optimal":
+        return []
+    if not outcome.same_code:
+        message = (
+            "Plans are not being cached, because the code that solves them differs from the "
+            "mwtlib on disk. Restart Python, or install the same versions on the cluster."
+        )
+        return [(message, UserWarning)]
+    try:
+        write_plan(folder, key, outcome.plan)
+    except OSError as error:
+        return [(f"Plans are not being cached in {folder}: {error.strerror}.", UserWarning)]
+    return []

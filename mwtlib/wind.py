@@ -2,15 +2,18 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import log_ndtr
 
-from mwtlib.case import Case
 from mwtlib.recipe import WindRecipe
 from mwtlib.reduction import reduce_scenarios
+
+if TYPE_CHECKING:
+    from mwtlib.case import Case
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +39,7 @@ class Scenarios:
         )
 
 
-def wind_scenarios(case: Case) -> Scenarios:
+def wind_scenarios(case: "Case") -> Scenarios:
     """The case's scenarios. Those drawn by a recipe are named by their sample's number, from 1."""
     microgrids = tuple(case.microgrids["microgrid"])
     wind = case.wind

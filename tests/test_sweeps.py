@@ -12,9 +12,9 @@ import pandas as pd
 import pytest
 
 import mwtlib
-from mwtlib import sweep
+from mwtlib import sweep, sweeps
 from mwtlib.io.paths import PROJECT_VARIABLE
-from mwtlib.runs import cache, sweeps
+from mwtlib.runs import cache
 from mwtlib.sweeps import SweepError
 
 SMALL = Path(__file__).parent / "data/cases/one-scenario"
@@ -154,7 +154,7 @@ def test_a_log_gets_one_line_from_a_short_sweep(solver, capsys):
 
 STUCK = """
 import os, sys, time, mwtlib
-from mwtlib.runs import sweeps
+from mwtlib import sweeps
 
 solve, write = sweeps._solve, sweeps.write_plan
 

@@ -1,6 +1,5 @@
 """An independent check of a plan against its case. It shares no code with the model."""
 
-from mwtlib.auditing.routes import route_violations
 from mwtlib.auditing.totals import GROUPS, audit
 
-__all__ = ["GROUPS", "audit", "route_violations"]
+__all__ = ["GROUPS", "audit"]

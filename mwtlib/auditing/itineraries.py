@@ -5,9 +5,11 @@ from typing import Any, NoReturn
 
 import pandas as pd
 
-from mwtlib.auditing import route_violations
-from mwtlib.case import Case, available_from
+from mwtlib.case import Case
 from mwtlib.errors import CaseError, Problem
+from mwtlib.roads import travel_times
+from mwtlib.validation.arrivals import available_from
+from mwtlib.validation.routes import route_violations
 
 _COLUMNS = ["unit", "period", "node", "microgrid", "bus"]
 _STAY_COLUMNS = {"unit", "node", "arrive", "leave"}
@@ -84,6 +86,6 @@ def complete_routes(case: Case, routes: pd.DataFrame, waived: Container[str] = (
             f"Give unit, node, arrive, leave; or {', '.join(_COLUMNS)}",
         )
     complete = pd.DataFrame(rows, columns=_COLUMNS, dtype=object).astype({"period": int})
-    if reasons := route_violations(case, complete, waived):
+    if reasons := route_violations(case, travel_times(case), complete, waived):
         raise CaseError(*(Problem("routes", reason, "Change that route") for reason in reasons))
     return complete

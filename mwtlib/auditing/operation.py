@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from mwtlib.auditing.routes import in_order
-from mwtlib.auditing.tables import Axis, arrays, period_axis
 from mwtlib.case import Case
 from mwtlib.plan import Plan
+from mwtlib.validation.plan_tables import Axis, arrays, period_axis
+from mwtlib.validation.routes import in_order
 from mwtlib.wind import wind_scenarios
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mwtlib.auditing.operation import Operation, numbers, total_at
-from mwtlib.auditing.tables import KW, Axis, Unreadable, arrays, exceeds, outside
+from mwtlib.validation.plan_tables import KW, Axis, Unreadable, arrays, exceeds, outside
 
 _SQUARED_PU = 2e-7  # the tolerance on squared voltages, which is 1e-7 p.u.
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from mwtlib.auditing.operation import Operation, numbers, total_at
 from mwtlib.auditing.physics import LAWS
-from mwtlib.auditing.routes import ROUTE_GROUPS, route_violations
-from mwtlib.auditing.tables import KW, Unreadable, arrays, exceeds
 from mwtlib.case import Case
 from mwtlib.plan import Plan
+from mwtlib.roads import travel_times
+from mwtlib.validation.plan_tables import KW, Unreadable, arrays, exceeds
+from mwtlib.validation.routes import ROUTE_GROUPS, route_violations
 
 GROUPS = (*ROUTE_GROUPS, *(law.__name__ for law in LAWS))
 
@@ -22,7 +23,7 @@ def audit(case: Case, plan: Plan) -> list[str]:
     Of an edited plan, it counts the injections and skips the groups that were replaced or deleted.
     """
     waived = plan.edit.waived if plan.edit else ()
-    found = route_violations(case, plan.routes, waived)
+    found = route_violations(case, travel_times(case), plan.routes, waived)
     try:
         op = Operation(case, plan)
         for check in (*(law for law in LAWS if law.__name__ not in waived), _totals, _restored):

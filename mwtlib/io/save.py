@@ -8,11 +8,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from mwtlib.case import Case, available_from
+from mwtlib.case import Case
 from mwtlib.io.csv_writing import csv_pieces
 from mwtlib.io.folders import FolderKind, write_workbook
 from mwtlib.recipe import WindRecipe
 from mwtlib.validation import settings
+from mwtlib.validation.arrivals import available_from
 from mwtlib.validation.schema import FORMAT, FORMAT_ON_THE_ROAD, TABLES, Column
 from mwtlib.wind import wind_scenarios
 

@@ -11,9 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from mwtlib.case import Case, available_from
+from mwtlib.case import Case
 from mwtlib.plan import Edit, Plan
 from mwtlib.roads import travel_times
+from mwtlib.validation.arrivals import available_from
 from mwtlib.wind import wind_scenarios
 
 

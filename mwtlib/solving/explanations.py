@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mwtlib.model.groups import BALANCES, Groups
+from mwtlib.editing.groups import BALANCES, Groups
 from mwtlib.solving.tightening import Tightened
 
 

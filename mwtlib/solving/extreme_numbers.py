@@ -11,7 +11,7 @@ import pandas as pd
 from mwtlib.case import Case
 from mwtlib.errors import CaseError, Problem, SolveError
 from mwtlib.model.data import Data
-from mwtlib.twostage.errors import SolverError
+from mwtlib.twostage import SolverError
 from mwtlib.validation.schema import TABLES
 
 _HIGH_PRICE = 1e5  # dollars for one kW shed for one period

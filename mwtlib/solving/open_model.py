@@ -6,19 +6,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mwtlib.editing.groups import Groups
 from mwtlib.errors import SolveError
 from mwtlib.model.data import Answer, Schedule
-from mwtlib.model.groups import Groups
 from mwtlib.solving import explanations
-from mwtlib.solving.answers import read_answer
-from mwtlib.solving.hints import structure_of
+from mwtlib.solving.model_structure import structure_of
 from mwtlib.solving.pooling import PoolingFailedError
+from mwtlib.solving.read_solution import read_answer
 from mwtlib.solving.tightening import Tightened
-from mwtlib.twostage.conflicts import conflicting_rows
-from mwtlib.twostage.errors import InfeasibleError, NumericalError, SolverError, UnboundedError
-from mwtlib.twostage.formulation import Ladder
-from mwtlib.twostage.search import Search
-from mwtlib.twostage.structure import Structure
+from mwtlib.twostage import (
+    InfeasibleError,
+    NumericalError,
+    RelaxationSequence,
+    Search,
+    SolverError,
+    Structure,
+    UnboundedError,
+    conflicting_rows,
+)
 
 _START_SHARE = 1 / 3  # of the time left, for choosing an edit's own integers to go with a start
 
@@ -63,7 +68,7 @@ class _OpenModel:
         if held is not None:
             structure, routes = self._holding(held), held.routes
         try:
-            search.run(self._ladder(structure, routes))
+            search.run(self._relaxations(structure, routes))
             if not search.goal.contradicts(search.cost, search.bound) and search.best is not None:
                 return
         except (InfeasibleError, UnboundedError, NumericalError):
@@ -85,23 +90,23 @@ class _OpenModel:
             is_feasible = rows is not None
         search.bound = -np.inf
         try:
-            search.run(self._ladder(structure, routes).at_the_top())
+            search.run(self._relaxations(structure, routes).at_the_last())
         except (InfeasibleError, UnboundedError) as error:
             if not is_edited or search.best is not None:
                 raise
             if is_feasible or isinstance(error, UnboundedError):
                 raise SolveError(explanations.unbounded(groups)) from None
-            raise self._unmet(structure.doubtful) from None
+            raise self._unmet(structure.may_be_infeasible) from None
 
     def _try(self, start: Choice) -> None:
         """Offer the best plan with the start's lines and routes, or else with its routes alone."""
         search, clock = self.search, self.search.clock
         for choice in [start, replace(start, in_service={})] if start.in_service else [start]:
-            ladder = self._ladder(self._holding(choice), start.routes)
+            relaxations = self._relaxations(self._holding(choice), start.routes)
             until = clock.seconds + _START_SHARE * clock.search_left
             with suppress(SolverError):  # a start is only an offer
-                if not ladder.complete_if_decided():
-                    Search[Answer](search.goal, clock, until=until).run(ladder)
+                if not relaxations.complete_if_decided():
+                    Search[Answer](search.goal, clock, until=until).run(relaxations)
             if search.best is not None:
                 return
 
@@ -113,7 +118,9 @@ class _OpenModel:
                 program.lower[columns] = program.upper[columns] = choice.in_service[line]
         return replace(self.structure, program=program)
 
-    def _ladder(self, structure: Structure, routes: Schedule | None) -> Ladder[Answer]:
+    def _relaxations(
+        self, structure: Structure, routes: Schedule | None
+    ) -> RelaxationSequence[Answer]:
         model, search = self.model, self.search
 
         def accept(x: np.ndarray) -> Callable[[], Answer]:
@@ -126,7 +133,7 @@ class _OpenModel:
             search.offer(structure.program.value(x), read)  # at once, in case time runs out
             return read
 
-        return Ladder(structure, self.method, search.goal, search.clock, accept)
+        return RelaxationSequence(structure, self.method, search.goal, search.clock, accept)
 
     def _unmet(self, rows: np.ndarray) -> SolveError:
         among_all = np.zeros(len(self._kept_rows), bool)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from numbers import Real
 
-from mwtlib.twostage.goal import Goal
+from mwtlib.twostage import Goal
 
 METHODS = ("auto", "full", "compact", "decomposed")
 SOLVERS = ("SCIP", "HIGHS")

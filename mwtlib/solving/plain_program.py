@@ -12,17 +12,16 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from mwtlib.model.groups import (
+from mwtlib.editing.checks import as_expression, check_numbers
+from mwtlib.editing.compiling import Compiled, compile_rows, joined
+from mwtlib.editing.groups import (
     BALANCES,
     FIRST_STAGE_VARIABLES,
     POWERS,
     Groups,
     second_stage_variables,
 )
-from mwtlib.solving.compiling import Compiled, compile_rows, joined
-from mwtlib.twostage.presolve import with_short_rows_as_bounds
-from mwtlib.twostage.program import Program, summing
-from mwtlib.validation.edits import as_expression, check_numbers
+from mwtlib.twostage import Program, summing, with_short_rows_as_bounds
 
 _READS_THE_WIND = "wind_limit"
 # One-term rows elsewhere become bounds. These stay rows: to be lazy, or to take injections.

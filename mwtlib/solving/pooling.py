@@ -10,14 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from mwtlib.editing.compiling import Compiled
+from mwtlib.editing.groups import Groups
 from mwtlib.model.data import Data, Schedule
-from mwtlib.model.groups import Groups
-from mwtlib.solving.compiling import Compiled
 from mwtlib.solving.schedules import unit_routes
-from mwtlib.twostage.folding import alike, fold, row_owners
-from mwtlib.twostage.goal import ROUNDING
-from mwtlib.twostage.milp import breaks_a_row
-from mwtlib.twostage.program import Program
+from mwtlib.twostage import ROUNDING, Program, alike, breaks_a_row, fold, row_owners
 
 
 class PoolingFailedError(Exception):

@@ -14,23 +14,28 @@ import pandas as pd
 from scipy import sparse
 
 from mwtlib.case import Case
+from mwtlib.editing.compiling import Compiled
+from mwtlib.editing.groups import Groups
+from mwtlib.editing.older_shapes import edited
 from mwtlib.model.data import Answer, from_case, statuses_of
-from mwtlib.model.groups import Groups
 from mwtlib.plan import Plan
-from mwtlib.solving.answers import waived_groups
-from mwtlib.solving.compiling import Compiled
-from mwtlib.solving.editing import edited
 from mwtlib.solving.extreme_numbers import extremes_named
 from mwtlib.solving.open_model import Choice, search_model
 from mwtlib.solving.plain_program import plain_program
+from mwtlib.solving.read_solution import waived_groups
+from mwtlib.solving.searching import Editor, routes_of_plan
 from mwtlib.solving.solve import Rules, editor_of
-from mwtlib.solving.ways import Editor, routes_of_plan
-from mwtlib.twostage.batches import WarmStarts, batches
-from mwtlib.twostage.clock import Clock
-from mwtlib.twostage.goal import Goal
-from mwtlib.twostage.highs import load_highs, run_highs
-from mwtlib.twostage.program import Program, row_sizes
-from mwtlib.twostage.search import Search
+from mwtlib.twostage import (
+    Clock,
+    Goal,
+    Program,
+    Search,
+    WarmStarts,
+    batches,
+    load_highs,
+    row_sizes,
+    run_highs,
+)
 
 _A_LITTLE = 1e-5  # in kW or kg: a hundred times the solver's tolerance, and far below any load
 

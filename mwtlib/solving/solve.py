@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from mwtlib.case import Case
+from mwtlib.editing.equations_file import changed_equations
 from mwtlib.errors import SolveError
 from mwtlib.model.data import from_case
 from mwtlib.plan import Plan
-from mwtlib.solving.equation_changes import changed_equations
 from mwtlib.solving.extreme_numbers import extremes_named
+from mwtlib.solving.make_plan import make_plan
 from mwtlib.solving.options import Options
-from mwtlib.solving.results import make_plan
+from mwtlib.solving.searching import Editor, Request, search_accelerated, search_open_model
 from mwtlib.solving.timekeeping import Interrupted, leave_time_for_the_audit, start_clock
-from mwtlib.solving.ways import Editor, Request, search_accelerated, search_open_model
-from mwtlib.twostage.errors import NumericalError
+from mwtlib.twostage import NumericalError
 
 if TYPE_CHECKING:  # CVXPY takes a second to import, and the accelerator does not need it
-    from mwtlib.model.model import Model
+    from mwtlib.editing.model import Model
 
 Rules = Callable[["Model"], Any]
 

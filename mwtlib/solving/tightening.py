@@ -9,16 +9,14 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from mwtlib.editing.compiling import compile_rows, joined, without_assigning
+from mwtlib.editing.groups import BALANCES, FLOW_GROUPS, Groups, second_stage_variables
+from mwtlib.editing.line_status import ZoneBalances, Zones, find_zones, zone_balances
 from mwtlib.model.data import Schedule
-from mwtlib.model.groups import BALANCES, FLOW_GROUPS, Groups, second_stage_variables
-from mwtlib.model.line_status import ZoneBalances, Zones, find_zones, zone_balances
-from mwtlib.model.restatements import SupplySteps, TravelFlows, supply_steps, travel_flows
-from mwtlib.solving.compiling import compile_rows, joined, without_assigning
 from mwtlib.solving.plain_program import plain_program
 from mwtlib.solving.pooling import Pools
-from mwtlib.twostage.presolve import with_rounded_sides
-from mwtlib.twostage.program import Program
-from mwtlib.twostage.scaling import equilibrate
+from mwtlib.solving.restatements import SupplySteps, TravelFlows, supply_steps, travel_flows
+from mwtlib.twostage import Program, equilibrate, with_rounded_sides
 
 
 class Tightened:

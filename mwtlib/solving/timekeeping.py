@@ -8,10 +8,7 @@ from math import inf
 from mwtlib.model.data import Data
 from mwtlib.plan import Plan
 from mwtlib.solving.options import Options
-from mwtlib.twostage.clock import Clock
-from mwtlib.twostage.errors import OutOfTimeError
-from mwtlib.twostage.highs import release_threads
-from mwtlib.twostage.search import Search
+from mwtlib.twostage import Clock, OutOfTimeError, Search, release_threads
 
 _QUIET_SECONDS = 10.0
 _REPORT_SECONDS = 3.0

@@ -10,10 +10,10 @@ import cvxpy as cp
 import highspy
 import numpy as np
 
+from mwtlib.editing.groups import Groups
 from mwtlib.io.atomic import write_atomically
-from mwtlib.model.groups import Groups
 from mwtlib.solving.tightening import Tightened
-from mwtlib.twostage.highs import check_accepted, load_highs
+from mwtlib.twostage import check_accepted, load_highs
 
 _LONGEST_NAME = 100  # characters, before the indices; the LP format allows 255 in all
 

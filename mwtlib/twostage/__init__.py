@@ -1,5 +1,66 @@
 """A solver for two-stage mixed-integer linear programs. It knows nothing about power or wind.
 
 It is given a `Program`, and is told which columns are the first stage. To read it, begin with
-search.py, then formulation.py and lshaped.py. It is not part of mwtlib's public interface.
+search.py, then relaxations.py and lshaped.py. It is not part of mwtlib's public interface.
 """
+
+from mwtlib.twostage.batches import WarmStarts, batches
+from mwtlib.twostage.clock import Clock
+from mwtlib.twostage.conflicts import conflicting_rows
+from mwtlib.twostage.errors import (
+    InfeasibleError,
+    NumericalError,
+    OutOfTimeError,
+    SolverError,
+    UnboundedError,
+)
+from mwtlib.twostage.folding import alike, fold, row_owners
+from mwtlib.twostage.goal import ROUNDING, Goal
+from mwtlib.twostage.highs import check_accepted, load_highs, release_threads, run_highs
+from mwtlib.twostage.lexicographic import solve_once
+from mwtlib.twostage.milp import breaks_a_row
+from mwtlib.twostage.presolve import with_rounded_sides, with_short_rows_as_bounds
+from mwtlib.twostage.problem import Steps, TwoStage
+from mwtlib.twostage.program import Program, blocks, row_sizes, summing
+from mwtlib.twostage.relaxations import RelaxationSequence
+from mwtlib.twostage.scaling import equilibrate, typical_cost
+from mwtlib.twostage.search import Relaxation, Search
+from mwtlib.twostage.structure import Scenarios, Structure
+
+__all__ = [
+    "ROUNDING",
+    "Clock",
+    "Goal",
+    "InfeasibleError",
+    "NumericalError",
+    "OutOfTimeError",
+    "Program",
+    "Relaxation",
+    "RelaxationSequence",
+    "Scenarios",
+    "Search",
+    "SolverError",
+    "Steps",
+    "Structure",
+    "TwoStage",
+    "UnboundedError",
+    "WarmStarts",
+    "alike",
+    "batches",
+    "blocks",
+    "breaks_a_row",
+    "check_accepted",
+    "conflicting_rows",
+    "equilibrate",
+    "fold",
+    "load_highs",
+    "release_threads",
+    "row_owners",
+    "row_sizes",
+    "run_highs",
+    "solve_once",
+    "summing",
+    "typical_cost",
+    "with_rounded_sides",
+    "with_short_rows_as_bounds",
+]

@@ -31,7 +31,7 @@ class Completion:
         program = structure.program
         if ((x < program.lower - ROUNDING) | (x > program.upper + ROUNDING))[fixed].any():
             raise InfeasibleError
-        program, real = program.fixing(fixed, x), ~structure.outline
+        program, real = program.fixing(fixed, x), ~structure.valid_inequalities
         is_shut = _shut_rows(program, fixed)
         while True:
             rows = real & (~self.waiting | is_shut)
@@ -56,7 +56,7 @@ class Completion:
 
     def _take_back_rows(self, detail: Program) -> np.ndarray | None:
         """Bring back the lazy rows that cannot be met. If none, return the nearest point."""
-        structure, real = self.structure, ~self.structure.outline
+        structure, real = self.structure, ~self.structure.valid_inequalities
         elastic = detail.select(slice(None), real).least_violation(structure.lazy[real])
         x = self._solved(elastic)
         _, _, block_of_row = blocks(elastic.matrix[:, elastic.lower < elastic.upper])

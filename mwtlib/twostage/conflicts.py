@@ -8,8 +8,8 @@ import numpy as np
 
 from mwtlib.twostage.clock import Clock
 from mwtlib.twostage.errors import OutOfTimeError
-from mwtlib.twostage.formulation import Ladder
 from mwtlib.twostage.goal import ROUNDING, Goal
+from mwtlib.twostage.relaxations import RelaxationSequence
 from mwtlib.twostage.search import Search
 from mwtlib.twostage.structure import Structure
 
@@ -18,7 +18,7 @@ _SECONDS = 30.0  # after this, the least violation so far has to do
 
 
 def conflicting_rows(structure: Structure, goal: Goal, clock: Clock) -> np.ndarray | None:
-    """The doubtful rows that are broken when as little as possible is: none, if all can be met.
+    """The rows that are broken when as little as possible is: none, if all can be met.
 
     None if time ends before it is known whether they can.
     """
@@ -30,7 +30,7 @@ def conflicting_rows(structure: Structure, goal: Goal, clock: Clock) -> np.ndarr
 
     search: Search[np.ndarray] = Search(goal, clock, until=clock.seconds + _SECONDS)
     with suppress(OutOfTimeError):
-        search.run(Ladder(elastic, "auto", goal, clock, accept))
+        search.run(RelaxationSequence(elastic, "auto", goal, clock, accept))
     if search.best is None:
         return None
     program = elastic.program

@@ -20,8 +20,8 @@ class Scenarios:
 class Structure:
     """Only `program` and `first` are needed: see `declared`.
 
-    The author answers for `implied_integer`, `steps` and `outline`, which state facts. The rest
-    is advice, which changes how fast the optimum is found, and which one of equal optima.
+    The author answers for `implied_integer`, `steps` and `valid_inequalities`, which state facts.
+    The rest is advice, which changes how fast the optimum is found, and which one of equal optima.
     """
 
     program: Program
@@ -30,9 +30,11 @@ class Structure:
     steps: Steps
     lazy: np.ndarray  # rows that seldom bind
     family: np.ndarray  # columns, from 1: detail whose lazy rows all return if one has to
-    outline: np.ndarray  # rows that the others imply, and that are only there for the bound
-    outlined: np.ndarray  # rows that the first relaxations do without, in favour of the outline
-    doubtful: np.ndarray  # rows that some first stages may be unable to meet
+    valid_inequalities: (
+        np.ndarray
+    )  # rows that the others imply, and that are only there for the bound
+    stood_in_for: np.ndarray  # rows that the first relaxations leave to the valid inequalities
+    may_be_infeasible: np.ndarray  # rows that some first stages may be unable to meet
     usual_cost: float  # a typical cost of a second-stage column
     first_tie_break: np.ndarray  # columns: among equal first stages, take the least of this
     tie_breaks: list[np.ndarray] = field(default_factory=list)  # and among second stages, of each
@@ -51,16 +53,16 @@ class Structure:
             steps=Steps.none(columns),
             lazy=no_rows,
             family=np.zeros(columns, int),
-            outline=no_rows,
-            outlined=no_rows,
-            doubtful=~no_rows,
+            valid_inequalities=no_rows,
+            stood_in_for=no_rows,
+            may_be_infeasible=~no_rows,
             usual_cost=np.inf,
             first_tie_break=np.zeros(columns),
         )
 
     def for_least_violation(self) -> "Structure":
-        """The same structure, with no cost but that of breaking the doubtful rows."""
-        program = self.program.least_violation(self.doubtful)
+        """The same structure, with no cost but that of breaking the rows that may be infeasible."""
+        program = self.program.least_violation(self.may_be_infeasible)
         added = len(program.cost) - len(self.first)
         is_late = program.columns_in(self.program.rows_with(~self.first))[len(self.first) :]
 
@@ -73,6 +75,6 @@ class Structure:
             steps=Steps(padded(self.steps.count), padded(self.steps.rank)),
             lazy=self.lazy,
             family=padded(self.family),
-            outline=self.outline,
-            doubtful=np.zeros_like(self.doubtful),
+            valid_inequalities=self.valid_inequalities,
+            may_be_infeasible=np.zeros_like(self.may_be_infeasible),
         )

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from mwtlib.validation.sheets import Sheet, header_key
 from mwtlib.validation.values import BadValue, Notation, to_value
 from mwtlib.validation.wording import nearest, quoted
 
+if TYPE_CHECKING:
+    from mwtlib.case import Case
+
 _NAME = AVAILABLE_FROM.name
 _LIKENESS = 0.85  # "availble_from" is a slip, and "available" is a note
 
@@ -18,6 +22,11 @@ _LIKENESS = 0.85  # "availble_from" is a slip, and "available" is a note
 def first_periods(fleet: Sheet) -> np.ndarray:
     """For each unit, the first period in which it is at its depot, counted from 1."""
     return fleet.columns.get(_NAME, np.ones(len(fleet), dtype=np.int64))
+
+
+def available_from(case: "Case") -> np.ndarray:
+    """The same for a case: 1, unless its fleet says otherwise."""
+    return first_periods(case._sheets["fleet"]).copy()
 
 
 def starts_on_the_road(fleet: Sheet) -> bool:

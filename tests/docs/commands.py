@@ -66,7 +66,7 @@ def mwtlib(_, *arguments):
 
 
 def long_reproduction(options):
-    """Whole sets take minutes, and tests/test_notebooks.py runs each notebook. No cluster is up."""
+    """Whole sets take minutes, and tests/notebooks runs each notebook. No cluster is up."""
     notebooks = interface()["notebooks"]
     for name in options["names"]:
         assert any(name in notebook for notebook in notebooks), f"no notebook {name}"
@@ -100,7 +100,7 @@ def conda(_, action, *arguments):
 
 
 def jupyter(_, application, *arguments):
-    """It runs until it is stopped. tests/test_explorer.py starts one."""
+    """It runs until it is stopped. tests/notebooks/test_explorer.py starts one."""
     assert application == "lab"
     named_files_exist(arguments)
 

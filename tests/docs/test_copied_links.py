@@ -5,8 +5,8 @@ from pathlib import Path
 from mwtlib.io import paths
 from mwtlib.runs import reproduce
 from mwtlib.runs.bundle import files_to_copy
+from tests.docs.links import broken_links
 from tests.docs.pages import NOTEBOOKS, ROOT
-from tests.docs.test_links import broken_links
 
 
 def write(folder, files):

@@ -1,4 +1,4 @@
-"""The copying and keeping of files. tests/test_packaging.py runs the command with a real kernel."""
+"""The copying and keeping of files. The packaging tests run the command with a real kernel."""
 
 import os
 import signal

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 from mwtlib import twostage
-from mwtlib.solving.compiling import compile_rows
+from mwtlib.editing.compiling import compile_rows
 from mwtlib.twostage.clock import Clock
 from mwtlib.twostage.conflicts import conflicting_rows
 from mwtlib.twostage.cuts import SecondStage
 from mwtlib.twostage.errors import InfeasibleError
-from mwtlib.twostage.formulation import Ladder
 from mwtlib.twostage.goal import Goal
+from mwtlib.twostage.relaxations import RelaxationSequence
 from mwtlib.twostage.search import Search
 from mwtlib.twostage.structure import Structure
 
@@ -25,7 +25,9 @@ def solved(cost, rows, first, method, solver="HIGHS"):
     compiled = compile_rows(rows, cost)
     structure = Structure.declared(compiled.program, compiled.column_mask([first]))
     search = Search(Goal(solver, gap=0), Clock())
-    search.run(Ladder(structure, method, search.goal, search.clock, lambda x: lambda: x))
+    search.run(
+        RelaxationSequence(structure, method, search.goal, search.clock, lambda x: lambda: x)
+    )
     assert search.is_proved and search.method == method  # and not by falling back to one MILP
     assert search.bound == pytest.approx(search.cost)
     return search.cost, search.best()[compiled.columns(first)]

@@ -3,7 +3,7 @@
 import pytest
 
 from mwtlib import CaseError, CaseWarning
-from mwtlib.case import available_from
+from mwtlib.validation.arrivals import available_from
 from tests.toy import table, toy_case
 
 

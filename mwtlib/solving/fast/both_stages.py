@@ -27,9 +27,7 @@ from mwtlib.solving.fast.stage import (
 )
 from mwtlib.solving.fast.steps import SiteSteps, useful_steps
 from mwtlib.solving.fast.tables import expected_savings, has_table
-from mwtlib.twostage.clock import Clock
-from mwtlib.twostage.lexicographic import solve_once
-from mwtlib.twostage.program import Program, summing
+from mwtlib.twostage import Clock, Program, solve_once, summing
 
 _ROUNDING_KW = 1e-9  # what is left of a difference of equal powers
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from mwtlib.twostage.program import Program
+from mwtlib.twostage import Program
 
 NO_ROW = -1  # a term that is added to this row is dropped
 

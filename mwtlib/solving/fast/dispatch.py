@@ -15,9 +15,7 @@ from mwtlib.solving.fast.islands import Detail, Forest
 from mwtlib.solving.fast.power_flow import PowerFlow, power_flow
 from mwtlib.solving.fast.second_stage import build_stage
 from mwtlib.solving.fast.stage import DIESEL, DISPATCH_KINDS, WIND, Role, Solution, Stage
-from mwtlib.twostage.clock import Clock
-from mwtlib.twostage.lexicographic import solve_once
-from mwtlib.twostage.program import summing
+from mwtlib.twostage import Clock, solve_once, summing
 
 _BOTH_MODES_KW = 1e-6  # less charging than this while a store burns is the solver's rounding
 _ROUNDING_KW = 1e-9  # what is left of a load that is served in full

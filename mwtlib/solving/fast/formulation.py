@@ -17,9 +17,7 @@ from mwtlib.solving.fast.islands import Detail, Forest
 from mwtlib.solving.fast.routing import idle_routes, most_parked, routes_of, useful_stops
 from mwtlib.solving.fast.stage import DIESEL, DISPATCH_KINDS, WIND
 from mwtlib.solving.memory import refuse_if_too_large
-from mwtlib.twostage.clock import Clock
-from mwtlib.twostage.problem import Steps, TwoStage
-from mwtlib.twostage.search import Relaxation, Search
+from mwtlib.twostage import Clock, Relaxation, Search, Steps, TwoStage
 
 # Up to about so many columns, one MILP is quicker than the decomposition. That gains most where
 # blocks repeat in every scenario.

@@ -19,7 +19,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from mwtlib.model.data import Data
 from mwtlib.solving.fast.conditions import require
-from mwtlib.twostage.program import summing
+from mwtlib.twostage import summing
 
 
 class Forest:

@@ -12,7 +12,7 @@ import numpy as np
 
 from mwtlib.solving.fast.islands import Forest
 from mwtlib.solving.fast.stage import DISPATCH_KINDS, Role, Solution
-from mwtlib.twostage.program import summing
+from mwtlib.twostage import summing
 
 _TOLERANCE = 2e-6  # kW, kvar and kW·ohm: just above the solver's own
 

@@ -15,8 +15,7 @@ import numpy as np
 from mwtlib.model.data import Data, Schedule, Stops
 from mwtlib.solving.fast.builder import Builder
 from mwtlib.solving.schedules import arrivals, trips, unit_routes
-from mwtlib.twostage.highs import load_highs, run_highs
-from mwtlib.twostage.program import Program
+from mwtlib.twostage import Program, load_highs, run_highs
 
 _TRIP_TIE_BREAK = 1e-3  # dollars a trip, so that units which drive for free do not wander
 _INTEGRALITY = 1e-6  # HiGHS's own tolerance on a whole number

@@ -13,7 +13,7 @@ import numpy as np
 from mwtlib.solving.fast.builder import NO_ROW, Builder
 from mwtlib.solving.fast.islands import Detail, Forest
 from mwtlib.solving.fast.stage import DIESEL_SURPLUS, NO_WIND, WIND, WIND_SURPLUS, Role, Stage
-from mwtlib.twostage.program import blocks
+from mwtlib.twostage import blocks
 
 _NO_COLUMN = -1
 

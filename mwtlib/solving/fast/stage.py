@@ -12,7 +12,7 @@ from enum import IntEnum
 import numpy as np
 from scipy import sparse
 
-from mwtlib.twostage.program import Program
+from mwtlib.twostage import Program
 
 # The kinds of supply. A surplus is power beyond an island's load, which only an electrolyser can
 # take. It is set apart while routing, and a dispatch has only the first two kinds.

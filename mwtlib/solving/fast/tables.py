@@ -10,7 +10,7 @@ import numpy as np
 
 from mwtlib.solving.fast.islands import Detail, Forest
 from mwtlib.solving.fast.steps import SiteSteps
-from mwtlib.twostage.program import summing
+from mwtlib.twostage import summing
 
 
 def has_table(forest: Forest, detail: Detail, steps: SiteSteps) -> np.ndarray:

@@ -1,0 +1,240 @@
+"""The model that a reader can change: named groups of CVXPY constraints, and named costs."""
+
+import os
+from dataclasses import replace
+from math import prod
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from mwtlib.case import Case
+from mwtlib.editing import checks
+from mwtlib.editing.groups import FIRST_STAGE_VARIABLES, Groups
+from mwtlib.model.data import from_case
+from mwtlib.model.equations import Decisions
+from mwtlib.validation.lookup import matching
+
+Id = str | int | list | None
+
+
+class Model:
+    """What `solve(case, edit=f)` hands to `f`, to change in place.
+
+    constraints  named lists of CVXPY constraints: add, replace or delete them
+    costs        named costs in dollars: a scalar is paid once, and a (scenarios,) vector is
+                 weighted by `probabilities`
+    values       named expressions, whose values come back in `plan.values`
+    x            the paper's variables, as matrices
+
+    Each method that gives an expression adds up over the arguments that are left out, and takes
+    an id or a list of them. Index 0 is period 1.
+    """
+
+    def __init__(self, groups: Groups) -> None:
+        self._groups = groups
+
+    @property
+    def case(self) -> Case:
+        return self._groups.data.case
+
+    @property
+    def probabilities(self) -> np.ndarray:
+        """(scenarios,). They belong to the case, so they cannot be changed here."""
+        weights = self._groups.data.probability.view()
+        weights.flags.writeable = False
+        return weights
+
+    @probabilities.setter
+    def probabilities(self, _: Any) -> None:
+        raise ValueError(
+            "The probabilities belong to the case's wind table, so change them there. To weigh "
+            'one cost in another way, write m.costs["outage"] = weights @ m.costs["outage"].'
+        )
+
+    @property
+    def constraints(self) -> dict[str, Any]:
+        self._groups.refresh()
+        return self._groups.constraints
+
+    @constraints.setter
+    def constraints(self, groups: dict[str, Any]) -> None:
+        self._groups.constraints = groups
+
+    @property
+    def costs(self) -> dict[str, Any]:
+        return self._groups.costs
+
+    @costs.setter
+    def costs(self, costs: dict[str, Any]) -> None:
+        self._groups.costs = costs
+
+    @property
+    def values(self) -> dict[str, Any]:
+        return self._groups.values
+
+    @values.setter
+    def values(self, values: dict[str, Any]) -> None:
+        self._groups.values = values
+
+    @property
+    def x(self) -> Decisions:
+        """The variables of equations.py, each as a matrix.
+
+        The routes have a row for each period. The rest have one for each scenario and period, with
+        the periods of the first scenario first. The columns follow the rows of the case's tables.
+        Where they run over units and places, the first unit's places come first.
+        """
+        self._groups.refresh()
+        x = self._groups.x
+        arrays = [name for name, value in vars(x).items() if getattr(value, "ndim", 0) > 1]
+        views: dict[str, Any] = {name: self._flat(name) for name in arrays}
+        return replace(x, **views)
+
+    def parked(self, node: Id = None, *, kind: Id = None, unit: Id = None) -> cp.Expression:
+        """(periods,): α, the number of units parked at a stop."""
+        stops = matching("stops", pd.DataFrame({"node": self._groups.data.stops.names}), node=node)
+        return self._total("parked", np.outer(self._units(kind, unit), stops))
+
+    def connected(
+        self, microgrid: Id = None, bus: Id = None, *, kind: Id = None, unit: Id = None
+    ) -> cp.Expression:
+        """(periods,): β, the number of units connected at a site."""
+        sites = self.case.where("sites", microgrid=microgrid, bus=bus)
+        return self._total("connected", np.outer(self._units(kind, unit), sites))
+
+    def output_kw(
+        self, microgrid: Id = None, bus: Id = None, *, kind: Id = None, unit: Id = None
+    ) -> cp.Expression:
+        """(scenarios, periods): ψ, the units' output at a site."""
+        sites = self.case.where("sites", microgrid=microgrid, bus=bus)
+        return self._total("output", np.outer(self._units(kind, unit), sites))
+
+    def shed_kw(self, microgrid: Id = None, bus: Id = None) -> cp.Expression:
+        """(scenarios, periods): the load that is not served."""
+        return self._total("shed_kw", self.case.where("buses", microgrid=microgrid, bus=bus))
+
+    def level_kg(self, name: Id = None) -> cp.Expression:
+        """(scenarios, periods): E, the hydrogen that is left after each period."""
+        stores = self.case.where("hydrogen", name=name).to_numpy()
+        return self._total("gained", stores) + self._groups.data.stores.initial_kg[stores].sum()
+
+    def voltage_squared(self, microgrid: Id, bus: Id) -> cp.Expression:
+        """(scenarios, periods): v, in p.u.²."""
+        scale = self._groups.data.buses.volt_scale
+        return 1 + self._total("volt", (np.arange(len(scale)) == self._bus(microgrid, bus)) / scale)
+
+    def flow_kw(self, microgrid: Id, from_bus: Id, to_bus: Id) -> cp.Expression:
+        """(scenarios, periods): the flow on a line, positive from the first bus to the second."""
+        return self._total("flow_kw", self._line_direction(microgrid, from_bus, to_bus))
+
+    def inject(self, microgrid: Id, bus: Id, kw: Any = 0, kvar: Any = 0) -> None:
+        """Add to a bus's balances what broadcasts to (scenarios, periods). Negative is a load."""
+        place = f"The injection at bus {bus} of {microgrid}"
+        powers = (checks.over_scenarios(place, value, self._shape) for value in (kw, kvar))
+        self._groups.inject(self._bus(microgrid, bus), *powers)
+
+    def set_in_service(self, microgrid: Id, from_bus: Id, to_bus: Id, status: Any) -> None:
+        """Set the paper's λ for one line, in place of the case's damage to it.
+
+        `status` is 1 in each period in which the line is in service, and else 0. It is a
+        (periods,) array, or a CVXPY expression, which is then decided before the wind is known.
+        """
+        line = int(np.flatnonzero(self._line_direction(microgrid, from_bus, to_bus))[0])
+        what = f"The status of the line {from_bus}-{to_bus} of {microgrid}"
+        self._groups.set_in_service(line, checks.checked_status(what, status, self.case.periods))
+
+    def variable(self, shape: Any = (), *, stage: str, **attributes: Any) -> cp.Variable:
+        """A `cp.Variable` whose stage is declared.
+
+        A "first" one is decided before the wind is known. A "second" one is decided in each
+        scenario, and its first axis runs over the scenarios.
+        """
+        variable = cp.Variable(shape, **attributes)
+        checks.check_stage(stage, variable.shape, len(self.probabilities))
+        self._groups.stages[variable.id] = stage
+        return variable
+
+    def by_period(self, cost: Any) -> cp.Expression:
+        """The expected total of a cost for each period, (periods,) or (scenarios, periods)."""
+        cost = checks.by_period(cost, self._shape)
+        return cp.sum(cost if cost.ndim == 1 else self.probabilities @ cost)
+
+    def problem(self) -> cp.Problem:
+        """The groups and costs as they stand, with no shortcut. This is what an edit means.
+
+        Here an edit may also be quadratic, or use cones, if it is convex. At the paper's size
+        the problem is too large for `problem.solve()`.
+        """
+        self._groups.refresh(finished=True)
+        groups = self._groups.checked_groups(linear=False)
+        cost = sum(self._groups.expected_costs(linear=False).values())
+        rows = [row for group in groups.values() for row in group if row.size]
+        return _Problem(cp.Minimize(cost), rows)
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write the model for another solver, as an MPS file (.mps) or an LP file (.lp)."""
+        from mwtlib.solving.writing import write_model
+
+        self._groups.refresh(finished=True)
+        write_model(self._groups, path)
+
+    def __repr__(self) -> str:
+        groups, costs = ", ".join(self.constraints), ", ".join(self.costs)
+        return f"Model of {self.case.name}\n  constraints: {groups}\n  costs: {costs}"
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        return len(self.probabilities), self.case.periods
+
+    def _flat(self, name: str) -> cp.Expression:
+        variable = getattr(self._groups.x, name)
+        split = 1 if name in FIRST_STAGE_VARIABLES or variable.ndim == 2 else 2
+        shape = prod(variable.shape[:split]), prod(variable.shape[split:])
+        return cp.reshape(variable, shape, order="C")
+
+    def _total(self, name: str, weights: Any) -> cp.Expression:
+        """A weighted sum over the units and places of a variable."""
+        shape = self._shape[1:] if name in FIRST_STAGE_VARIABLES else self._shape
+        if not np.size(weights):
+            return cp.Constant(np.zeros(shape))
+        column = sparse.csr_array(np.asarray(weights, float).reshape(-1, 1))
+        return cp.reshape(self._flat(name) @ column, shape, order="C")
+
+    def _units(self, kind: Id, unit: Id) -> np.ndarray:
+        return self.case.where("fleet", kind=kind, unit=unit).to_numpy()
+
+    def _bus(self, microgrid: Id, bus: Id) -> int:
+        found = np.flatnonzero(self.case.where("buses", microgrid=microgrid, bus=bus))
+        if len(found) != 1:
+            raise ValueError(f"Name one bus of one microgrid, not {bus!r} of {microgrid!r}.")
+        return int(found[0])
+
+    def _line_direction(self, microgrid: Id, from_bus: Id, to_bus: Id) -> np.ndarray:
+        """For each line: 1 if it runs from the first bus to the second, -1 if back, and else 0."""
+        lines = self._groups.data.lines
+        one, other = self._bus(microgrid, from_bus), self._bus(microgrid, to_bus)
+        direction = 1.0 * ((lines.start == one) & (lines.end == other))
+        direction -= (lines.start == other) & (lines.end == one)
+        if not direction.any():
+            neighbours = np.r_[lines.end[lines.start == one], lines.start[lines.end == one]]
+            names = ", ".join(self.case.buses.bus.iloc[neighbours]) or "no other bus"
+            raise ValueError(
+                f"{microgrid} has no line between the buses {from_bus} and {to_bus}. "
+                f"Lines lead from bus {from_bus} to: {names}."
+            )
+        return direction
+
+
+class _Problem(cp.Problem):
+    """CVXPY's default backend cannot take variables with three axes, and would warn of that."""
+
+    def solve(self, *args: Any, **options: Any) -> Any:
+        return super().solve(*args, **{"canon_backend": "SCIPY"} | options)
+
+
+def build_model(case: Case) -> Model:
+    """The model of a case, to look at or to change."""
+    return Model(Groups(from_case(case)))

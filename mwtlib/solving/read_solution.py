@@ -1,0 +1,134 @@
+"""Read the answer from the model's variables, and check it against the edit."""
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+
+from mwtlib.auditing import GROUPS
+from mwtlib.editing.groups import POWERS, Groups
+from mwtlib.errors import SolveError
+from mwtlib.model.data import Answer, Data, Dispatch, Schedule
+from mwtlib.plan import Edit
+from mwtlib.solving.make_plan import long_table
+
+_TOLERANCE = 1e-4  # on an edited constraint, as in the audit
+_RELATIVE_TOLERANCE = 1e-7  # of its larger side
+_NOISE_KW = 1e-9
+# The audit works these out from where a plan's routes say that each unit is connected.
+_NEED_A_SITE = ("real_balance", "power_factor", "wind_limit", "unit_capacity")
+# The audit checks these together with a bound that `declare` sets, such as p^sub ≥ 0.
+_HAVE_DECLARED_BOUNDS = ("substation_limits", "shedding", "hydrogen_modes", "unit_capacity")
+
+
+def read_answer(groups: Groups, costs: dict[str, cp.Expression]) -> Answer:
+    """The variables must have their values."""
+    x = groups.x
+    schedule = _schedule(groups)
+    output_kw, shed_kw = _value(x.output), _value(x.shed_kw)
+    dispatch = Dispatch(
+        unit_kw=output_kw.sum(axis=-1),
+        p2h_kw=_value(x.p2h),
+        h2p_kw=_value(x.h2p),
+        gained_kg=_value(x.gained),
+        substation_kw=_value(x.substation_kw),
+        substation_kvar=_value(x.substation_kvar),
+        shed_kw=np.where(abs(shed_kw) < _NOISE_KW, 0, shed_kw),
+        shed_kvar=_value(x.shed_kvar),
+        generation_kvar=_value(x.generation_kvar),
+        volt=_value(x.volt),
+        flow_kw=_value(x.flow_kw),
+        flow_kvar=_value(x.flow_kvar),
+    )
+    changes = groups.changes()
+    if not (changes or groups.values):
+        return Answer(schedule, dispatch)
+
+    _check_edited_groups(groups, changes)
+    waived = waived_groups(groups)
+    is_at_its_site = schedule.site.T[..., None] == np.arange(output_kw.shape[-1])
+    if (abs(output_kw) * ~is_at_its_site > _TOLERANCE).any():
+        waived += _NEED_A_SITE
+    edit = Edit(
+        changes=changes,
+        waived=tuple(dict.fromkeys(waived)),
+        costs={name: float(_value(cost)) for name, cost in costs.items()},
+        values={name: _value(value) for name, value in groups.values.items()},
+        injections=_injections(groups),
+        in_service=_in_service(groups),
+    )
+    return Answer(schedule, dispatch, edit)
+
+
+def waived_groups(groups: Groups) -> list[str]:
+    """Those that the audit knows, and that no longer hold as they were published."""
+    loosened = _HAVE_DECLARED_BOUNDS if "declare" in groups.rewritten else ()
+    return [name for name in GROUPS if name in loosened or not groups.is_as_printed(name)]
+
+
+def _value(expression: cp.Expression) -> np.ndarray:
+    expression = cp.Expression.cast_to_const(expression)
+    return np.array(expression.value, float) if expression.size else np.zeros(expression.shape)
+
+
+def _schedule(groups: Groups) -> Schedule:
+    """An edit may let a unit be in several places at once. The routes then show its busiest."""
+    data, x = groups.data, groups.x
+    parked, connected = _value(x.parked), _value(x.connected)
+    for name, values in ("parked", parked), ("connected", connected):
+        if abs(values - values.round()).max(initial=0) > _TOLERANCE:
+            raise SolveError(
+                f"The optimum has a fraction of a unit in {name!r}, which a plan's routes cannot "
+                "show. Declare it with integer=True, or solve m.problem() and read m.x yourself."
+            )
+    energy = np.tensordot(data.probability, _value(x.output), axes=1)
+    site = _best(np.where(connected > 0.5, 1 + abs(energy), 0))
+    stop_of_site = np.append(data.sites.stop, -1)[site]
+    has_the_site = stop_of_site[..., None] == np.arange(parked.shape[-1])
+    stop = _best(np.where(parked > 0.5, 1 + has_the_site, 0))
+    return Schedule(stop.T, site.T)
+
+
+def _best(scores: np.ndarray) -> np.ndarray:
+    """Along the last axis, the place with the highest score, or -1 if none is above zero."""
+    return np.pad(scores, [(0, 0), (0, 0), (1, 0)]).argmax(axis=-1) - 1
+
+
+def _check_edited_groups(groups: Groups, changes: dict[str, str]) -> None:
+    """By CVXPY's own arithmetic, which shares nothing with the compiled program."""
+    for name, rows in groups.checked_groups().items():
+        for row in rows if name in changes else []:
+            if not row.size:
+                continue
+            sides = [_value(side) for side in row.args]
+            size = max(abs(side).max(where=np.isfinite(side), initial=0) for side in sides)
+            miss = np.max(row.violation())
+            if not miss <= _TOLERANCE + _RELATIVE_TOLERANCE * size:
+                raise SolveError(
+                    f"The plan breaks the group {name!r} by {miss:.3g}, and is withheld."
+                )
+
+
+def _injections(groups: Groups) -> pd.DataFrame:
+    data, buses = groups.data, sorted(groups.injections)
+    injected = np.zeros((2, len(data.probability), data.periods, len(buses)))
+    for place, bus in enumerate(buses):
+        injected[..., place] = [_value(groups.injections[bus][power]) for power in POWERS]
+    places = data.case.buses.iloc[buses][["microgrid", "bus"]]
+    return long_table(data, places, p_kw=injected[0], q_kvar=injected[1])
+
+
+def _in_service(groups: Groups) -> pd.DataFrame | None:
+    if not groups.lines_set:
+        return None
+    in_service = groups.data.lines.in_service.copy()
+    for line, (status, _) in groups.decided.items():
+        in_service[:, line] = _value(status) > 0.5
+    lines = sorted(groups.lines_set)
+    return _status_table(groups.data, lines, in_service[:, lines])
+
+
+def _status_table(data: Data, lines: list[int], in_service: np.ndarray) -> pd.DataFrame:
+    names = data.case.lines.iloc[np.tile(lines, data.periods)][["microgrid", "from_bus", "to_bus"]]
+    table = names.astype(object).reset_index(drop=True).assign(in_service=in_service.ravel())
+    table.insert(0, "period", np.arange(1, data.periods + 1).repeat(len(lines)))
+    return table

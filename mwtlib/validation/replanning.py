@@ -1,0 +1,154 @@
+"""`Case.from_period`: what remains of a case when a plan has been followed for some time."""
+
+from __future__ import annotations
+
+import warnings
+from typing import TYPE_CHECKING, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from mwtlib.errors import CaseWarning
+from mwtlib.validation import settings
+from mwtlib.validation.arrivals import available_from
+from mwtlib.validation.lookup import matching
+from mwtlib.validation.routes import in_order, route_violations
+from mwtlib.validation.schema import Column
+from mwtlib.validation.wording import listed, refuse
+
+if TYPE_CHECKING:
+    from mwtlib.case import Case
+    from mwtlib.plan import Plan
+    from mwtlib.roads import TravelTimes
+
+_WHERE = "from_period"
+_LINE = ["microgrid", "from_bus", "to_bus"]
+_ROUNDING = 1e-5  # the share of a tank by which a solver's level may pass its bounds
+
+
+def remaining_case(
+    case: Case,
+    period: int,
+    plan: Plan,
+    scenario: str | int | None,
+    times: TravelTimes,
+    wind: pd.DataFrame,
+) -> Case:
+    """See `Case.from_period`. `times` and `wind` are the case's trips and its wind table."""
+    period = _checked_period(case, period)
+    _check_plan(case, times, plan)
+    fleet = _fleet(case, period, plan)
+    with warnings.catch_warnings():
+        # The reader typed none of this, so nothing in it is a slip of theirs.
+        warnings.simplefilter("ignore", CaseWarning)
+        return case.replace(
+            periods=case.periods - period + 1,
+            damage=_damage(case, period, plan),
+            profiles=_renumbered(case.profiles, period),
+            wind=_renumbered(wind, period),
+            hydrogen=_tanks(case, period, plan, scenario),
+            fleet=fleet,
+            stops=_stops(case, fleet),
+        )
+
+
+def _checked_period(case: Case, period: int) -> int:
+    period = int(settings.argument(period, Column("period", "integer"), _WHERE))
+    if not 1 <= period <= case.periods:
+        refuse(_WHERE, f"the case has no period {period}", f"Use 1 to {case.periods}")
+    return period
+
+
+def _check_plan(case: Case, times: TravelTimes, plan: Plan) -> None:
+    """Wind, loads and damage may differ from those of the plan: that is the news to plan for."""
+    if (periods := plan.restored["period"].max()) != case.periods:
+        _refuse_plan(f"it has {periods} periods, and the case has {case.periods}")
+    if (stores := set(plan.hydrogen["name"])) != set(case.hydrogen["name"]):
+        _refuse_plan(f"its stores are {listed(sorted(stores)) or 'none'}")
+    if reasons := route_violations(case, times, plan.routes, plan.edit.waived if plan.edit else ()):
+        _refuse_plan(reasons[0])
+
+
+def _refuse_plan(reason: str) -> NoReturn:
+    refuse(_WHERE, f"the plan is not one of this case: {reason}", "Use the case that it solves")
+
+
+def _renumbered(table: pd.DataFrame, period: int) -> pd.DataFrame:
+    """The rows from `period` on, with that period as the first."""
+    later = table[table["period"] >= period]
+    return later.assign(period=later["period"] - period + 1)
+
+
+def _damage(case: Case, period: int, plan: Plan) -> pd.DataFrame:
+    damage = case.damage
+    if plan.edit and plan.edit.in_service is not None:
+        damage = _as_switched(damage, plan.edit.in_service)
+    damage = damage[damage["back_in"] > period]
+    return damage.assign(
+        out_from=(damage["out_from"] - period + 1).clip(lower=1),
+        back_in=damage["back_in"] - period + 1,
+    )
+
+
+def _as_switched(damage: pd.DataFrame, in_service: pd.DataFrame) -> pd.DataFrame:
+    """The damage, with the plan's own spells out of service for the lines that its edit set."""
+    switched, spells = set(), []
+    for (microgrid, *ends), rows in in_service.groupby(_LINE, observed=True):
+        switched.add((microgrid, frozenset(ends)))
+        is_out = ~rows.sort_values("period")["in_service"].to_numpy(dtype=bool)
+        changes = np.flatnonzero(np.diff(is_out, prepend=False, append=False)) + 1
+        for out_from, back_in in changes.reshape(-1, 2):
+            never = back_in > len(is_out)
+            spell = microgrid, *ends, out_from, np.inf if never else back_in
+            spells.append(dict(zip([*_LINE, "out_from", "back_in"], spell, strict=True)))
+    others = [
+        row
+        for row in damage.to_dict("records")
+        if (row["microgrid"], frozenset([row["from_bus"], row["to_bus"]])) not in switched
+    ]
+    return pd.DataFrame([*others, *spells], columns=damage.columns)
+
+
+def _tanks(case: Case, period: int, plan: Plan, scenario: str | int | None) -> pd.DataFrame:
+    """The stores, filled as at the end of the period before."""
+    stores, scenarios = case.hydrogen, plan.scenarios
+    if scenario is None:
+        weights = scenarios["probability"]
+    elif pd.api.types.is_list_like(scenario):
+        refuse(_WHERE, "only one scenario can have happened", "Name one, or none for their mean")
+    else:
+        weights = matching(_WHERE, scenarios, scenario=scenario).astype(float)
+    if period == 1 or stores.empty:
+        return stores
+
+    ended = plan.hydrogen[plan.hydrogen["period"] == period - 1]
+    levels = ended.pivot(index="name", columns="scenario", values="level_kg")
+    level = levels.loc[stores["name"], scenarios["scenario"]].to_numpy() @ weights.to_numpy()
+    within = level.clip(stores["min_kg"].to_numpy(), stores["max_kg"].to_numpy())
+    for store in np.flatnonzero(abs(level - within) > _ROUNDING * (1 + within)):
+        message = f"the plan leaves {level[store]:g} kg in {stores['name'][store]}"
+        refuse(_WHERE, f"{message}, outside its bounds", "Widen min_kg and max_kg in the case")
+    return stores.assign(initial_kg=within)
+
+
+def _fleet(case: Case, period: int, plan: Plan) -> pd.DataFrame:
+    """Each unit's depot becomes the first stop at which it is parked from `period` on."""
+    fleet = case.fleet
+    nodes = in_order(case, plan.routes)["node"].to_numpy().reshape(len(fleet), case.periods)
+    depots, arrivals = fleet["depot"].to_numpy(copy=True), available_from(case)
+    for unit, route in enumerate(nodes):
+        parked = np.flatnonzero(pd.notna(route)) + 1
+        if len(to_come := parked[parked >= period]):
+            depots[unit], arrivals[unit] = route[to_come[0] - 1], to_come[0]
+        else:  # it stays on the road until the end
+            arrivals[unit] = max(arrivals[unit], case.periods + 1)
+    fleet = fleet.assign(depot=depots, available_from=arrivals - period + 1)
+    return fleet if (arrivals > period).any() else fleet.drop(columns="available_from")
+
+
+def _stops(case: Case, fleet: pd.DataFrame) -> pd.DataFrame:
+    """A depot that every unit has left is still a place to park, so it joins the stops."""
+    stops = case.stops
+    left = set(case.fleet["depot"]) - {*fleet["depot"], *case.sites["node"], *stops["node"]}
+    added = [{"node": node, "max_units": np.inf} for node in sorted(left)]
+    return pd.DataFrame([*stops.to_dict("records"), *added], columns=stops.columns)
