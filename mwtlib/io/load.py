@@ -21,7 +21,7 @@ from mwtlib.validation.schema import FORMAT, FORMAT_ON_THE_ROAD, TABLES
 from mwtlib.validation.sheets import Sheet, header_key, sheet_from_frame
 from mwtlib.validation.wording import misnamed_table, quoted, refuse, suggestion, warn
 
-_BUNDLED = ("case-1", "case-2", "case-3", "case-1b", "case-2b", "case-3b")
+_BUNDLED = ("case-1", "case-2", "case-3", "case-1b", "case-2b", "case-3b", "small", "toy")
 _MOST_DOTS = 1000  # tomllib's memory grows with the square of the dots in a key
 _FORMATS = (FORMAT, FORMAT_ON_THE_ROAD, str(FORMAT), str(FORMAT_ON_THE_ROAD))
 _SECTIONS = {
@@ -51,6 +51,7 @@ def load_case(source: str | os.PathLike[str]) -> Case:
     """Read the case in a folder or an .xlsx file, or the bundled "case-1", "case-2" or "case-3".
 
     "case-1b", "case-2b" and "case-3b" are the second reconstruction of the same three.
+    "small" and "toy" are made-up cases that solve at once.
     Raises one `CaseError` with all that is wrong, and issues a `CaseWarning` for a likely slip.
     """
     problems: list[Problem] = []
