@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from mwtlib.case import Case
 from mwtlib.plan import Plan
@@ -35,7 +34,7 @@ def timeline(case: Case, plan: Plan, ax: Axes | None = None) -> Axes:
     ax.set_ylim(max(len(units), 1) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
     ax.grid(False, axis="y")
-    _period_axis(ax, case.periods, f"Period ({case.period_minutes:g} min each)")
+    style.period_axis(ax, case.periods, f"Period ({case.period_minutes:g} min each)")
     keys = style.microgrid_keys(case, "s")
     keys |= {"Not connected": style.key("s", style.GREY), "On the road": Line2D([], [], **road)}
     style.legend_below(
@@ -55,12 +54,7 @@ def restoration(plans: Mapping[Any, Plan], ax: Axes | None = None) -> Axes:
         ax.stairs(share, np.arange(len(share) + 1) + 0.5, baseline=None, color=c, ls=d, lw=1.8)
         for share, c, d in zip(shares, cycle(style.PALETTE), dashes)
     ]
-    _period_axis(ax, max(map(len, shares)), "Period")
+    style.period_axis(ax, max(map(len, shares)), "Period")
     ax.set_ylabel("Demand restored (%)")
     ax.legend(steps, map(style.plain, plans), loc="best")
     return ax
-
-
-def _period_axis(ax: Axes, periods: int, label: str) -> None:
-    ax.set(xlim=(0.5, periods + 0.5), xlabel=label)
-    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 4, 5]))

@@ -10,6 +10,7 @@ from matplotlib import pyplot
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from mwtlib.case import Case
 
@@ -50,6 +51,11 @@ def plain(text: object) -> str:
 
 def axes_or_new(ax: Axes | None, width: float, height: float) -> Axes:
     return ax or pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+
+
+def period_axis(ax: Axes, periods: int, label: str) -> None:
+    ax.set(xlim=(0.5, periods + 0.5), xlabel=label)
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 4, 5]))
 
 
 def microgrid_colours(case: Case) -> dict[str, str]:

@@ -2,7 +2,6 @@ from io import BytesIO
 from itertools import combinations
 from math import dist
 
-import matplotlib as mpl
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -16,15 +15,6 @@ from mwtlib.plots.layouts import bus_places, road_places, spread
 from tests.toy import table, toy_case
 
 NODES = "node,name,x,y; D,Yard,0,1000; A,Ash,30,1000; B,Bay,30,1060"
-
-
-@pytest.fixture(autouse=True)
-def styled():
-    with mpl.rc_context():
-        pyplot.switch_backend("agg")
-        plots.use_style()
-        yield
-        pyplot.close("all")
 
 
 @pytest.fixture(scope="module")
@@ -171,6 +161,7 @@ def test_names_stay_text(monkeypatch):
     for drawing, count in (
         (plots.snapshot(case, plan, 3), 5),
         (plots.timeline(case, plan), 3),
+        (plots.dispatch(case, plan), 1),
         (plots.restoration({odd: plan}), 1),
     ):
         written.clear()
@@ -194,8 +185,9 @@ def test_the_smallest_cases_can_be_drawn(changes):
     case = toy_case(**changes)
     plan = solve(case)
     figure = plots.snapshot(case, plan, 1)
-    for drawing in (figure, plots.timeline(case, plan), plots.road_map(case, plan)):
-        drawing.figure.draw_without_rendering()
+    figure.draw_without_rendering()
+    for draw in (plots.timeline, plots.road_map, plots.dispatch):
+        draw(case, plan).figure.draw_without_rendering()
     assert len(brightness(figure.axes[1])) == len(case.buses)
 
 
