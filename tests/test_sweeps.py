@@ -1,3 +1,4 @@
+import cProfile
 import os
 import pickle
 import shutil
@@ -91,6 +92,28 @@ def test_an_edit_of_the_model_or_a_new_solver_changes_the_key(tmp_path, monkeypa
     edited = cache.code_hash()
     monkeypatch.setattr(cache, "solver_versions", lambda: {"pyscipopt": "99"})
     assert len({original, edited, cache.code_hash()}) == 3
+
+
+def test_a_changed_plot_label_keeps_the_key(tmp_path, monkeypatch):
+    ignored = shutil.ignore_patterns("__pycache__")
+    package = shutil.copytree(cache._PACKAGE, tmp_path / "mwtlib", ignore=ignored)
+    monkeypatch.setattr(cache, "_PACKAGE", package)
+    original = cache.code_hash()
+    for name in "plots/charts.py", "cli/orders.py", "notebook.py":
+        (package / name).write_text("label = 'changed'")
+    assert cache.code_hash() == original
+
+
+@pytest.mark.parametrize("accelerate", [True, False])
+def test_the_key_covers_every_file_that_a_solve_runs(accelerate):
+    mwtlib.solve(BASE, accelerate=accelerate)  # its imports are not part of the solve
+    with cProfile.Profile() as profile:
+        mwtlib.solve(BASE.with_road_times(2), accelerate=accelerate)
+    files = {Path(getattr(entry.code, "co_filename", "")) for entry in profile.getstats()}
+    ran = {file for file in files if file.is_relative_to(cache._PACKAGE)}
+    hashed = {cache._PACKAGE / name for name in cache._source_files(str(cache._PACKAGE), "")}
+    assert len(ran) > 10
+    assert ran <= hashed
 
 
 def test_code_edited_under_a_running_process_neither_reads_nor_fills_the_cache(

@@ -94,7 +94,7 @@ def solve(
                 if plan is None:
                     _fail("Interrupted before any plan was found.", _STOPPED)
         try:
-            click.echo(_json(plan.summary()) if as_json else _printable(_report(case, plan)))
+            _say(_json(plan.summary()) if as_json else _report(case, plan))
         finally:  # a closed pipe must not cost the plan
             if out:
                 mwtlib.save_plan(plan, out)
@@ -105,7 +105,7 @@ def solve(
         if not as_json and not case.fleet.empty:
             # A solve may take a fifth more than its limit, and both solves share that allowance.
             left = time_limit and time_limit - (time.monotonic() - started) / 1.2
-            click.echo(f"\n{_comparison(case, plan, left, not no_accelerate)}")
+            _say(f"\n{_comparison(case, plan, left, not no_accelerate)}")
 
 
 def _report(case: "Case", plan: "Plan") -> str:
@@ -146,7 +146,7 @@ def new(folder: Path) -> None:
 
     with _plain_messages():
         write_starter(folder)
-    click.echo(_printable(f'Wrote a starter case. Edit it, then run: mwtlib solve "{folder}"'))
+    _say(f'Wrote a starter case. Edit it, then run: mwtlib solve "{folder}"')
 
 
 @main.command()
@@ -185,7 +185,7 @@ def reproduce(
     from mwtlib.runs import reproduce as job
     from mwtlib.runs.runner import NotebookError
 
-    chosen = names + (job.BEYOND if beyond else ()) or job.PAPER
+    chosen = [*names, *(["beyond"] if beyond else [])] or ["paper"]
     with _plain_messages():
         try:
             job.reproduce(folder or enclosing_project(), chosen, dict(parameters))
@@ -245,7 +245,11 @@ def _json(summary: dict[str, str | float]) -> str:
     )
 
 
-def _printable(text: str) -> str:
-    """On Windows, a pipe's code page may lack the letters of a name."""
+def _say(text: str) -> None:
+    """Print, also on Windows.
+
+    There a pipe's code page may lack the letters of a name. And click's own stream keeps a handle
+    of the console, which `_stdout_to_stderr` closes.
+    """
     encoding = sys.stdout.encoding or "utf-8"
-    return text.encode(encoding, "backslashreplace").decode(encoding)
+    click.echo(text.encode(encoding, "backslashreplace").decode(encoding), file=sys.stdout)

@@ -23,7 +23,7 @@ Files = dict[Path, bytes]
 def files_to_copy(folder: Path) -> Files:
     """The content of each file that belongs in `folder`, by its path relative to that folder."""
     bundle = bundled_data().parent
-    wanted = [*bundle.glob("data/**/*"), *bundle.glob("notebooks/*"), *bundle.glob("docs/*")]
+    wanted = [*bundle.glob("data/**/*"), *bundle.glob("notebooks/**/*"), *bundle.glob("docs/*")]
     files = _read(wanted, bundle)
     if (folder / "mwtlib/__init__.py").is_file():  # a clone, in which every link works as it is
         return files
@@ -42,8 +42,8 @@ def _mended(page: Path, files: Files, link: re.Match[bytes]) -> bytes:
         root = bundle if target.is_relative_to("figures") else Path(mwtlib.__file__).parents[1]
         linked = _read([root / target, *(root / target).glob("**/*")], root)
         files.update({_RELEASED / name: content for name, content in linked.items()})
-        # Pages and notebooks both stand one folder deep.
-        address = f"../{(_RELEASED / target).as_posix()}".encode()
+        to_the_top = "../" * len(page.parent.parts)
+        address = f"{to_the_top}{(_RELEASED / target).as_posix()}".encode()
         return b"[%s](%s%s)" % (link["text"], address, link["section"] or b"")
     return link["text"]  # an installed mwtlib has no tests, for example
 

@@ -17,6 +17,10 @@ from mwtlib.plan import Plan
 
 _PACKAGE = Path(__file__).parents[1]
 _NUMERICAL_LIBRARIES = ("cvxpy", "highspy", "networkx", "numpy", "pandas", "pyscipopt", "scipy")
+# These act before a case is made or after its plan is. Any other file counts, also a new one.
+_CANNOT_CHANGE_A_PLAN = frozenset(
+    {"__main__.py", "bundled", "cli", "importers", "io", "notebook.py", "plots", "runs"}
+)
 
 
 @cache
@@ -26,7 +30,7 @@ def solver_versions() -> dict[str, str]:
 
 
 def code_hash() -> str:
-    """A hash of all the library's source as it is on disk now, and of the solvers' versions."""
+    """A hash of the source that can change a plan, as it is on disk now, and of the versions."""
     digest = sha256(json.dumps(solver_versions()).encode())
     for name in sorted(_source_files(str(_PACKAGE), "")):
         with open(f"{_PACKAGE}/{name}", "rb", buffering=0) as file:
@@ -39,6 +43,8 @@ def _source_files(folder: str, prefix: str) -> Iterator[str]:
     """Their paths within the package. This runs after every solve, and pathlib is too slow."""
     with os.scandir(folder) as entries:
         for entry in entries:
+            if prefix + entry.name in _CANNOT_CHANGE_A_PLAN:
+                continue
             if entry.name.endswith(".py"):
                 yield prefix + entry.name
             elif entry.is_dir() and entry.name != "__pycache__":

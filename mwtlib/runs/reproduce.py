@@ -6,6 +6,7 @@ import sys
 # nbformat would spend seconds building this parser of web addresses, which notebooks do not need.
 sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
 
+import re
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -22,17 +23,8 @@ from mwtlib.io.paths import bundled_notebooks
 from mwtlib.runs import runner
 from mwtlib.runs.bundle import files_to_copy
 from mwtlib.runs.parameters import ParameterError, assignments, check_names, check_parameters
+from mwtlib.runs.released import NOTEBOOKS, in_groups
 from mwtlib.runs.runner import TERMINAL, NotebookError, execute, parameters_cell, read_notebook
-
-PAPER, BEYOND = ("paper",), ("beyond",)  # each name stands for several notebooks
-
-# The released notebooks, by number.
-_RANDOM_FAILURES = 6  # it has most of the paper's solves, so it may use every core
-_SCORECARD = 9  # the last of the paper's
-_SCORED = (4, 5, 6, 7, 8)  # the scorecard reads their tables
-_CALIBRATIONS = (10, 15)  # they rewrite data/, so they run only when named
-# Long ones start first, so that short ones fill the cores at the end. The rest follow by number.
-_START_ORDER = (_RANDOM_FAILURES, 4, 5, 7, 8, 3, 2, 1, 0, _SCORECARD)
 
 _ALL_CORES = 0
 _PATIENCE_SECONDS = 4  # after Ctrl-C a solve needs 3 s, but native code may never look at a signal
@@ -47,43 +39,26 @@ def reproduce(folder: Path, names: Sequence[str], parameters: ParameterValues) -
     reader's own, run in order.
     """
     project = _Project(folder.resolve())
-    chosen = _file_names(names, [*bundled_notebooks().glob("*.ipynb"), *project.notebooks()])
+    chosen = _full_names(names, [*bundled_notebooks().glob("*.ipynb"), *project.notebooks()])
     given = _parameters_of_each(parameters, {name: project.source_of(name) for name in chosen})
     project.copy_bundle()
     for batch in _batches(chosen, one_by_one="workers" in parameters):
         _SideBySide(project, {name: given[name] for name in batch}).run()
 
 
-def _released_groups() -> dict[str, list[str]]:
-    """The file names for which "paper" and "beyond" stand."""
-    names = sorted(path.name for path in bundled_notebooks().glob("[0-9][0-9]_*.ipynb"))
-    later = [name for name in names if _number(name) > _SCORECARD]
-    return {
-        "paper": [name for name in names if name not in later],
-        "beyond": [name for name in later if _number(name) not in _CALIBRATIONS],
-    }
-
-
-def _number(released_name: str) -> int:
-    return int(released_name[:2])
-
-
-def _file_names(names: Sequence[str], available: Iterable[Path]) -> list[str]:
+def _full_names(names: Sequence[str], available: Iterable[Path]) -> list[str]:
     """The notebooks that are given by group, by number (4 or 04), by title or in full."""
-    groups, stems = _released_groups(), sorted({path.stem for path in available})
-    released = {path.stem for path in bundled_notebooks().glob("*.ipynb")}
-    chosen = []
+    stems, chosen = sorted({path.stem for path in available}), []
     for name in names:
-        if name in groups:
-            chosen += groups[name]
+        if name in ("paper", "beyond"):
+            chosen += in_groups(name)
             continue
-        wanted = Path(name).name.removesuffix(".ipynb").zfill(2)
+        wanted = re.sub(r"^\d[a-z]?$", r"0\g<0>", Path(name).name.removesuffix(".ipynb"))
         matches = [stem for stem in stems if wanted in (stem, *stem.split("_", 1))]
         if not matches:
             raise ParameterError(f"There is no notebook {name!r}. Choose from {', '.join(stems)}.")
         # JupyterLab's copies keep the number: 04 means the original, not 04_restoration-Copy1.
-        best = max(matches, key=lambda stem: (stem == wanted, stem in released))
-        chosen.append(f"{best}.ipynb")
+        chosen.append(max(matches, key=lambda stem: (stem == wanted, stem in NOTEBOOKS)))
     return list(dict.fromkeys(chosen))
 
 
@@ -103,8 +78,7 @@ def _parameters_of_each(
 
 def _batches(names: list[str], *, one_by_one: bool) -> list[list[str]]:
     """Neighbours that may run side by side share a batch. Any other notebook has its own."""
-    groups = _released_groups()
-    independent = set() if one_by_one else {*groups["paper"], *groups["beyond"]}
+    independent = [] if one_by_one else in_groups("paper", "beyond")
     batches: list[list[str]] = []
     for name in names:
         if batches and name in independent and batches[-1][-1] in independent:
@@ -112,11 +86,6 @@ def _batches(names: list[str], *, one_by_one: bool) -> list[list[str]]:
         else:
             batches.append([name])
     return batches
-
-
-def _start_rank(released_name: str) -> int:
-    number = _number(released_name)
-    return _START_ORDER.index(number) if number in _START_ORDER else number
 
 
 class _SideBySide:
@@ -128,7 +97,7 @@ class _SideBySide:
 
     def __init__(self, project: "_Project", parameters: dict[str, ParameterValues]) -> None:
         self._project, self._parameters = project, parameters
-        self._is_alone = len(parameters) == 1  # and so perhaps the reader's own, with no number
+        self._is_alone = len(parameters) == 1  # and so perhaps the reader's own
         self._at_once = min(cpu_count(), len(parameters))
         self._jobs: dict[str, Future] = {}
         self._stopped = Event()
@@ -137,9 +106,10 @@ class _SideBySide:
         names = list(self._parameters)
         with ThreadPoolExecutor(self._at_once) as threads:
             try:
-                for name in names if self._is_alone else sorted(names, key=_start_rank):
+                for name in names if self._is_alone else sorted(names, key=list(NOTEBOOKS).index):
                     self._jobs[name] = threads.submit(self._run_one, name, self._needs(name))
-                wait(self._jobs.values())
+                while wait(self._jobs.values(), timeout=1).not_done:
+                    pass  # on Windows, Ctrl-C cannot interrupt a wait that has no timeout
             finally:
                 self._stop_unfinished()
         for job in self._jobs.values():
@@ -147,12 +117,11 @@ class _SideBySide:
 
     def _needs(self, name: str) -> list[Future]:
         """The jobs whose tables a notebook reads. They are all ahead of it in the order."""
-        if self._is_alone or _number(name) != _SCORECARD:
-            return []
-        return [job for earlier, job in self._jobs.items() if _number(earlier) in _SCORED]
+        earlier = () if self._is_alone else NOTEBOOKS[name].after
+        return [self._jobs[other] for other in earlier if other in self._jobs]
 
     def _cores(self, name: str) -> int:
-        if self._is_alone or _number(name) == _RANDOM_FAILURES:
+        if self._is_alone or NOTEBOOKS[name].all_cores:
             return _ALL_CORES
         return cpu_count() // self._at_once
 
@@ -160,9 +129,9 @@ class _SideBySide:
         wait(needs)
         if self._stopped.is_set():
             return
-        TERMINAL.say(f"Running {name}")
+        TERMINAL.say(f"Running {name}.ipynb")
         try:
-            self._project.run(name, self._parameters[name], self._cores(name), alone=self._is_alone)
+            self._project.run(name, self._parameters[name], self._cores(name))
         except Exception:
             self._stopped.set()
             raise
@@ -189,8 +158,8 @@ class _Project:
 
     def source_of(self, name: str) -> Path:
         """The file that will run once the bundle is copied."""
-        own = self.folder / "notebooks" / name
-        released = bundled_notebooks() / name
+        own = self.folder / "notebooks" / f"{name}.ipynb"
+        released = bundled_notebooks() / own.name
         return own if self._ledger.is_edited(own) or not released.is_file() else released
 
     def copy_bundle(self) -> None:
@@ -205,24 +174,17 @@ class _Project:
                 write_atomically(own, content)
                 self._ledger.record(own, written=content, released=content)
 
-    def run(self, name: str, parameters: ParameterValues, cores: int, *, alone: bool) -> None:
+    def run(self, name: str, parameters: ParameterValues, cores: int) -> None:
         """Run a notebook, and save it with its outputs: in its own place, or in executed/."""
-        path, started = self.folder / "notebooks" / name, time.monotonic()
+        path, started = self.folder / "notebooks" / f"{name}.ipynb", time.monotonic()
         before = path.read_bytes()
         try:
-            executed = execute(
-                read_notebook(path),
-                parameters,
-                path.parent,
-                self.folder,
-                cores,
-                one_of_many=not alone,
-            )
+            executed = execute(read_notebook(path), parameters, path.parent, self.folder, cores)
         except NotebookError as error:
-            raise NotebookError(f"{name} failed, and is left as it was.\n{error}") from None
+            raise NotebookError(f"{path.name} failed, and is left as it was.\n{error}") from None
         content = (nbformat.writes(executed) + "\n").encode()
         in_place = self._may_replace(path, before, parameters)
-        target = path if in_place else self.folder / "executed" / name
+        target = path if in_place else self.folder / "executed" / path.name
         with self._saving:
             write_atomically(target, content)
             if in_place and not self._is_checkout:

@@ -22,7 +22,6 @@ from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 
 from mwtlib.io.paths import PROJECT_VARIABLE, hide_paths
-from mwtlib.runs.forking import CAN_FORK, ForkingProvisioner
 from mwtlib.runs.parameters import check_parameters
 from mwtlib.runs.progress import ProgressStream
 
@@ -63,13 +62,10 @@ def execute(
     cwd: Path,
     project: Path | None,
     cores: int = 0,
-    *,
-    one_of_many: bool = False,
 ) -> NotebookNode:
     """An executed copy, free of timings, paths and injected cells.
 
     It has the machine and the terminal's progress line, unless it is held to some `cores`.
-    A kernel that is `one_of_many` shares the time of its imports with the others, where it can.
     """
     checked = check_parameters(parameters_cell(notebook), parameters)
     for name, value in checked.items():
@@ -94,7 +90,7 @@ def execute(
             progress_bar=False,
             stdout_file=None if cores else TERMINAL,
             stderr_file=sys.stderr,
-            kernel_manager_class=_this_python(env, forked=one_of_many and CAN_FORK),
+            kernel_manager_class=_this_python(env),
             coalesce_streams=True,
             record_timing=False,
         )
@@ -115,7 +111,7 @@ def interrupt_kernels(kill: bool) -> None:
         asyncio.run(process.kill() if kill else process.send_signal(signal.SIGINT))
 
 
-def _this_python(env: dict[str, str], *, forked: bool) -> type[AsyncKernelManager]:
+def _this_python(env: dict[str, str]) -> type[AsyncKernelManager]:
     """A kernel manager that ignores whichever `python3` kernel is registered on this machine."""
     argv = [sys.executable, "-c", _KERNEL, "-f", "{connection_file}"]
     spec = KernelSpec(**get_kernel_dict() | {"argv": argv}, env=env)
@@ -124,8 +120,6 @@ def _this_python(env: dict[str, str], *, forked: bool) -> type[AsyncKernelManage
         def __init__(self, **settings: Any) -> None:
             super().__init__(**settings)
             _RUNNING.add(self)
-            if forked:
-                self.provisioner = ForkingProvisioner(kernel_spec=spec, parent=self)
             if zmq.has("curve"):  # unencrypted, every kernel opens with a warning
                 self.transport_encryption = "auto"
 

@@ -15,16 +15,22 @@ from joblib import cpu_count
 from mwtlib.cli import main
 from mwtlib.io import paths
 from mwtlib.runs import reproduce
+from mwtlib.runs.released import NOTEBOOKS
 from mwtlib.runs.runner import NotebookError
 from tests.tiny_notebooks import printed, write_notebook
+
+RELEASED = sorted(path.stem for path in paths.bundled_notebooks().glob("*.ipynb"))
+NUMBERS = [name.partition("_")[0] for name in RELEASED]
+PAPER = [number for number in NUMBERS if number < "10"]
 
 
 @pytest.fixture(autouse=True)
 def bundle(tmp_path, monkeypatch):
     folder = tmp_path / "bundle"
-    for number in range(17):
-        parameters = "workers = 0\ndraws = 100" if number == 6 else "workers = 0"
-        write_notebook(folder / f"notebooks/{number:02}_title{number}.ipynb", parameters, "first")
+    for name in NOTEBOOKS:
+        parameters = "workers = 0\ndraws = 100" if name.startswith("06") else "workers = 0"
+        write_notebook(folder / f"notebooks/{name}.ipynb", parameters, "first")
+    write_notebook(folder / "notebooks/exercises/01_paths.ipynb", "", "fail")
     (folder / "data/paper").mkdir(parents=True)
     (folder / "data/paper/trips.csv").write_text("released")
     monkeypatch.setattr(paths, "_bundle", lambda: folder)
@@ -36,7 +42,7 @@ def runs(monkeypatch):
     """Stands in for the kernel: the last cell prints its own source."""
     given = []
 
-    def execute(notebook, parameters, cwd, project, cores, one_of_many):
+    def execute(notebook, parameters, cwd, project, cores):
         given.append(parameters)
         cell = notebook.cells[-1]
         if cell.source == "fail":
@@ -54,26 +60,37 @@ def command(*arguments):
 
 
 def executed(folder):
-    return [int(path.name[:2]) for path in sorted(folder.glob("notebooks/*")) if printed(path)]
+    notebooks = sorted(folder.glob("notebooks/*.ipynb"))
+    return [path.name.partition("_")[0] for path in notebooks if printed(path)]
+
+
+def test_the_table_lists_the_notebooks_that_are_released_each_after_those_it_reads():
+    assert sorted(NOTEBOOKS) == RELEASED
+    for place, notebook in enumerate(NOTEBOOKS.values()):
+        assert set(notebook.after) <= set(list(NOTEBOOKS)[:place])
 
 
 @pytest.mark.parametrize(
     ("options", "numbers"),
     [
-        ([], list(range(10))),
-        (["--beyond"], [11, 12, 13, 14, 16]),
-        (["-n", "4", "-n", "title10", "-n", "notebooks/02_title2.ipynb"], [2, 4, 10]),
+        ([], PAPER),
+        (["--beyond"], [number for number in NUMBERS if number > "10" and number != "15"]),
+        (
+            ["-n", "4", "-n", "calibration", "-n", "notebooks/02_wind_scenarios.ipynb"],
+            ["02", "04", "10"],
+        ),
     ],
 )
 def test_everything_is_copied_and_the_chosen_notebooks_run(tmp_path, options, numbers):
     assert command(tmp_path / "copy", *options).exit_code == 0
     assert executed(tmp_path / "copy") == numbers
-    assert len(list(tmp_path.glob("copy/notebooks/*"))) == 17
+    assert len(list(tmp_path.glob("copy/notebooks/*.ipynb"))) == len(RELEASED)
+    assert printed(tmp_path / "copy/notebooks/exercises/01_paths.ipynb") == ""
     assert (tmp_path / "copy/data/paper/trips.csv").read_text() == "released"
 
 
 def test_untouched_files_are_refreshed_and_follow_a_new_release(tmp_path, bundle):
-    notebook = tmp_path / "copy/notebooks/04_title4.ipynb"
+    notebook = tmp_path / "copy/notebooks/04_restoration.ipynb"
     for expected in ("first 1", "first 2"):
         command(tmp_path / "copy", "-n", "4")
         assert printed(notebook) == expected
@@ -88,7 +105,7 @@ def test_untouched_files_are_refreshed_and_follow_a_new_release(tmp_path, bundle
 def test_edited_files_are_used_and_never_overwritten(tmp_path, file_list):
     copy = tmp_path / "copy"
     command(copy, "-n", "4")
-    mine = write_notebook(copy / "notebooks/04_title4.ipynb", "workers = 0", "mine")
+    mine = write_notebook(copy / "notebooks/04_restoration.ipynb", "workers = 0", "mine")
     (copy / "data/paper/trips.csv").write_text("mine")
     if file_list is not None:
         (copy / ".mwtlib-files.json").write_text(file_list)
@@ -97,19 +114,19 @@ def test_edited_files_are_used_and_never_overwritten(tmp_path, file_list):
     assert mine.read_bytes() == before
     assert (copy / "data/paper/trips.csv").read_text() == "mine"
     assert printed(copy / "executed" / mine.name) == "mine 2"
-    assert executed(copy) == [5]
+    assert executed(copy) == ["05"]
     assert "Keeping your" in result.stderr
 
 
 def test_a_checkout_is_refreshed_in_place(bundle, monkeypatch):
     monkeypatch.chdir(bundle / "notebooks")
     assert command("-p", "workers", "1").exit_code == 0
-    assert executed(bundle) == list(range(10))
+    assert executed(bundle) == PAPER
     assert sorted(path.name for path in bundle.iterdir()) == ["data", "notebooks"]
 
 
 def test_an_edit_saved_during_the_run_survives(bundle, monkeypatch):
-    path = bundle / "notebooks/04_title4.ipynb"
+    path = bundle / "notebooks/04_restoration.ipynb"
 
     def execute(notebook, *_, **__):
         path.write_text("saved meanwhile")
@@ -121,17 +138,24 @@ def test_an_edit_saved_during_the_run_survives(bundle, monkeypatch):
 
 
 def test_a_number_means_the_original_and_not_the_readers_copy(tmp_path):
-    mine = write_notebook(tmp_path / "copy/notebooks/04_title4-Copy1.ipynb", "x = 0", "mine")
+    mine = write_notebook(tmp_path / "copy/notebooks/04_restoration-Copy1.ipynb", "x = 0", "mine")
     command(tmp_path / "copy", "-n", "4", "-n", mine.name)
-    assert printed(mine.with_name("04_title4.ipynb")) == "first 1"
+    assert printed(mine.with_name("04_restoration.ipynb")) == "first 1"
     assert printed(tmp_path / "copy/executed" / mine.name) == "mine 2"
+
+
+@pytest.mark.parametrize("options", [[], ["--beyond"]])
+def test_a_readers_copy_in_a_checkout_does_not_run_with_the_released_ones(bundle, options):
+    for name in "04_restoration-Copy1", "16_tie_switches-Copy1", "05_my_idea":
+        write_notebook(bundle / f"notebooks/{name}.ipynb", "workers = 0", "fail")
+    assert command(bundle, *options).exit_code == 0
 
 
 def test_a_parameter_goes_to_the_notebooks_that_have_it(bundle, runs):
     command(bundle, "-n", "5", "-n", "6", "-p", "draws", "10")
     assert runs == [{"draws": 10}, {}]
-    assert executed(bundle) == [5]
-    assert printed(bundle / "executed/06_title6.ipynb") == "first 1"
+    assert executed(bundle) == ["05"]
+    assert printed(bundle / "executed/06_random_failures.ipynb") == "first 1"
 
 
 @pytest.mark.parametrize(
@@ -149,25 +173,25 @@ def test_a_bad_option_is_refused_before_anything_is_written(tmp_path, options, m
 
 
 def test_a_failure_stops_the_later_notebooks_that_would_read_stale_tables(bundle):
-    path = write_notebook(bundle / "notebooks/05_title5.ipynb", "workers = 0", "fail")
+    path = write_notebook(bundle / "notebooks/05_fleet_size.ipynb", "workers = 0", "fail")
     before = path.read_bytes()
-    result = command(bundle)
-    assert (result.exit_code, executed(bundle), path.read_bytes()) == (1, [4, 6], before)
-    assert "05_title5.ipynb failed" in result.stderr
+    result = command(bundle, "-n", "9", "-n", "6", "-n", "5", "-n", "4")
+    assert (result.exit_code, executed(bundle), path.read_bytes()) == (1, ["04", "06"], before)
+    assert "05_fleet_size.ipynb failed" in result.stderr
 
 
 def test_the_papers_notebooks_run_side_by_side_and_the_scorecard_waits(bundle, monkeypatch):
     both, log = Barrier(2, timeout=30), []
 
-    def execute(notebook, parameters, cwd, project, cores, one_of_many):
+    def execute(notebook, parameters, cwd, project, cores):
         if "draws" in notebook.cells[0].source or notebook.cells[1].source == "fleet":
             both.wait()
             time.sleep(0.2)  # a scorecard that did not wait would now finish first
         log.append((notebook.cells[1].source, cores))
         return notebook
 
-    write_notebook(bundle / "notebooks/05_title5.ipynb", "workers = 0", "fleet")
-    write_notebook(bundle / "notebooks/09_title9.ipynb", "workers = 0", "scorecard")
+    write_notebook(bundle / "notebooks/05_fleet_size.ipynb", "workers = 0", "fleet")
+    write_notebook(bundle / "notebooks/09_scorecard.ipynb", "workers = 0", "scorecard")
     monkeypatch.setattr(reproduce, "execute", execute)
     monkeypatch.setattr(reproduce, "cpu_count", lambda: 6)
     assert command(bundle, "-n", "9", "-n", "5", "-n", "6").exit_code == 0

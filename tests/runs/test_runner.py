@@ -66,28 +66,6 @@ def test_the_kernel_imports_from_its_folder_and_keeps_to_its_cores(tmp_path):
     assert execute(read_notebook(path), {}, tmp_path, None, 1).cells[1].outputs[0].text == "1\n"
 
 
-def test_kernels_side_by_side_share_nothing_and_close_their_files(tmp_path, monkeypatch):
-    """On Linux they are copies of one process."""
-    cell = (
-        "import os, numpy\nprint(os.environ['WORD'], hasattr(numpy, 'mark'))\nnumpy.mark = 1\n"
-        "left_open = open('word.txt', 'w')\nleft_open.write(os.environ['WORD']);"
-    )
-    cell += "\nimport multiprocessing\nassert multiprocessing.get_start_method(True) is None"
-    drawing = "from matplotlib import pyplot\npyplot.plot([1, 2]);"
-    for word in "first", "second":
-        monkeypatch.setenv("WORD", word)
-        path = write_notebook(tmp_path / word / "in.ipynb", "", cell, drawing)
-        _, printing, plotting = execute(
-            read_notebook(path), {}, path.parent, None, one_of_many=True
-        ).cells
-        assert printing.outputs[0].text == f"{word} False\n"
-        assert "image/png" in plotting.outputs[0].data
-        assert (path.parent / "word.txt").read_text() == word
-    path = write_notebook(tmp_path / "dying.ipynb", "", "import os; os._exit(1)")
-    with pytest.raises(NotebookError, match="died"):
-        execute(read_notebook(path), {}, tmp_path, None, one_of_many=True)
-
-
 def test_parameters_are_checked_before_the_run(tmp_path):
     path = write_notebook(tmp_path / "in.ipynb", "%matplotlib inline\ndraws = 1", "1 / 0")
     with pytest.raises(ParameterError, match="Did you mean 'draws'"):
