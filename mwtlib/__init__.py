@@ -18,6 +18,7 @@ _HOMES = {
     "assemble_case": "importers.assemble",
     "audit": "auditing",
     "build_model": "editing.model",
+    "combine_cases": "importers.combine",
     "evaluate": "solving.solve",
     "fit_wind": "importers.wind.fit",
     "load_case": "io.load",

@@ -8,15 +8,17 @@ from typing import Any, NoReturn
 
 import pandas as pd
 
-from mwtlib.errors import CaseError
+from mwtlib.errors import CaseError, Problem
 from mwtlib.plan import Plan
 from mwtlib.recipe import WindRecipe
-from mwtlib.validation import arrivals, settings
-from mwtlib.validation.contents import Contents, changed, copied_units
+from mwtlib.validation import settings
+from mwtlib.validation.contents import Contents, changed, copied_units, decisive_columns
 from mwtlib.validation.lookup import matching
 from mwtlib.validation.replanning import remaining_case
+from mwtlib.validation.scenarios import differs_by_scenario
 from mwtlib.validation.schema import TABLES, Column
 from mwtlib.validation.sheets import Sheet
+from mwtlib.validation.table_rules import check_scenarios
 from mwtlib.validation.wording import refuse
 
 # A solve and its audit read some 70 tables, and copying a frame is much quicker than building one.
@@ -71,7 +73,7 @@ class Case:
     _recipe: WindRecipe | None
 
     def __init__(self, **parts: Any) -> None:
-        vars(self).update(changed({}, dict.fromkeys(TABLES) | parts))
+        vars(self).update(vars(case_of(changed({}, dict.fromkeys(TABLES) | parts))))
 
     @property
     def hours(self) -> float:
@@ -121,9 +123,10 @@ class Case:
         Each unit starts where the plan has it in that period. One that is on the road then ends
         its trip: its `depot` is its next stop, and `available_from` is its arrival.
 
-        The tanks hold what the plan leaves in them in `scenario`, or with None their expected
-        level. A line whose status an edit set keeps the plan's status, as damage. The edit itself
-        is no part of a case, so pass it to `solve` again.
+        `scenario` is the one that came true. The tanks hold what the plan leaves in them there,
+        and only its damage and load go on. With None, the tanks hold their expected level.
+        A line whose status an edit set keeps the plan's status, as damage. The edit itself is no
+        part of a case, so pass it to `solve` again.
         """
         # These two load SciPy, which nothing else about a case has to wait for.
         from mwtlib.roads import travel_times
@@ -141,14 +144,10 @@ class Case:
         digest = hashlib.sha256(
             json.dumps([scalars, self._recipe and astuple(self._recipe)]).encode()
         )
-        for name, table in TABLES.items():
+        for name in TABLES:
             if (sheet := self._sheets.get(name)) is None:
                 continue
-            columns = [sheet[column] for column in table.names]
-            if name == "nodes":
-                columns = [sheet["node"][~sheet["through"]]]
-            if name == "fleet" and arrivals.starts_on_the_road(sheet):
-                columns.append(arrivals.first_periods(sheet))
+            columns = list(decisive_columns(name, sheet).values())
             digest.update(f"{name} {len(columns[0])}".encode())
             for values in columns:
                 text = values.dtype == object
@@ -186,4 +185,11 @@ def case_of(contents: Contents) -> Case:
     """The case that holds what has been checked already."""
     case = Case.__new__(Case)
     vars(case).update(contents)
+    if case._recipe and differs_by_scenario(case):  # only drawing tells the scenarios' names
+        from mwtlib.wind import wind_scenarios
+
+        problems: list[Problem] = []
+        check_scenarios(case._sheets, case.periods, wind_scenarios(case).names, problems)
+        if problems:
+            raise CaseError(*problems)
     return case

@@ -78,12 +78,11 @@ def ac_check(
     times = _positions("period", periods, range(1, case.periods + 1))
     live = [
         (s, t, island, network)
-        for t in times
-        for island in state.islands(t)
         for s in chosen
+        for t in times
+        for island in state.islands(s, t)
         if (network := state.network(s, t, island))
     ]
-    live.sort(key=lambda item: item[:2])
     flows = power_flows([network for *_, network in live])
     rows = [state.report(*item, flow) for item, flow in zip(live, flows, strict=True)]
     return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
@@ -117,6 +116,7 @@ class _State:
         self.bus = {name: column.to_numpy() for name, column in case.buses.items()}
         self.starts, self.ends = line_end_buses(op)
         self.in_service = lines_in_service(op)
+        self._islands: dict[bytes, list[_Island]] = {}  # by the lines in service
         kv = numbers(microgrids, "base_kv")[op.microgrid.locate(lines)]
         self.impedance = (numbers(lines, "r_ohm") + 1j * numbers(lines, "x_ohm")) / kv**2
         self.ratings = numbers(lines, "max_kw"), numbers(lines, "max_kvar")
@@ -136,8 +136,13 @@ class _State:
         self.load_kva = taken_kw - self.generation_kw + 1j * (taken_kvar - op.generation_kvar)
         self.load_kva[..., roots] -= op.grid_kw + 1j * op.grid_kvar
 
-    def islands(self, t: int) -> Iterator[_Island]:
-        closed, count = np.flatnonzero(self.in_service[t]), len(self.op.bus)
+    def islands(self, s: int, t: int) -> list[_Island]:
+        if (key := self.in_service[s, t].tobytes()) not in self._islands:
+            self._islands[key] = list(self._split(np.flatnonzero(self.in_service[s, t])))
+        return self._islands[key]
+
+    def _split(self, closed: np.ndarray) -> Iterator[_Island]:
+        count = len(self.op.bus)
         links = np.ones(len(closed)), (self.starts[closed], self.ends[closed])
         found, labels = connected_components(coo_array(links, (count, count)), directed=False)
         for label in range(found):

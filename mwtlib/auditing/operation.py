@@ -7,6 +7,7 @@ from mwtlib.case import Case
 from mwtlib.plan import Plan
 from mwtlib.validation.plan_tables import Axis, arrays, period_axis
 from mwtlib.validation.routes import in_order
+from mwtlib.validation.scenarios import scenario_of
 from mwtlib.wind import wind_scenarios
 
 
@@ -60,16 +61,22 @@ class Operation:
         found = arrays("injections", table, self.over(places), ["p_kw", "q_kvar"])
         return [total_at(values, self.bus.locate(places.keys), len(self.bus)) for values in found]
 
+    def scenario_of(self, table: str) -> np.ndarray:
+        """The scenario of each row of damage or profiles, or -1 if it holds in all."""
+        return self.scenario.locate(pd.DataFrame({"scenario": scenario_of(self.case, table)}))
+
     def _profiles(self) -> list[np.ndarray]:
-        """Load factors and prices, as (period, bus)."""
-        profiles = self.case.profiles
-        if profiles.empty:
-            shape = len(self.period), len(self.bus)
-            return [np.ones(shape), np.zeros(shape)]
-        axes, columns = [self.period, self.microgrid], ["load_factor", "price_per_kwh"]
-        return [
-            array[:, self.bus_microgrid] for array in arrays("profiles", profiles, axes, columns)
-        ]
+        """Load factors and prices, as (scenario, period, bus)."""
+        profiles, s = self.case.profiles, self.scenario_of("profiles")
+        t, m, own = self.period.locate(profiles), self.microgrid.locate(profiles), s >= 0
+        found = []
+        for column, default in (("load_factor", 1.0), ("price_per_kwh", 0.0)):
+            given = numbers(profiles, column)
+            values = np.full([len(axis) for axis in self.over(self.microgrid)], default)
+            values[:, t[~own], m[~own]] = given[~own]
+            values[s[own], t[own], m[own]] = given[own]
+            found.append(values[..., self.bus_microgrid])
+        return found
 
 
 def numbers(table: pd.DataFrame, column: str) -> np.ndarray:

@@ -159,18 +159,19 @@ def line_end_buses(op: Operation) -> list[np.ndarray]:
 
 
 def lines_in_service(op: Operation) -> np.ndarray:
-    """(period, line)"""
+    """(scenario, period, line)"""
     damage = op.case.damage
     reverse = op.line.locate(damage, ["microgrid", "to_bus", "from_bus"])
     hit = np.maximum(op.line.locate(damage), reverse)
     period = np.arange(1, op.case.periods + 1)
-    live = np.ones((len(period), len(op.line)), dtype=bool)
-    for line, out_from, back_in in zip(hit, damage["out_from"], damage["back_in"], strict=True):
-        live[(out_from <= period) & (period < back_in), line] = False
+    live = np.ones((len(op.scenario), len(period), len(op.line)), dtype=bool)
+    rows = zip(op.scenario_of("damage"), hit, damage["out_from"], damage["back_in"], strict=True)
+    for s, line, out_from, back_in in rows:
+        live[s if s >= 0 else slice(None), (out_from <= period) & (period < back_in), line] = False
     if op.plan.edit and (table := op.plan.edit.in_service) is not None:
         lines = Axis(table[["microgrid", "from_bus", "to_bus"]].drop_duplicates())
         if ((places := op.line.locate(lines.keys)) < 0).any():
             raise Unreadable("in_service: it names a line that the case does not have")
         (status,) = arrays("in_service", table, [op.period, lines], ["in_service"])
-        live[:, places] = status == 1
+        live[..., places] = status == 1
     return live

@@ -68,8 +68,11 @@ def _totals(op: Operation) -> Iterator[str]:
 def _restored(op: Operation) -> Iterator[str]:
     axes = [op.period, op.microgrid]
     columns = ["demand_kw", "served_kw"]
-    served = op.demand_kw - np.tensordot(op.wind.probabilities, op.shed_kw, axes=1)
-    true = total_at(np.stack([op.demand_kw, served]), op.bus_microgrid, len(op.microgrid))
+    expected = [
+        np.tensordot(op.wind.probabilities, kw, axes=1)
+        for kw in (op.demand_kw, op.demand_kw - op.shed_kw)
+    ]
+    true = total_at(np.stack(expected), op.bus_microgrid, len(op.microgrid))
     stated = arrays("restored", op.plan.restored, axes, columns)
     for column, given, value in zip(columns, stated, true, strict=True):
         yield from exceeds(

@@ -17,13 +17,12 @@ from mwtlib.io.text import read_text
 from mwtlib.recipe import WindRecipe
 from mwtlib.validation import limits, settings
 from mwtlib.validation.contents import settled
-from mwtlib.validation.schema import FORMAT, FORMAT_ON_THE_ROAD, TABLES
+from mwtlib.validation.schema import FORMATS, SCENARIO, TABLES
 from mwtlib.validation.sheets import Sheet, header_key, sheet_from_frame
-from mwtlib.validation.wording import misnamed_table, quoted, refuse, suggestion, warn
+from mwtlib.validation.wording import listed, misnamed_table, quoted, refuse, suggestion, warn
 
 _BUNDLED = ("case-1", "case-2", "case-3", "case-1b", "case-2b", "case-3b", "small", "toy")
 _MOST_DOTS = 1000  # tomllib's memory grows with the square of the dots in a key
-_FORMATS = (FORMAT, FORMAT_ON_THE_ROAD, str(FORMAT), str(FORMAT_ON_THE_ROAD))
 _SECTIONS = {
     "": ["format", "base", *(column.name for column in settings.GENERAL), "model", "wind"],
     "model": [column.name for column in settings.MODEL],
@@ -131,9 +130,9 @@ def _layer(folder: Path, reading: ExitStack, problems: list[Problem]) -> _Layer:
                 refuse(label, f"there is no such file in {folder}", mend)
             content = _toml(paths[settings.FILE], label)
         keys = _section(content, "", label, problems)
-        if (version := keys.get("format", FORMAT)) not in _FORMATS:
+        if (version := keys.get("format", 1)) not in (*FORMATS, *map(str, FORMATS)):
             message = f"format {quoted(version)} is not known to this version of mwtlib"
-            refuse(label, message, f"Write format = {FORMAT}, or upgrade mwtlib")
+            refuse(label, message, f"Write one of {listed(FORMATS)}, or upgrade mwtlib")
     except CaseError as error:
         raise CaseError(*problems, *error.problems) from None
     keys |= _section(keys.get("model", {}), "model", label, problems)
@@ -205,8 +204,12 @@ def _section(content: Any, name: str, label: str, problems: list[Problem]) -> di
 
 def _table(name: str, layers: list[_Layer], problems: list[Problem]) -> Sheet | None:
     table = TABLES[name]
-    for layer in layers:
+    for depth, layer in enumerate(layers):
         if table.file in layer.files:
+            # The format is that of the table's own folder, or else of the nearest base with one.
+            stated = (each.keys["format"] for each in layers[depth:] if "format" in each.keys)
+            if int(next(stated, 1)) < SCENARIO.since:
+                table = table.before_scenarios()
             return read_table(table, layer.files[table.file], layer.label(table.file), problems)
     if table.optional:
         return sheet_from_frame(table, None, problems)

@@ -13,8 +13,8 @@ from mwtlib.io.csv_writing import csv_pieces
 from mwtlib.io.folders import FolderKind, write_workbook
 from mwtlib.recipe import WindRecipe
 from mwtlib.validation import settings
-from mwtlib.validation.arrivals import available_from
-from mwtlib.validation.schema import FORMAT, FORMAT_ON_THE_ROAD, TABLES, Column
+from mwtlib.validation.scenarios import BY_SCENARIO, differs_by_scenario, with_notes_renamed
+from mwtlib.validation.schema import TABLES, Column
 from mwtlib.wind import wind_scenarios
 
 CASE_FOLDER = FolderKind("case", settings.FILE, tuple(table.file for table in TABLES.values()))
@@ -28,7 +28,7 @@ def save_case(case: Case, folder: str | os.PathLike[str]) -> None:
     raises `CaseError` and leaves everything as it was.
     """
     path = Path(folder).expanduser()
-    version = FORMAT_ON_THE_ROAD if (available_from(case) > 1).any() else FORMAT
+    version = _format(case)
     if path.suffix.lower() == ".xlsx" and not path.is_dir():
         from mwtlib.io.workbooks import workbook_bytes
 
@@ -43,12 +43,21 @@ def save_case(case: Case, folder: str | os.PathLike[str]) -> None:
     CASE_FOLDER.write(folder, files)
 
 
+def _format(case: Case) -> int:
+    """The oldest that will do. A release that would take data for a note must refuse the case."""
+    sheets = case._sheets
+    used = (column for name in sheets for column in TABLES[name].later if sheets[name].uses(column))
+    return max((column.since for column in used), default=1)
+
+
 def _tables(case: Case) -> dict[str, pd.DataFrame]:
     frames = {}
     for name, table in TABLES.items():
         frame = getattr(case, name)
         if isinstance(frame, WindRecipe):
             frame = wind_scenarios(case).table()
+        if name in BY_SCENARIO and differs_by_scenario(case):
+            frame = with_notes_renamed(frame, case._sheets[name])
         for column in table.columns:
             if column.default == math.inf:
                 frame[column.name] = frame[column.name].replace(math.inf, math.nan)

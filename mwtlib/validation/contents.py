@@ -1,6 +1,7 @@
 """From what a user gave to what a `Case` holds: its settings, sheets and wind, all checked."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from math import fsum, inf
 from typing import Any
 
@@ -11,7 +12,9 @@ from mwtlib.errors import CaseError, Problem
 from mwtlib.recipe import WindRecipe
 from mwtlib.validation import arrivals, limits, settings
 from mwtlib.validation.feeder_rules import check_feeders
-from mwtlib.validation.schema import AVAILABLE_FROM, TABLES, Column
+from mwtlib.validation.notes import notes_like_data
+from mwtlib.validation.scenarios import repeats_notes
+from mwtlib.validation.schema import AVAILABLE_FROM, TABLES, Column, TableSchema
 from mwtlib.validation.sheets import Sheet, sheet_from_frame
 from mwtlib.validation.slips import likely_slips
 from mwtlib.validation.table_rules import check_case_size, check_tables, scenario_weights
@@ -33,9 +36,16 @@ def changed(old: Contents, parts: Mapping[str, Any]) -> Contents:
             recipe = settings.checked_recipe(fields, {}, problems)
         elif name == "wind" and part is None:
             problems.append(Problem("Case", "no wind", "Pass wind= a WindRecipe or a wind table"))
-        elif (sheet := sheet_from_frame(TABLES[name], part, problems)) is not None:
+        elif (sheet := sheet_from_frame(_schema(name, part, old), part, problems)) is not None:
             sheets[name] = sheet
     return settled(scalars, sheets, recipe, problems, old.get("_warned", frozenset()))
+
+
+def _schema(name: str, part: Any, old: Contents) -> TableSchema:
+    """Frames have the newest format, but an older case's notes stay notes."""
+    if old and name in old["_sheets"] and repeats_notes(part, old["_sheets"][name]):
+        return TABLES[name].before_scenarios()
+    return TABLES[name]
 
 
 def settled(
@@ -46,8 +56,6 @@ def settled(
     warned: frozenset[str] = frozenset(),
 ) -> Contents:
     """Run the checks across tables, and raise if they or `problems` show anything wrong."""
-    if "fleet" in sheets:
-        sheets = sheets | {"fleet": arrivals.with_typed_arrivals(sheets["fleet"], problems)}
     if "fleet" in sheets and "stops" in sheets:
         arrivals.check_depot_room(
             sheets["fleet"], sheets["stops"], scalars["periods"] or 1, problems
@@ -60,7 +68,7 @@ def settled(
     sheets = {name: _finished(name, sheet) for name, sheet in sheets.items()}
     found = [
         *likely_slips(sheets, scalars["periods"]),
-        *arrivals.misspelt_arrivals(sheets["fleet"]),
+        *(note for name in sheets for note in notes_like_data(TABLES[name], sheets[name])),
     ]
     new = [warning for warning in found if warning.message not in warned]
     for warning in new:
@@ -71,14 +79,23 @@ def settled(
 
 def _finished(name: str, sheet: Sheet) -> Sheet:
     """Whole numbers as integers, now that none can be NaN, and probabilities that sum to 1."""
-    whole = [c.name for c in TABLES[name].columns if c.kind == "integer" and c.default != inf]
+    table = TABLES[name].given(set(sheet.columns) - set(sheet.notes))
+    whole = [c.name for c in table.columns if c.kind == "integer" and c.default != inf]
     columns = {column: sheet[column].astype(np.int64, copy=False) for column in whole}
     if name == "wind":
         first, weights = scenario_weights(sheet)
         # Dividing again by a sum that is 1 but for rounding would change a saved case on each load.
         total = total if abs((total := fsum(weights)) - 1) > 1e-12 else 1
         columns["probability"] = sheet["probability"][first] / total
-    return Sheet(sheet.file, sheet.rows, sheet.columns | columns)
+    return replace(sheet, columns=sheet.columns | columns)
+
+
+def decisive_columns(name: str, sheet: Sheet) -> dict[str, np.ndarray]:
+    """What of a table decides the result: not its notes, or the names and places of nodes."""
+    if name == "nodes":
+        return {"node": sheet["node"][~sheet["through"]]}
+    used = [column.name for column in TABLES[name].later if sheet.uses(column)]
+    return {column: sheet[column] for column in TABLES[name].names + used}
 
 
 def copied_units(fleet: pd.DataFrame, count: Any, columns: Mapping[str, Any]) -> pd.DataFrame:

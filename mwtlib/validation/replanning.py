@@ -13,6 +13,7 @@ from mwtlib.validation import settings
 from mwtlib.validation.arrivals import available_from
 from mwtlib.validation.lookup import matching
 from mwtlib.validation.routes import in_order, route_violations
+from mwtlib.validation.scenarios import differs_by_scenario, rows_in
 from mwtlib.validation.schema import Column
 from mwtlib.validation.wording import listed, refuse
 
@@ -37,16 +38,20 @@ def remaining_case(
     """See `Case.from_period`. `times` and `wind` are the case's trips and its wind table."""
     period = _checked_period(case, period)
     _check_plan(case, times, plan)
-    fleet = _fleet(case, period, plan)
+    fleet, tanks = _fleet(case, period, plan), _tanks(case, period, plan, scenario)
+    damage, profiles = case.damage, case.profiles
+    if scenario is not None and differs_by_scenario(case):
+        name = wind["scenario"][matching(_WHERE, wind, scenario=scenario)].iloc[0]
+        damage, profiles = rows_in(case, "damage", name), rows_in(case, "profiles", name)
     with warnings.catch_warnings():
         # The reader typed none of this, so nothing in it is a slip of theirs.
         warnings.simplefilter("ignore", CaseWarning)
         return case.replace(
             periods=case.periods - period + 1,
-            damage=_damage(case, period, plan),
-            profiles=_renumbered(case.profiles, period),
+            damage=_damage(damage, period, plan),
+            profiles=_renumbered(profiles, period),
             wind=_renumbered(wind, period),
-            hydrogen=_tanks(case, period, plan, scenario),
+            hydrogen=tanks,
             fleet=fleet,
             stops=_stops(case, fleet),
         )
@@ -79,8 +84,7 @@ def _renumbered(table: pd.DataFrame, period: int) -> pd.DataFrame:
     return later.assign(period=later["period"] - period + 1)
 
 
-def _damage(case: Case, period: int, plan: Plan) -> pd.DataFrame:
-    damage = case.damage
+def _damage(damage: pd.DataFrame, period: int, plan: Plan) -> pd.DataFrame:
     if plan.edit and plan.edit.in_service is not None:
         damage = _as_switched(damage, plan.edit.in_service)
     damage = damage[damage["back_in"] > period]

@@ -1,15 +1,13 @@
 """The tables of a case: their columns, defaults and ranges."""
 
-from dataclasses import dataclass
+from collections.abc import Container
+from dataclasses import dataclass, replace
 from math import inf, nan
 from typing import Literal
 
 from mwtlib.validation import limits
 
-FORMAT = 1
-# Only a case with a unit that starts on the road needs format 2. A release that does not know
-# `available_from` must refuse such a case, since it would take the column for a note.
-FORMAT_ON_THE_ROAD = 2
+FORMATS = (1, 2, 3)
 
 
 @dataclass(frozen=True)
@@ -24,6 +22,7 @@ class Column:
     above_low: bool = False  # `low` itself is out of range
     blank_is_default: bool = True
     choices: tuple[str, ...] = ()
+    since: int = 1  # the format that added it
 
     @property
     def numeric(self) -> bool:
@@ -41,6 +40,9 @@ class TableSchema:
     optional: bool = False
     most_bytes: int = limits.TABLE_BYTES
     most_columns: int = limits.COLUMNS
+    # A table has one of these only if it was given. Other tables keep the columns, and the
+    # fingerprints, that released programs and saved cases rely on.
+    later: tuple[Column, ...] = ()
 
     @property
     def file(self) -> str:
@@ -49,6 +51,19 @@ class TableSchema:
     @property
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
+
+    @property
+    def all_names(self) -> list[str]:
+        return [column.name for column in self.columns + self.later]
+
+    def given(self, names: Container[str]) -> "TableSchema":
+        """The table with those of its later columns that are among `names`."""
+        added = tuple(column for column in self.later if column.name in names)
+        return replace(self, columns=self.columns + added, later=())
+
+    def before_scenarios(self) -> "TableSchema":
+        """The table as formats 1 and 2 have it."""
+        return replace(self, later=tuple(column for column in self.later if column != SCENARIO))
 
 
 def signed(name: str, default: float | None = None) -> Column:
@@ -64,6 +79,8 @@ def _ids(*names: str) -> tuple[Column, ...]:
 
 
 _PERIOD = Column("period", "integer", low=1)
+AVAILABLE_FROM = Column("available_from", "integer", default=1, low=1, since=2)
+SCENARIO = Column("scenario", "id", default="", since=3)
 
 _TABLES = (
     TableSchema(
@@ -112,6 +129,7 @@ _TABLES = (
         ),
         limits.BUSES,
         optional=True,
+        later=(SCENARIO,),
     ),
     TableSchema(
         "profiles",
@@ -125,6 +143,7 @@ _TABLES = (
         key=("microgrid", "period"),
         optional=True,
         most_bytes=limits.FILE_BYTES,
+        later=(SCENARIO,),
     ),
     TableSchema(
         "roads",
@@ -164,6 +183,7 @@ _TABLES = (
         ),
         limits.UNITS,
         key=("unit",),
+        later=(AVAILABLE_FROM,),
     ),
     TableSchema(
         "hydrogen",
@@ -199,7 +219,3 @@ _TABLES = (
     ),
 )
 TABLES = {table.name: table for table in _TABLES}
-
-# A fleet has this column only if it was given, so it is not among the table's. Other fleets keep
-# the six columns, and the fingerprints, that released programs and saved cases rely on.
-AVAILABLE_FROM = Column("available_from", "integer", default=1, low=1)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 
 from mwtlib.errors import CaseError, Problem
 from mwtlib.validation import limits
-from mwtlib.validation.schema import Column, TableSchema
+from mwtlib.validation.schema import SCENARIO, Column, TableSchema
 from mwtlib.validation.values import BadValue, Notation, at_once, to_value, trimmed
 from mwtlib.validation.wording import nearest, quoted
 
@@ -24,12 +24,26 @@ class Sheet:
     file: str
     rows: np.ndarray  # as an editor numbers them
     columns: dict[str, np.ndarray]
+    notes: tuple[str, ...] = ()  # the columns that are no data
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.columns[name]
+
+    def has(self, column: Column) -> bool:
+        return column.name in self.columns and column.name not in self.notes
+
+    def or_default(self, column: Column) -> np.ndarray:
+        """The values of one of the table's later columns, given or not."""
+        if self.has(column):
+            return self[column.name]
+        return np.full(len(self), column.default, dtype=_dtype(column))
+
+    def uses(self, column: Column) -> bool:
+        """Whether one of the table's later columns makes any difference."""
+        return self.has(column) and bool((self[column.name] != column.default).any())
 
     def tuples(self, *names: str) -> list[tuple]:
         return list(zip(*(self[name].tolist() for name in names), strict=True))
@@ -48,7 +62,7 @@ class Sheet:
 
     def taken(self, indices: np.ndarray) -> "Sheet":
         columns = {name: values[indices] for name, values in self.columns.items()}
-        return Sheet(self.file, self.rows[indices], columns)
+        return replace(self, rows=self.rows[indices], columns=columns)
 
     def frame(self) -> pd.DataFrame:
         return pd.DataFrame(self.columns, copy=True)
@@ -82,7 +96,8 @@ def sheet_from_frame(table: TableSchema, frame: Any, problems: list[Problem]) ->
 
 def with_index_columns(table: TableSchema, frame: pd.DataFrame) -> pd.DataFrame:
     """A frame may hold some of the table's columns in its index."""
-    held = any(header_key(name) in table.names and name not in frame for name in frame.index.names)
+    known = table.all_names
+    held = any(header_key(name) in known and name not in frame for name in frame.index.names)
     return frame.reset_index() if held else frame
 
 
@@ -103,6 +118,7 @@ def typed_sheet(
     """Type each (header, cells) and sort the rows. None if the header is of no use."""
     if len(cells) > limits.COLUMNS:
         raise CaseError(*problems, too_many(file, "columns", limits.COLUMNS))
+    table = table.given([header_key(header) for header, _ in cells])
     given: dict[str, np.ndarray] = {}
     faults = []
     for header, values in cells:
@@ -127,8 +143,9 @@ def typed_sheet(
     if len(known) < len(table.columns):
         return None  # without its ids, every check against this table would fail
     extra = {name: values for name, values in given.items() if name not in known}
-    order = np.lexsort([_ranks(known[name]) for name in reversed(table.key or table.names)])
-    return Sheet(file, rows, known | extra).taken(order)
+    sorted_by = ["scenario"] * (SCENARIO in table.columns) + list(table.key or table.names)
+    order = np.lexsort([_ranks(known[name]) for name in reversed(sorted_by)])
+    return Sheet(file, rows, known | extra, tuple(extra)).taken(order)
 
 
 def _absent_columns(

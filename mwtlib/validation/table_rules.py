@@ -5,7 +5,7 @@ reported already, so the checks pass over them.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from math import fsum, prod
 
 import numpy as np
@@ -14,9 +14,11 @@ import pandas as pd
 from mwtlib.errors import Problem
 from mwtlib.recipe import WindRecipe
 from mwtlib.validation import limits
-from mwtlib.validation.schema import TABLES
+from mwtlib.validation.notes import USE_FORMAT_3
+from mwtlib.validation.scenarios import check_names, scenario_notes
+from mwtlib.validation.schema import SCENARIO, TABLES, TableSchema
 from mwtlib.validation.settings import FILE
-from mwtlib.validation.sheets import MOST_ALIKE, Sheet
+from mwtlib.validation.sheets import MOST_ALIKE, Sheet, natural
 from mwtlib.validation.wording import listed, quoted, refuse, suggestion
 
 Sheets = Mapping[str, Sheet]
@@ -41,7 +43,7 @@ def check_tables(sheets: Sheets, periods: int | None, problems: list[Problem]) -
     for name, sheet in sheets.items():
         if name in ("microgrids", "buses", "wind") and not len(sheet):
             problems.append(Problem(sheet.file, "the table has no rows", "Add at least one"))
-        _duplicates(sheet, TABLES[name].key, problems)
+        _duplicates(sheet, TABLES[name], problems)
     for name, low, high in _ORDERED_COLUMNS:
         if name in sheets:
             _in_order(sheets[name], low, high, problems)
@@ -51,9 +53,24 @@ def check_tables(sheets: Sheets, periods: int | None, problems: list[Problem]) -
     _depots(sheets, problems)
     if "wind" in sheets:
         _probabilities(sheets["wind"], problems)
-    for name in ("profiles", "wind"):
-        if periods and sheets.get(name) and sheets.get("microgrids"):
-            _complete(sheets[name], sheets["microgrids"], periods, name == "wind", problems)
+    check_scenarios(
+        sheets, periods, sorted(ids(sheets, [("wind", "scenario")]), key=natural), problems
+    )
+
+
+def check_scenarios(
+    sheets: Sheets, periods: int | None, names: Sequence[str], problems: list[Problem]
+) -> None:
+    """No row names a scenario but `names`, and each of those has all its wind and profiles.
+
+    A recipe's names are known only once it is drawn. Until then there are none.
+    """
+    if names:
+        check_names(sheets, names, problems)
+    for table in ("profiles", "wind"):
+        if periods and sheets.get(table) and sheets.get("microgrids"):
+            scenarios = names if sheets[table].uses(SCENARIO) else [""]
+            _complete(sheets[table], sheets["microgrids"], periods, scenarios, table, problems)
 
 
 def check_case_size(
@@ -106,15 +123,20 @@ def _sound(values: np.ndarray) -> np.ndarray:
     return values != "" if values.dtype == object else ~np.isnan(values)
 
 
-def _duplicates(sheet: Sheet, key: tuple[str, ...], problems: list[Problem]) -> None:
-    if not key:
+def _duplicates(sheet: Sheet, table: TableSchema, problems: list[Problem]) -> None:
+    if not (key := table.key):
         return
     # The rows are sorted by their key, so equal ones are neighbours.
     same = [(sheet[name][1:] == sheet[name][:-1]) & _sound(sheet[name][1:]) for name in key]
+    mend = "Remove or change one of the two"
+    if SCENARIO in table.later:
+        named = sheet.or_default(SCENARIO)
+        same.append(named[1:] == named[:-1])
+        mend = f"{USE_FORMAT_3}. If not, {mend.lower()}" if scenario_notes(sheet) else mend
     for index in sheet.few(np.flatnonzero(np.all(same, axis=0)) + 1, key[-1], problems):
         what = ", ".join(f"{name} {_shown(sheet[name][index])}" for name in key)
         message = f"{what} is a duplicate of row {sheet.rows[index - 1]}"
-        problems.append(sheet.problem(index, key[-1], message, "Remove or change one of the two"))
+        problems.append(sheet.problem(index, key[-1], message, mend))
 
 
 def _shown(value: str | float) -> str:
@@ -227,7 +249,12 @@ def _probabilities(wind: Sheet, problems: list[Problem]) -> None:
 
 
 def _complete(
-    sheet: Sheet, microgrids: Sheet, periods: int, by_scenario: bool, problems: list[Problem]
+    sheet: Sheet,
+    microgrids: Sheet,
+    periods: int,
+    scenarios: Sequence[str],
+    table: str,
+    problems: list[Problem],
 ) -> None:
     period = sheet["period"]
     for index in sheet.few(np.flatnonzero(period > periods), "period", problems):
@@ -235,20 +262,20 @@ def _complete(
         mend = f"Remove the row, or raise periods in {FILE}"
         problems.append(sheet.problem(index, "period", message, mend))
     names = pd.Index(microgrids["microgrid"]).unique().drop("", errors="ignore")
-    scenario = sheet["scenario"] if by_scenario else np.full(len(sheet), "all", dtype=object)
-    codes, scenarios = pd.factorize(scenario)
     shape = (len(scenarios), len(names), periods)
-    if by_scenario and prod(shape) > limits.WIND_VALUES:
+    if prod(shape) > limits.WIND_VALUES:
         return  # check_case_size refuses it
-    place = names.get_indexer(sheet["microgrid"])
+    named = sheet.or_default(SCENARIO)
+    scenario, place = pd.Index(scenarios).get_indexer(named), names.get_indexer(sheet["microgrid"])
     valid = (place >= 0) & (period <= periods)
+    own, shared = valid & (scenario >= 0), valid & (named == "") & (table == "profiles")
     present = np.zeros(shape, dtype=bool)
-    present[codes[valid], place[valid], period[valid].astype(int) - 1] = True
-    present[scenarios == ""] = True
+    present[scenario[own], place[own], period[own].astype(int) - 1] = True
+    present[:, place[shared], period[shared].astype(int) - 1] = True
     gaps = np.argwhere(~present.all(axis=2))
     for s, m in gaps[:MOST_ALIKE]:
         owner = f"microgrid {quoted(names[m])}"
-        owner += f" in scenario {quoted(scenarios[s])}" if by_scenario else ""
+        owner += f" in scenario {quoted(scenarios[s])}" if scenarios[s] else ""
         message = f"{owner} is missing period {listed(list(np.flatnonzero(~present[s, m]) + 1))}"
         mend = f"Give it a row for each period from 1 to {periods}"
         problems.append(Problem(sheet.file, message, mend, column="period"))

@@ -77,7 +77,7 @@ def test_a_base_that_leads_back_is_refused(base):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("format = 3", "upgrade mwtlib"),
+        ("format = 4", "upgrade mwtlib"),
         ("setup_minute = 2", "Did you mean 'setup_minutes'"),
         ("Periods = 2", "given twice"),
         ('wind_limit = "site"', "under [model]"),
