@@ -1,5 +1,7 @@
 """Solve many cases in parallel, with a progress bar and a disk cache."""
 
+import linecache
+import sys
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import closing
@@ -26,22 +28,38 @@ _Warning = tuple[str, type[Warning]]
 
 _FUNCTIONS = ("edit", "constraints")
 _OPTIONS = (*asdict(Options()), *_FUNCTIONS)
-_MOST_SHOWN = 10
+_MOST_REASONS, _MOST_LABELS = 10, 100
+_WITHOUT_UNITS = (
+    "Only cases with no turbines failed, and the edit applies to those too. If only turbines can "
+    "meet your rule, put it under `if len(m.case.fleet):`."
+)
 
 
 class SweepError(SolveError):
     """Some cases failed. `plans` holds the others and `failures` the reasons, by label."""
 
-    def __init__(self, plans: dict[Any, Plan], failures: dict[Any, str]) -> None:
-        super().__init__(plans, failures)
+    def __init__(self, plans: dict[Any, Plan], failures: dict[Any, str], mend: str = "") -> None:
+        super().__init__(plans, failures, mend)
         self.plans = plans
         self.failures = failures
+        self._mend = mend
 
     def __str__(self) -> str:
+        sharing: dict[str, list[Any]] = {}
+        for label, reason in self.failures.items():
+            sharing.setdefault(reason, []).append(label)
         total = len(self.plans) + len(self.failures)
-        lines = [f"{len(self.failures)} of {total} cases failed. This error's .plans has the rest."]
-        lines += [f"- {label}: {reason}" for label, reason in self.failures.items()][:_MOST_SHOWN]
-        return "\n".join(lines)
+        rest = " This error's .plans has the rest." if self.plans else ""
+        lines = [f"{len(self.failures)} of {total} cases failed.{rest}"]
+        for reason, labels in list(sharing.items())[:_MOST_REASONS]:
+            lines.append(f"- {listed(labels, _MOST_LABELS)}: {reason}".replace("\n", "\n  "))
+        if len(sharing) > _MOST_REASONS:
+            lines.append("- This error's .failures has the other reasons.")
+        return "\n".join([*lines, self._mend]).rstrip()
+
+    def _render_traceback_(self) -> list[str]:
+        """What Jupyter shows. A traceback would point at the sweep, which is not at fault."""
+        return [f"SweepError: {self}"]
 
 
 @dataclass(frozen=True)
@@ -52,6 +70,31 @@ class _Job:
     options: dict[str, Any]
     folder: Path | None  # the cache, if this plan may be kept there
     labels: list[Any]
+
+    @property
+    def is_edited(self) -> bool:
+        return any(name in self.options for name in _FUNCTIONS)
+
+
+@dataclass(frozen=True)
+class _Session:
+    """What a worker needs to run a function as this process would."""
+
+    cells: dict[str, Any]  # the source that only linecache holds, from which an error quotes
+    next_id: int  # of CVXPY, which takes two variables with one id for the same
+
+    @classmethod
+    def here(cls) -> "_Session":
+        entries = linecache.cache.copy().items()
+        cells = {name: entry for name, entry in entries if entry[1:2] == (None,)}  # no file time
+        ids = sys.modules.get("cvxpy.lin_ops.lin_utils")
+        return cls(cells, ids.ID_COUNTER.count if ids else 0)
+
+    def enter(self) -> None:
+        from cvxpy.lin_ops.lin_utils import ID_COUNTER
+
+        linecache.cache.update(self.cells)
+        ID_COUNTER.count = max(ID_COUNTER.count, self.next_id)
 
 
 @dataclass(frozen=True)
@@ -98,8 +141,9 @@ def sweep(
         for key, job in jobs.items()
         if job.folder and (plan := read_plan(job.folder, key))
     }
+    session = _Session.here()
     calls = {
-        key: partial(_solve, job.case, job.options, code)
+        key: partial(_solve, job.case, job.options, code, session if job.is_edited else None)
         for key, job in jobs.items()
         if key not in plans
     }
@@ -127,8 +171,19 @@ def sweep(
     }
     solved = {label: found[label] for label in labelled if label in found}
     if reasons:
-        raise SweepError(solved, {label: reasons[label] for label in labelled if label in reasons})
+        failures = {label: reasons[label] for label in labelled if label in reasons}
+        raise SweepError(solved, failures, _mend(jobs, plans, failures))
     return solved if isinstance(cases, Mapping) else list(solved.values())
+
+
+def _mend(jobs: dict[str, _Job], plans: dict[str, Plan], failures: dict[Any, str]) -> str:
+    """The likeliest slip when an edit fails in just the cases that have no units."""
+    failed = [job for key, job in jobs.items() if key not in plans]
+    if not all(job.is_edited and job.case.fleet.empty for job in failed):
+        return ""
+    works_elsewhere = any(jobs[key].is_edited for key in plans)
+    has_no_plan = all(reason.startswith("SolveError") for reason in failures.values())
+    return _WITHOUT_UNITS if works_elsewhere or has_no_plan else ""
 
 
 def _check_arguments(cases: dict[Any, Case], workers: int, options: dict[str, Any]) -> None:
@@ -186,8 +241,12 @@ def _for_each_case(name: str, given: Any, cases: dict[Any, Case]) -> Mapping[Any
     return functions
 
 
-def _solve(case: Case, options: dict[str, Any], code: str) -> _Outcome | str:
+def _solve(
+    case: Case, options: dict[str, Any], code: str, session: _Session | None
+) -> _Outcome | str:
     """Runs in a worker. A failure travels as text, since not every exception pickles."""
+    if session:
+        session.enter()
     try:
         with warnings.catch_warnings(record=True) as caught:
             plan = mwtlib.solve(case, progress=False, **options)
@@ -197,7 +256,9 @@ def _solve(case: Case, options: dict[str, Any], code: str) -> _Outcome | str:
 
 
 def _reason(failure: Exception | str) -> str:
-    return failure if isinstance(failure, str) else f"{type(failure).__name__}: {failure}"
+    if isinstance(failure, str):
+        return failure
+    return "\n".join([f"{type(failure).__name__}: {failure}", *getattr(failure, "__notes__", [])])
 
 
 def _store(outcome: _Outcome, folder: Path | None, key: str) -> list[_Warning]:

@@ -1,4 +1,5 @@
 import cProfile
+import linecache
 import os
 import pickle
 import shutil
@@ -9,8 +10,10 @@ import warnings
 from dataclasses import replace
 from pathlib import Path
 
+import cvxpy as cp
 import pandas as pd
 import pytest
+from cvxpy.lin_ops.lin_utils import get_id
 
 import mwtlib
 from mwtlib import sweep, sweeps
@@ -247,6 +250,36 @@ def test_one_failure_is_reported_and_loses_no_other_plan(solver, folder, capsys)
     assert "Solved 2 of 3" in "".join(capsys.readouterr()).split("\r")[-1]
 
 
+def test_a_reason_stands_once_with_its_notes_and_all_its_labels(solver):
+    slip = TypeError("not subscriptable")
+    slip.add_note("In the edit reserve")
+    solver.raises = {"0 units": slip, "1 units": ValueError("other"), "2 units": slip}
+    with pytest.raises(SweepError) as caught:
+        sweep(dict(zip("abc", CASES, strict=True)))
+    assert caught.value._render_traceback_() == [
+        "SweepError: 3 of 3 cases failed.\n"
+        "- a, c: TypeError: not subscriptable\n  In the edit reserve\n"
+        "- b: ValueError: other"
+    ]
+
+
+def test_a_rule_that_only_turbines_can_meet_names_the_other_runs_and_the_mend():
+    def edit(m):
+        m.constraints["there"] = [m.connected().sum() >= 1]
+
+    def mended(m):
+        if len(m.case.fleet):
+            edit(m)
+
+    cases = {"with": CASES[2], "without": CASES[0]}
+    with pytest.raises(SweepError, match=r"(?s)1 of 2.*\n- without: .*`if len\(m.case.fleet\):`"):
+        sweep(cases, edit=edit, workers=1)
+    assert len(sweep(cases, edit=mended, workers=1)) == 2
+    with pytest.raises(SweepError) as caught:
+        sweep(CASES[:1], edit=lambda m: 1 / 0)
+    assert "m.case.fleet" not in str(caught.value)
+
+
 def test_the_bar_counts_cached_and_repeated_cases_and_can_be_hidden(solver, capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     sweep(CASES[:1], progress=False)
@@ -309,6 +342,34 @@ def test_one_edit_serves_workers_with_and_without_units(plans):
         assert plan.objective == pytest.approx(plans[0].objective)
         assert plan.costs["fuel"] == pytest.approx(0)
     assert plans[2].objective < plans[0].objective
+
+
+def test_a_worker_can_quote_a_cell_that_only_this_process_knows(monkeypatch):
+    source = "def edit(m):\n    raise ValueError(linecache.getline('<cell 7>', 1))\n"
+    entry = len(source), None, source.splitlines(keepends=True), "<cell 7>"
+    monkeypatch.setitem(linecache.cache, "<cell 7>", entry)
+    names = {"linecache": linecache}
+    exec(compile(source, "<cell 7>", "exec"), names)
+    with pytest.raises(SweepError, match=r"(?s)- 0, 1: ValueError: .*def edit\(m\)"):
+        sweep(CASES[1:], edit=names["edit"], workers=2)
+
+
+def test_a_variable_from_outside_the_edit_keeps_its_meaning_in_a_worker():
+    for _ in range(100_000):  # beyond any id that the workers gave out in other tests
+        get_id()
+    size = cp.Variable(nonneg=True)
+    grid, bus = BASE.sites[["microgrid", "bus"]].iloc[0]
+
+    def edit(m):
+        kw = m.variable((len(m.probabilities), m.case.periods), stage="second", nonneg=True)
+        assert kw.id > size.id  # else some id of the model may be that of `size`
+        m.constraints["size"] = [kw <= size]
+        m.inject(grid, bus, kw=kw)
+        m.costs["generator"] = 300 * size
+
+    expected = mwtlib.solve(BASE, edit=edit, gap=1e-6).objective
+    found = sweep([BASE, BASE], edit=edit, gap=1e-6, workers=2)
+    assert [plan.objective for plan in found] == pytest.approx([expected] * 2, rel=1e-5)
 
 
 def test_a_dask_cluster_gives_the_same_plans_and_reports_a_failure(plans, folder):
