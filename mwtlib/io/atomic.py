@@ -11,5 +11,8 @@ def write_atomically(path: Path, content: bytes) -> None:
     try:
         draft.write_bytes(content)
         draft.replace(path)
+    except PermissionError as error:  # Windows does not replace a file that is open
+        mend = "Close it in other programs, such as Excel, and check the folder's permissions"
+        raise PermissionError(error.errno, f"{path} cannot be written. {mend}") from None
     finally:
         draft.unlink(missing_ok=True)

@@ -4,11 +4,16 @@ Each engine yields (key, result) as jobs finish. A job that kills its worker yie
 as its result, and the other jobs go on.
 """
 
+import os
+import time
 import warnings
 from collections.abc import Callable, Generator, Mapping
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
+from threading import Thread
 from typing import TypeVar
 
+import psutil
 from joblib import Parallel, cpu_count, delayed, parallel_config
 
 Result = TypeVar("Result")
@@ -64,9 +69,24 @@ def run_on_cluster(jobs: Mapping[str, Callable[[], Result]], address: str) -> Fi
 def _in_processes(jobs: Mapping[str, Callable[[], Result]], workers: int) -> Finished[Result]:
     # joblib replaces a worker whose memory has grown. No job is lost, so that is no news.
     warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
-    with parallel_config(backend="loky", inner_max_num_threads=1):
+    with parallel_config(
+        "loky", inner_max_num_threads=1, initializer=_end_with, initargs=(os.getpid(),)
+    ):
         pool = Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)
     return pool(delayed(_keyed)(key, job) for key, job in jobs.items())
+
+
+def _end_with(parent_id: int) -> None:
+    """Make this worker end when its parent does. A parent that is killed cannot see to that."""
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            parent = psutil.Process(parent_id)
+            while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(1)
+        os._exit(1)
+
+    Thread(target=watch, daemon=True).start()
 
 
 def _keyed(key: str, job: Callable[[], Result]) -> tuple[str, Result]:

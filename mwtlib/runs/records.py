@@ -1,7 +1,6 @@
 """The record that is saved beside each table and figure: what went in, and how well it solved."""
 
 import json
-import platform
 from collections.abc import Collection
 from hashlib import sha256
 from typing import Any
@@ -87,13 +86,12 @@ class RunRecord:
         cases, solves = list(self._cases.values()), list(self._solves.values())
         hashes = sorted({case["hash"] for case in cases})
         unproved = [solve["status"] for solve in solves if solve["status"] != "optimal"]
-        python = ".".join(platform.python_version_tuple()[:2])  # a patch changes no result
         record = {
             "format": 1,
             "input_hash": sha256(" ".join(hashes).encode()).hexdigest(),
             "setting": self.setting(),
             "seed": {"notebook": seed, "wind": sorted({case["seed"] for case in cases} - {None})},
-            "versions": {"python": python, **solver_versions()},
+            "versions": solver_versions(),
             "engines": sorted({solve["engine"] for solve in solves if solve.get("engine")}),
             "status": next(iter(unproved), "optimal") if solves else None,
             "gap": max((solve["gap"] for solve in solves), default=None),

@@ -8,13 +8,15 @@ sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
 
 import re
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from pathlib import Path
-from threading import Event, Lock
+from threading import Event
 from typing import Any
 
 import nbformat
+from filelock import SoftFileLock
 from joblib import cpu_count
 
 from mwtlib.io.atomic import write_atomically
@@ -28,6 +30,7 @@ from mwtlib.runs.runner import TERMINAL, NotebookError, execute, parameters_cell
 
 _ALL_CORES = 0
 _PATIENCE_SECONDS = 4  # after Ctrl-C a solve needs 3 s, but native code may never look at a signal
+_LOCK_SECONDS = 60
 
 ParameterValues = Mapping[str, Any]
 
@@ -150,8 +153,7 @@ class _Project:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._is_checkout = folder == bundled_notebooks().parent
-        self._ledger = Ledger(folder / ".mwtlib-files.json")
-        self._saving = Lock()  # notebooks that finish together share the ledger
+        self._ledger_file = folder / ".mwtlib-files.json"
 
     def notebooks(self) -> Iterable[Path]:
         return (self.folder / "notebooks").glob("*.ipynb")
@@ -160,19 +162,21 @@ class _Project:
         """The file that will run once the bundle is copied."""
         own = self.folder / "notebooks" / f"{name}.ipynb"
         released = bundled_notebooks() / own.name
-        return own if self._ledger.is_edited(own) or not released.is_file() else released
+        is_edited = Ledger(self._ledger_file).is_edited(own)
+        return own if is_edited or not released.is_file() else released
 
     def copy_bundle(self) -> None:
         """Write each file that is missing or from another release, unless the reader edited it."""
         if self._is_checkout:
             return
-        for relative, content in files_to_copy(self.folder).items():
-            own = self.folder / relative
-            if self._ledger.is_edited(own) and own.read_bytes() != content:
-                TERMINAL.say(f"Keeping your {relative}. Delete it to get the original back.")
-            elif not (own.exists() and self._ledger.matches(own, written=own, released=content)):
-                write_atomically(own, content)
-                self._ledger.record(own, written=content, released=content)
+        with self._ledger() as ledger:
+            for name, content in files_to_copy(self.folder).items():
+                own = self.folder / name
+                if ledger.is_edited(own) and own.read_bytes() != content:
+                    TERMINAL.say(f"Keeping your {name}. Delete it to get the original back.")
+                elif not (own.exists() and ledger.matches(own, written=own, released=content)):
+                    write_atomically(own, content)
+                    ledger.record(own, written=content, released=content)
 
     def run(self, name: str, parameters: ParameterValues, cores: int) -> None:
         """Run a notebook, and save it with its outputs: in its own place, or in executed/."""
@@ -183,18 +187,22 @@ class _Project:
         except NotebookError as error:
             raise NotebookError(f"{path.name} failed, and is left as it was.\n{error}") from None
         content = (nbformat.writes(executed) + "\n").encode()
-        in_place = self._may_replace(path, before, parameters)
-        target = path if in_place else self.folder / "executed" / path.name
-        with self._saving:
+        with self._ledger() as ledger:
+            in_place = (
+                set(parameters) <= runner.MACHINE_PARAMETERS  # else its cells would not explain it
+                and path.is_file()
+                and path.read_bytes() == before  # else the reader changed it during the run
+                and (self._is_checkout or not ledger.is_edited(path))
+            )
+            target = path if in_place else self.folder / "executed" / path.name
             write_atomically(target, content)
             if in_place and not self._is_checkout:
-                self._ledger.record(path, written=content)
+                ledger.record(path, written=content)
         seconds = time.monotonic() - started
         TERMINAL.say(f"Saved {target.relative_to(self.folder)} after {seconds:.0f} s")
 
-    def _may_replace(self, path: Path, before_run: bytes, parameters: ParameterValues) -> bool:
-        if not set(parameters) <= runner.MACHINE_PARAMETERS:
-            return False  # the notebook's own cells would not explain its outputs
-        if not path.is_file() or path.read_bytes() != before_run:
-            return False  # the reader changed it during the run
-        return self._is_checkout or not self._ledger.is_edited(path)
+    @contextmanager
+    def _ledger(self) -> Iterator[Ledger]:
+        """The ledger as it is now, with other notebooks and other runs in this folder held off."""
+        with SoftFileLock(self.folder / ".mwtlib-lock", timeout=_LOCK_SECONDS):
+            yield Ledger(self._ledger_file)

@@ -101,6 +101,9 @@ def execute(
     finally:
         if not cores:
             TERMINAL.end_bar()
+    for cell in executed.cells:  # papermill takes sys.exit() for a success
+        if any(output.get("ename") == "SystemExit" for output in cell.get("outputs", [])):
+            raise NotebookError(f"This cell ended the run early, with sys.exit():\n{cell.source}")
     _tidy(executed, checked, project)
     return executed
 

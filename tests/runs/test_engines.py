@@ -1,5 +1,7 @@
 import os
 import socket
+import subprocess
+import sys
 from functools import partial
 
 import pytest
@@ -20,6 +22,26 @@ def test_workers_use_one_blas_thread_and_a_single_job_needs_none(monkeypatch):
     threads = partial(os.getenv, "OPENBLAS_NUM_THREADS")
     assert dict(engines.run_locally({"a": threads, "b": threads}, 2)) == {"a": "1", "b": "1"}
     assert dict(engines.run_locally({"a": os.getpid}, 2)) == {"a": os.getpid()}
+
+
+BUSY = """
+import time
+from mwtlib.runs.engines import run_locally
+
+def job():
+    print("busy", flush=True)
+    time.sleep(100)
+
+list(run_locally({"a": job, "b": job}, 2))
+"""
+
+
+def test_workers_end_when_their_parent_is_killed():
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", BUSY], **pipes) as parent:
+        assert "busy" in parent.stdout.readline()
+        parent.kill()
+        parent.communicate(timeout=60)  # a surviving worker would hold the pipes open
 
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):

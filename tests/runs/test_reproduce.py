@@ -137,6 +137,20 @@ def test_an_edit_saved_during_the_run_survives(bundle, monkeypatch):
     assert path.read_text() == "saved meanwhile"
 
 
+def test_a_second_run_in_the_folder_does_not_make_a_notebook_the_readers(tmp_path, monkeypatch):
+    copy, execute = tmp_path / "copy", reproduce.execute
+
+    def execute_while_another_run_ends(*arguments):
+        monkeypatch.setattr(reproduce, "execute", execute)
+        reproduce.reproduce(copy, ["00"], {})
+        return execute(*arguments)
+
+    monkeypatch.setattr(reproduce, "execute", execute_while_another_run_ends)
+    command(copy, "-n", "01")
+    assert executed(copy) == ["00", "01"]
+    assert "Keeping your" not in command(copy, "-n", "00").stderr
+
+
 def test_a_number_means_the_original_and_not_the_readers_copy(tmp_path):
     mine = write_notebook(tmp_path / "copy/notebooks/04_restoration-Copy1.ipynb", "x = 0", "mine")
     command(tmp_path / "copy", "-n", "4", "-n", mine.name)

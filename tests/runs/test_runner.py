@@ -52,7 +52,12 @@ def test_a_run_uses_this_python_and_is_saved_clean(tmp_path, monkeypatch, capsys
 
 
 @pytest.mark.parametrize(
-    ("cell", "message"), [("1 / 0", "ZeroDivisionError"), ("import os; os._exit(1)", "died")]
+    ("cell", "message"),
+    [
+        ("1 / 0", "ZeroDivisionError"),
+        ("import os; os._exit(1)", "died"),
+        ("import sys; sys.exit()", "ended the run early"),
+    ],
 )
 def test_a_failed_run_says_why(tmp_path, cell, message):
     path = write_notebook(tmp_path / "in.ipynb", "draws = 1", cell)
