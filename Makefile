@@ -7,17 +7,22 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 # Compiling only the modules that get imported is much quicker than having pip compile them all.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: reproduce beyond calibrate lab book test lint benchmark
+.PHONY: reproduce check beyond calibrate install lab book test lint benchmark
 .NOTPARALLEL:
 
 reproduce: .venv/has-core
 	$(BIN)/python -m mwtlib reproduce . $(ARGS)
+
+check: .venv/has-core
+	$(BIN)/python -m mwtlib check $(ARGS)
 
 beyond: .venv/has-extras
 	$(BIN)/python -m mwtlib reproduce . --beyond $(ARGS)
 
 calibrate: .venv/has-core
 	$(BIN)/python -m mwtlib reproduce . --notebook 10 --notebook 15 $(ARGS)
+
+install: .venv/has-extras
 
 # The python3 kernel and the terminals find this environment first.
 lab: .venv/has-extras
@@ -42,8 +47,8 @@ benchmark: .venv/has-core
 	$(BIN)/python -m tests.benchmark $(ARGS)
 
 $(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
-		{ echo "Python 3.11 or newer is needed. Name one: make PYTHON=python3.12"; exit 1; }
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 14))' || \
+		{ echo "mwtlib needs Python 3.11 to 3.14. Name one: make PYTHON=python3.12"; exit 1; }
 	$(PYTHON) -m venv .venv || { rm -f $@; exit 1; }
 
 # The pip that comes with Python 3.11 takes three times as long to resolve these packages.

@@ -2,14 +2,13 @@
 name: mwtlib
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python=3.11
   - pip
   # pip installs the very versions that the results were made with, as make does.
   - pip:
       - --constraint constraints.txt
-      - cvxpy>=1.9,<1.10
+      - cvxpy>=1.9.3,<1.10
       - jupyterlab>=4.2
       - matplotlib>=3.10
       - networkx>=3.3

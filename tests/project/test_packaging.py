@@ -13,6 +13,7 @@ import pytest
 import yaml
 from IPython.core.inputtransformer2 import TransformerManager
 from packaging.requirements import Requirement
+from packaging.specifiers import SpecifierSet
 from packaging.utils import canonicalize_name
 
 import mwtlib
@@ -64,15 +65,30 @@ def test_every_dependency_is_pinned_within_its_range_and_with_no_address():
     lines = (ROOT / "constraints.txt").read_text(encoding="utf-8").splitlines()
     pins = [Requirement(line) for line in lines if not line.startswith("#")]
     assert all([spec.operator for spec in pin.specifier] == ["=="] for pin in pins)
-    versions = {pin.name: next(iter(pin.specifier)).version for pin in pins}
     for name, requirement in requirements(*EXTRAS).items():
-        assert versions[name] in requirement.specifier, name
+        versions = [next(iter(pin.specifier)).version for pin in pins if pin.name == name]
+        assert versions and all(version in requirement.specifier for version in versions), name
+
+
+@pytest.mark.skipif(os.name == "nt" or not shutil.which("make"), reason="needs make and a shell")
+@pytest.mark.parametrize("minor", range(10, 16))
+def test_make_refuses_the_same_pythons_as_pip(minor, tmp_path):
+    python = tmp_path / "python"  # claims that version, and makes no environment
+    python.write_text(
+        f"#!{sys.executable}\nimport sys\nsys.version_info = (3, {minor}, 1)\n"
+        "if sys.argv[1] == '-c':\n    exec(sys.argv[2])\n"
+    )
+    python.chmod(0o755)
+    command = ["make", "--file", ROOT / "Makefile", ".venv/bin/python", "PYTHON=./python"]
+    made = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    refused = f"3.{minor}.1" not in SpecifierSet(PROJECT["requires-python"])
+    assert (made.returncode != 0) == ("needs Python 3.11 to 3.14" in made.stdout) == refused
 
 
 def test_the_conda_environment_is_in_step_with_pyproject():
     python, _, pip = read_yaml("environment.yml")["dependencies"]
     constraints, *named, project = pip["pip"]
-    assert python.removeprefix("python=") == PROJECT["requires-python"].removeprefix(">=")
+    assert python.removeprefix("python=") == re.match(r">=([\d.]+)", PROJECT["requires-python"])[1]
     assert constraints == "--constraint constraints.txt"
     assert project == f"--editable .[{','.join(FOR_READERS)}]"
     stack = "cvxpy jupyterlab matplotlib networkx numpy papermill pyscipopt scipy seaborn"
