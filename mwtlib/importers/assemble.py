@@ -1,6 +1,8 @@
 """A case from imported parts, with defaults for all that they do not say."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -23,6 +25,7 @@ _WINDY_SITE = WindRecipe(shape=2.0, scale_ms=8.0)  # Rayleigh, with a mean of 7.
 _UNIT_KW = 50.0
 _TRAVEL_COST_PER_HOUR = 80.0
 _DIESEL_KG_PER_KWH = 0.78
+_PARTS = {name: f"the feeder's .{name}" for name in ("microgrids", "buses", "lines")}
 _SHAPES = {"sites": "bus, node", "damage": "from_bus, to_bus[, out_from[, back_in]]"}
 
 
@@ -71,12 +74,30 @@ def assemble_case(
         depot = next(iter(tables["sites"].get("node", ())), None)
     hours = argument(settings["period_minutes"], Column("period_minutes"), "assemble_case") / 60
     tables["fleet"] = _fleet(fleet, depot, wind, hours)
-    if isinstance(roads, Roads):
-        _check_nodes(tables)
-    case = Case(**(tables | settings))
+    try:
+        if isinstance(roads, Roads):
+            _check_nodes(tables)
+        case = Case(**(tables | settings))
+    except CaseError as error:
+        raise CaseError(*map(_by_argument, error.problems)) from None
     for reason in reasons_to_shed(case):
         warn(reason)
     return case
+
+
+def _by_argument(problem: Problem) -> Problem:
+    """A case's checks name its CSV files, but here the user has given arguments."""
+
+    def renamed(text: str) -> str:
+        files = rf"\b({'|'.join(TABLES)})\.csv\b"
+        return re.sub(files, lambda file: _PARTS.get(file[1], f"the argument {file[1]}"), text)
+
+    if (place := renamed(problem.file)) != problem.file and problem.row is not None:
+        place += f", entry {problem.row - 1}" if problem.row > 1 else ""  # row 1 is the header
+        problem = replace(problem, row=None)
+    return replace(
+        problem, file=place, message=renamed(problem.message), mend=renamed(problem.mend)
+    )
 
 
 def _feeder_tables(feeders: Any) -> dict[str, pd.DataFrame]:
@@ -174,6 +195,6 @@ def _check_nodes(tables: dict[str, pd.DataFrame]) -> None:
             if node not in known:
                 mend = suggestion(node, known, "pick one from the roads' .nodes")
                 message = f"the roads have no node {quoted(node)}"
-                problems.append(Problem(name, message, mend, column=column))
+                problems.append(Problem(TABLES[name].file, message, mend, column=column))
     if problems:
         raise CaseError(*dict.fromkeys(problems))

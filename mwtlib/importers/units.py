@@ -18,9 +18,11 @@ _SECOND = "_(?:per_)?(?:s|sec|second)(?:_?1)?"
 SPEED = {
     "0.1 m/s": Unit(0.1, f"(?:0_1|tenths(?:_of)?)_(?:m{_SECOND}|ms)"),
     "m/s": Unit(1.0, f"(?:m|met(?:er|re)s?){_SECOND}|ms|mps"),
-    "km/h": Unit(1 / 3.6, f"(?:km|kilomet(?:er|re)s?){_HOUR}|[a-z]*(?:kmp?h|kph)"),
-    "mph": Unit(0.44704, f"(?:mi|miles?){_HOUR}|[a-z]*mph|sped"),
-    "knots": Unit(1852 / 3600, "kn|kts?|s?knts?|[a-z]*knots?|knoten"),
+    "km/h": Unit(1 / 3.6, f"(?:km|kmp|kp|kilomet(?:er|re)s?){_HOUR}|[a-z]*(?:kmp?h|kph)"),
+    "mph": Unit(0.44704, f"(?:mi|miles?|mp){_HOUR}|[a-z]*mph|sped"),
+    "knots": Unit(
+        1852 / 3600, f"(?:nmi?|nautical_miles?){_HOUR}|kn|kts?|s?knts?|[a-z]*knots?|knoten"
+    ),
     "ft/s": Unit(0.3048, f"(?:ft|feet){_SECOND}|fps"),
     "cm/s": Unit(0.01, f"cm{_SECOND}"),
 }
@@ -48,6 +50,11 @@ _HEIGHT = re.compile(
 _HEIGHT_AFTER_UNIT = re.compile(
     r"[(\[](m|ft)[)\]]\W{1,4}(\d{1,3}(?:\.\d\d?)?)(?!\d)", re.IGNORECASE
 )
+# What is written like a unit: a rate such as km/day, or a word in brackets that is no remark.
+RATE = re.compile(r"[^\W\d_]+(?:/|_per_)(?:s|sec|second|min|minute|h|hr|hour|d|day)(?![a-z])")
+_IN_BRACKETS = re.compile(r"[(\[]([^\W\d][^\s\d,()[\]]+(?: per \w+| \w+-1)?)[)\]]")
+_REMARKS = "avg|average|mean|hourly|daily|scalar|vector|measured|corrected|raw|net|gross|ac|agl"
+_FACTOR = re.compile(r"\b0[.,]0*1\b|tenths|\b1/10+\b|[x*×] ?10+\b", re.IGNORECASE)
 
 
 def words(header: object) -> str:
@@ -66,6 +73,15 @@ def stated_unit(header: object, units: Mapping[str, Unit]) -> str | None:
     pattern = "|".join(f"({unit.spellings})" for unit in units.values())
     found = list(re.finditer(f"(?<![^_])(?:{pattern})(?![^_])", words(header)))
     return list(units)[(found[-1].lastindex or 1) - 1] if found else None
+
+
+def written_unit(header: str, units: Mapping[str, Unit]) -> str | None:
+    """As `stated_unit`, but a unit that is none of `units` is given as it is written."""
+    if unit := stated_unit(header := header[:500], units):
+        factor = unit != "0.1 m/s" and _FACTOR.search(header)
+        return f"{unit}, scaled by {factor[0]}" if factor else unit
+    written = [*_IN_BRACKETS.findall(header), *RATE.findall(header)]
+    return next((text for text in written if not has(text, _REMARKS)), None)
 
 
 def is_speed(header: str) -> bool:

@@ -65,9 +65,9 @@ def test_several_feeders_get_names_of_their_own():
     [
         ({"sites": {3: 70}}, "no node '70'. Did you mean '7'"),
         ({"depot": "yrad"}, "no node 'yrad'. Did you mean 'yard'"),
-        ({"sites": {4: 7}}, "sites.csv, row 2, column bus"),
+        ({"sites": {4: 7}}, "argument sites, entry 1, column bus.*add it to the feeder's .buses"),
         ({"sites": {}}, "column depot"),
-        ({"damage": [(1, 3)]}, "damage.csv, row 2"),
+        ({"damage": [(2, 3), (1, 3)]}, "argument damage, entry 2.*of the feeder's .lines"),
         ({"damage": (2, 3)}, r"list of \(from_bus, to_bus"),
         ({"feeders": [FEEDER, FEEDER]}, r"\(microgrid, bus, node\)"),
         ({"feeders": "village.m"}, "read_feeder"),
@@ -78,8 +78,9 @@ def test_several_feeders_get_names_of_their_own():
     ],
 )
 def test_slips_are_named(options, message):
-    with pytest.raises(CaseError, match=message):
+    with pytest.raises(CaseError, match=message) as caught:
         assemble(**options)
+    assert ".csv" not in str(caught.value)
 
 
 STORMS = {  # damaged lines, and a site in each island

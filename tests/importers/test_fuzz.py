@@ -44,6 +44,7 @@ CELLS = st.sampled_from(
 )
 SERVICES = ("wind-", "meteostat", "dwd", "knmi", "ghcnh", "open-meteo", "pvgis", "epw")
 WIND_RECORDS = sorted(path for start in SERVICES for path in INPUTS.glob(f"{start}*/*"))
+WIND_RECORDS.remove(INPUTS / "wind-row-of-heights/weather.csv")  # it needs column=
 NET = {
     "bus": [{"vn_kv": kv, "in_service": True, "min_vm_pu": 0.9} for kv in (110, 20, 20, 20)],
     "ext_grid": [{"bus": 0, "vm_pu": 1, "max_p_mw": 5}],
@@ -239,7 +240,7 @@ def test_a_written_record_is_read_back(
     values = np.array(tenths) / 10
     values[2] = np.nan
     times = pd.date_range("2024-02-28 23:00", periods=len(values), freq=f"{step}min")
-    frame = pd.DataFrame({"time": times.strftime(time_form), speed: values, other: 7})
+    frame = pd.DataFrame({"time": times.strftime(time_form), speed: values, other: 5})
     frame = frame.iloc[:: -1 if newest_first else 1, list(order)]
     text = frame.to_csv(sep=marks[0], decimal=marks[1], index=False, lineterminator="\n")
     (folder / "written").write_text(title + text, **saved_as)

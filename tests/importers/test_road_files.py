@@ -71,6 +71,10 @@ def test_a_unit_in_the_tntp_header_is_not_ignored(tmp_path):
     with pytest.warns(CaseWarning, match="but it is read in 'min'"):
         assert minutes(read_roads(path, "min"))["2>4"] == 2
     assert minutes(read_roads(path, "h"))["2>4"] == 120
+    path = edited("village_net.tntp", tmp_path, ("Flow Time", "Flow Time (Std)"))
+    with pytest.raises(CaseError, match="'Std' is not known"):
+        read_roads(path)
+    assert minutes(read_roads(path, "h"))["2>4"] == 120
 
 
 def test_the_node_file_gives_coordinates_or_a_warning(tmp_path):

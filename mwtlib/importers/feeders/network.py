@@ -1,7 +1,7 @@
 """A network as power-flow tools hold it. Each format's reader fills one in."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NoReturn
 
@@ -58,5 +58,5 @@ class Network:
         refuse(self.file, message, mend)
 
 
-def line_names(lines: Iterable[tuple[str, str]]) -> str:
+def line_names(lines: Iterable[Sequence[str]]) -> str:
     return listed([f"{start}-{end}" for start, end in lines], most=40)

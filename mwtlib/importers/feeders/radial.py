@@ -134,23 +134,17 @@ class _Microgrid:
 
     def _trunk(self) -> list[Branch]:
         """The branches that point away from the substation and carry all of its load."""
-        leads_to_load = {far for _, far, _ in self.outwards if self.buses[far].kva}
+        # The number of loads at each bus and beyond it. With no loads, the lines' ends stand in.
+        loaded = {far for _, far, _ in self.outwards if self.buses[far].kva}
+        ends = {far for _, far, _ in self.outwards} - {near for near, _, _ in self.outwards}
+        loads = Counter(loaded or ends)
         for near, far, _ in reversed(self.outwards):
-            if far in leads_to_load:
-                leads_to_load.add(near)
-        onward: dict[str, list[tuple[str, Branch]]] = {}
-        for near, far, branch in self.outwards:
-            if far in leads_to_load or not leads_to_load:
-                onward.setdefault(near, []).append((far, branch))
-
-        # Walk outwards, up to the first load or fork.
-        trunk, here = [], self.root
-        while len(onward.get(here, [])) == 1 and (here == self.root or not self.buses[here].kva):
-            [(far, branch)] = onward[here]
-            if branch.start == here:
-                trunk.append(branch)
-            here = far
-        return trunk
+            loads[near] += loads[far]
+        return [
+            branch
+            for near, far, branch in self.outwards
+            if loads[far] == loads[self.root] and branch.start == near
+        ]
 
     def _regulators_headroom(self) -> dict[str, float]:
         """The factor by which the regulators on the way to each bus can still raise its voltage."""

@@ -29,6 +29,8 @@ def tntp_roads(text: str, path: Path, time_unit: str | None) -> Roads:
         refuse(file, message, "Give the network file, *_net.tntp")
     first_through = _count(metadata, "FIRST THRU NODE", file) or 1
     unit = stated_unit(hint[1], TIME) if (hint := _STATED_UNIT.search(text)) else None
+    if hint and not unit and not time_unit:
+        refuse(file, f"the unit of time {quoted(hint[1])} is not known", "Pass it as time_unit")
     links = _links(rows, header, file, minutes_per_unit(file, "its header's time", unit, time_unit))
     if (stated := _count(metadata, "NUMBER OF LINKS", file)) not in (None, len(links)):
         message = f"it holds {len(links):,} links, but <NUMBER OF LINKS> says {stated:,}"

@@ -75,12 +75,12 @@ def _origin_and_step(times: pd.Index, special_reports: bool) -> tuple[pd.Timesta
         tick: float = _MINUTE_S
     else:
         tick = 1 if usual >= 1 else 0.001
-    step_s = tick * _commonest(np.maximum(np.round(intervals / tick), 1))
+    step_s = tick * pd.Series(intervals / tick).round().clip(lower=1).mode()[0]
     is_odd = _LONGEST_AUTOMATIC_STEP_S < step_s < _HOUR_S and step_s not in _ROUTINE_STEPS_S
     if special_reports and is_odd:
         step_s = _HOUR_S  # in bad weather the special reports outnumber the hourly ones
-    ticks_into_step = np.round(seconds / tick) % round(step_s / tick)
-    return times[0] + pd.Timedelta(seconds=tick * _commonest(ticks_into_step)), step_s
+    ticks_into_step = pd.Series(seconds / tick).round() % round(step_s / tick)
+    return times[0] + pd.Timedelta(seconds=tick * ticks_into_step.mode()[0]), step_s
 
 
 def _nearest_to_each_step(speeds: pd.Series, origin: pd.Timestamp, step_s: float) -> pd.Series:
@@ -94,8 +94,3 @@ def _nearest_to_each_step(speeds: pd.Series, origin: pd.Timestamp, step_s: float
 
 def _seconds(times: Any, origin: pd.Timestamp) -> Any:
     return (times - origin).total_seconds()
-
-
-def _commonest(values: np.ndarray) -> float:
-    distinct, counts = np.unique(values, return_counts=True)
-    return float(distinct[counts.argmax()])

@@ -1,4 +1,4 @@
-"""A record's unit, height and codes for a gap, each with the reason for taking it."""
+"""A record's unit, height and gaps, from whichever part of the source states them."""
 
 import re
 from dataclasses import dataclass
@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from mwtlib.errors import Problem
-from mwtlib.importers.units import SPEED, has, stated_height_m, stated_unit
+from mwtlib.importers.units import RATE, SPEED, has, stated_height_m, stated_unit, written_unit
 from mwtlib.importers.wind.loose_tables import LooseTable
 from mwtlib.importers.wind.source import WindFormat, WindSource
 from mwtlib.validation.sheets import header_key
-from mwtlib.validation.wording import listed, refuse, warn
+from mwtlib.validation.wording import listed, quoted, refuse, warn
 
 USUAL_HEIGHT_M = 10.0  # of a weather station's anemometer
 ASSUMED = "assumed"
@@ -37,23 +37,20 @@ def unit_of(form: WindFormat, source: WindSource, header: str, given: str | None
     table = source.table
     if has(header, "bft|beaufort"):
         refuse(table.file, "Beaufort numbers are not read", "Give the speeds", column=header)
-    by_you = Fact(given, "stated by unit=")
     by_format = f"stated by {form.name}'s format"
-    elsewhere = _units_outside_the_header(table, header)
-    if unit := stated_unit(header, SPEED):
-        found = Fact(unit, _BY_THE_HEADER)
-    elif given and form.unit_can_be_chosen:
-        return by_you
-    elif source.unit:
-        found = Fact(source.unit, by_format if form.inspect else _BY_THE_SOURCE)
-    elif len(elsewhere) == 1:
-        found = Fact(elsewhere.pop(), _BY_THE_SOURCE)
+    units, basis = _units_as_stated(source, header)
+    unknown = sorted(units - set(SPEED))
+    can_be_chosen = form.unit_can_be_chosen and basis != _BY_THE_HEADER
+    if given and (unknown or can_be_chosen or (len(units) != 1 and not form.unit)):
+        return Fact(given, "stated by unit=")
+    mend = f"Pass unit= one of: {listed([*SPEED])}"
+    if unknown:
+        refuse(table.file, f"the unit {quoted(unknown[0])} is not known", mend, column=header)
+    if len(units) == 1:
+        found = Fact(units.pop(), by_format if form.inspect and source.unit else basis)
     elif form.unit:
         found = Fact(form.unit, by_format)
-    elif given:
-        return by_you
-    elif elsewhere or form.unit_can_be_chosen:
-        mend = f"Pass unit= one of: {listed([*SPEED])}"
+    elif units or form.unit_can_be_chosen:
         refuse(table.file, "it does not tell one unit for the speeds", mend, column=header)
     else:
         return Fact("m/s", ASSUMED)
@@ -68,19 +65,35 @@ def _legend(table: LooseTable, header: str) -> list[str]:
     return [line for line in table.titles if header_key(line).startswith(f"{header_key(header)}_")]
 
 
-def _units_outside_the_header(table: LooseTable, header: str) -> set[str]:
-    """In the column's own legend; failing that, in a title or in a column of units."""
-    others = [title for title in table.titles if has(title, "wind|speeds?|units?")]
-    for place in np.flatnonzero([has(h, "^units?$|speed_units?") for h in table.cells]):
-        others += map(str, table.cells.iloc[:, place].unique())
-    for texts in (_legend(table, header), others):
-        if units := {unit for text in texts if (unit := stated_unit(text, SPEED))}:
-            return units
-    return set()
+def _units_as_stated(source: WindSource, header: str) -> tuple[set[str], str]:
+    """The units, known or not, in the place nearest to the speeds that states any."""
+    table = source.table
+    is_units = [has(name, "^units?$|speed_units?") for name in table.cells]
+    column = set(table.cells.loc[:, is_units].dropna().to_numpy(str).ravel())
+    cells = [f"({cell.strip()})" for cell in ([source.unit] if source.unit else column)]
+    for texts in ([header], cells, _legend(table, header)):
+        if units := {unit for text in texts if (unit := written_unit(text, SPEED))}:
+            return units, _BY_THE_HEADER if texts == [header] else _BY_THE_SOURCE
+    # A title has brackets for much else, so there only a rate counts as a unit that is not known.
+    titles = [title for title in table.titles if has(title, "wind|speeds?|units?")]
+    units = {unit for title in titles if (unit := stated_unit(title, SPEED))}
+    rates = {
+        rate for title in titles if has(title, "speeds?") for rate in RATE.findall(title[:500])
+    }
+    return units or rates, _BY_THE_SOURCE
 
 
-def height_of(form: WindFormat, source: WindSource, header: str) -> Fact:
-    """In metres above the ground. A station's height above the sea must not pass for it."""
+def height_of(form: WindFormat, source: WindSource, header: str, given: float | None) -> Fact:
+    """In metres above the ground. `given` counts first."""
+    found = _height_in_the_source(form, source, header)
+    if given and not found.is_assumed and given != found.value:
+        message = f"its speeds are at {found.value:g} m, but height_m={given:g} is used"
+        warn(Problem(source.table.file, message, "Leave height_m out"))
+    return Fact(given, "stated by height_m=") if given else found
+
+
+def _height_in_the_source(form: WindFormat, source: WindSource, header: str) -> Fact:
+    """A station's height above the sea must not pass for it."""
     if height := stated_height_m(header):
         return Fact(height, _BY_THE_HEADER)
     if source.height_m:
@@ -98,8 +111,14 @@ def height_of(form: WindFormat, source: WindSource, header: str) -> Fact:
     return Fact(USUAL_HEIGHT_M, ASSUMED)
 
 
-def gap_codes_of(form: WindFormat, source: WindSource) -> list[float]:
-    """The format's own codes, and any that a line above the table gives for missing values."""
-    about = [title for title in source.table.titles if has(title, _ABOUT_GAPS)]
+def values_with_gaps(form: WindFormat, table: LooseTable, header: str) -> np.ndarray:
+    """A column's numbers, with NaN for a code of the format or of a title, and where flagged."""
+    about = [title for title in table.titles if has(title, _ABOUT_GAPS)]
     stated = [float(code) for title in about for code in _GAP_CODE.findall(title)]
-    return [*form.gap_codes, *stated]
+    values = table.numbers(header, gaps=True)
+    is_gap = np.isin(values, [*form.gap_codes, *stated]) | (values >= form.gaps_from)
+    for other in table.cells if form.erroneous else ():
+        if header_key(other) == f"{header_key(header)}_quality_code":
+            codes = table.cells[other].map(str).str.strip()
+            is_gap |= codes.str.fullmatch(form.erroneous).to_numpy(bool)
+    return np.where(is_gap, np.nan, values)

@@ -11,7 +11,6 @@ from scipy.optimize import brentq
 from scipy.stats import weibull_min
 
 from mwtlib.errors import CaseError, Problem
-from mwtlib.importers.wind.facts import Fact
 from mwtlib.importers.wind.power_curves import clipped, curve_points
 from mwtlib.importers.wind.read import Speeds, read_with_reasons
 from mwtlib.importers.wind.reading import HIGHEST_LIKELY_MEAN_MS, Reading
@@ -22,6 +21,7 @@ from mwtlib.validation.wording import quoted, refuse, warn
 from mwtlib.wind import sample_speeds
 
 _CALM_MS = 0.01  # finer than any anemometer, so a speed below it stands for 0
+_DAY_MINUTES = 24 * 60
 _MAST_HEIGHTS_M = range(20, 301)
 _FEWEST_SPEEDS = 20
 _PAIRS_DRAWN = 50_000
@@ -68,15 +68,17 @@ def fit_wind(
     if problems:
         raise CaseError(*problems)
 
-    reading = read_with_reasons(speeds, column, unit, step_minutes)
+    reading = read_with_reasons(speeds, column, unit, step_minutes, height_m)
     file, record, step_minutes = reading.file, reading.speeds, reading.step_minutes.value
     if step_minutes is None:
         refuse(file, "it has no dates and times", "Give step_minutes, from one speed to the next")
-    if height_m:
-        if hub_height_m and not reading.height_m.is_assumed and height_m != reading.height_m.value:
-            message = f"its speeds are at {reading.height_m.value:g} m, but height_m={height_m:g}"
-            warn(Problem(file, f"{message} is used", "Leave height_m out"))
-        reading = replace(reading, height_m=Fact(height_m, "stated by height_m="))
+    if step_minutes >= _DAY_MINUTES:
+        message = (
+            f"it has one speed every {step_minutes / _DAY_MINUTES:.3g} day(s). Daily and longer "
+            "means hide the wind's spread, so the recipe will give too steady a wind and the "
+            "wrong power"
+        )
+        warn(Problem(file, message, "Give a record by the hour, or finer"))
     height_m = float(reading.height_m.value)
     lift = ((hub_height_m or height_m) / height_m) ** shear
     if reading.height_m.is_assumed and lift > 1:

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from mwtlib.importers.units import SPEED, is_speed, stated_unit
+from mwtlib.importers.units import is_speed
 from mwtlib.importers.wind.loose_tables import LooseTable, read_loose, split_row, table_at
 from mwtlib.importers.wind.source import WindSource
 from mwtlib.io.extras import library
@@ -19,6 +19,7 @@ from mwtlib.validation.wording import quoted, refuse
 
 TOP = 20_000  # characters: a format shows within so many, even with hundreds of columns
 _ISD_LITE = "year month day hour temperature dew_point pressure direction speed sky rain_1 rain_6"
+_METEOSTAT = "date hour temp dwpt rhum prcp snow wdir wspd wpgt pres tsun coco"
 _HOURS_IN_A_YEAR = 8760
 # A whole cell is a number, or begins with a date. The "2001-2024" of a copyright is neither.
 _HAS_NUMBER = re.compile(
@@ -59,18 +60,12 @@ def nsrdb(text: str, file: str) -> WindSource:
     top = [re.split(r"[,;\t]", line) for line in text[:TOP].split("\n") if line.strip(",; \t")]
     rows = next((pair for pair in pairwise(top) if "location_id" in map(header_key, pair[0])), ())
     site = {header_key(key): value.strip('" ') for key, value in zip(*rows, strict=False)}
-    source.unit = stated_unit(site.get("wind_speed_units", ""), SPEED)
+    source.unit = site.get("wind_speed_units", "")
     if re.fullmatch(r"-?1?\d", zone := site.get("time_zone", "")):
         source.hours_ahead = float(zone)
     # Since version 3 of its solar model, the NSRDB gives the wind at 2 m.
     source.height_m = 10 if re.match(r"v?[12]\.", site.get("version", "")) else 2
     return source
-
-
-def wind_toolkit(text: str, file: str) -> WindSource | None:
-    zone = re.search(r"Data Timezone\W{1,4}?(-?1?\d)\b", text[:TOP], re.IGNORECASE)
-    table = read_loose(text, file, lambda header: header_key(header) == "year")
-    return WindSource(table, hours_ahead=float(zone[1])) if table and zone else None
 
 
 def srw(text: str, file: str) -> WindSource | None:
@@ -133,11 +128,12 @@ def main_block(text: str, file: str) -> WindSource | None:
     return WindSource(table)
 
 
-def _between_blanks(text: str, file: str, headers: list[str]) -> LooseTable:
-    """Lines that start with no digit are headers, which files repeat."""
+def _under(headers: list[str], text: str, file: str, delimiter: str | None = None) -> LooseTable:
+    """Cells between blanks or a delimiter. A header in the text, which files repeat, is no row."""
     rows = {}
-    for row, line in enumerate(text.split("\n"), start=1):
-        if (cells := line.split()) and not re.match(r"#|YY", cells[0]):
+    for row, line in enumerate(text.replace('"', "").split("\n"), start=1):
+        if line.strip(",;|\t ") and not re.match(r"\s*(#|YY)", line):
+            cells = line.split(delimiter)
             if headers[len(cells) :] == ["TIDE"]:  # NDBC added that column in mid-year
                 cells.append("MM")
             if len(cells) != len(headers):
@@ -151,13 +147,17 @@ def ndbc(text: str, file: str) -> WindSource:
     """Newer files have a row of units under the header."""
     first, second, _ = (text.lstrip() + "\n\n").split("\n", 2)
     headers = first.lstrip("#").split()
-    units = dict(zip(headers, second.split(), strict=False))
-    unit = stated_unit(units.get("WSPD") or units.get("SPD"), SPEED)
-    return WindSource(_between_blanks(text, file, headers), unit=unit)
+    units = dict(zip(headers, second.split(), strict=False)) if second.startswith("#") else {}
+    return WindSource(_under(headers, text, file), unit=units.get("WSPD", units.get("SPD", "")))
 
 
 def isd_lite(text: str, file: str) -> WindSource:
-    return WindSource(_between_blanks(text, file, _ISD_LITE.split()))
+    return WindSource(_under(_ISD_LITE.split(), text, file))
+
+
+def meteostat_without_header(text: str, file: str) -> WindSource:
+    delimiter = re.findall(r"[,;\t|]", text.lstrip()[:TOP])[0]
+    return WindSource(_under(_METEOSTAT.split(), text, file, delimiter))
 
 
 def lcd_version(source: WindSource) -> None:

@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from mwtlib.errors import Problem
-from mwtlib.importers.units import POWER, SPEED, has, is_speed, stated_unit
+from mwtlib.importers.units import POWER, SPEED, has, is_speed, stated_unit, written_unit
 from mwtlib.importers.wind.loose_tables import LooseTable, read_loose
 from mwtlib.importers.wind.read import FASTEST_MS
 from mwtlib.io.text import read_text
 from mwtlib.validation import limits
-from mwtlib.validation.wording import refuse, warn
+from mwtlib.validation.wording import quoted, refuse, warn
 
 _LARGEST_TURBINE_KW = 30_000
+_PERCENT, _SHARE = "percent|pct", "p_?u|normali[sz]ed|fraction|relative|per_unit"
 _HEADERS = "Head its columns Wind Speed [m/s] and Power [kW], or with their other units"
 
 
@@ -23,6 +24,10 @@ def curve_points(curve: Any, rated_kw: float | None) -> tuple[np.ndarray, np.nda
     """The speeds, rising, and the power at each."""
     table = _table(curve)
     speed_header, power_header = _headers(table)
+    for header, units in ((speed_header, SPEED), (power_header, POWER)):
+        unit = written_unit(header, units)
+        if unit and unit not in units and not has(header, f"{_PERCENT}|{_SHARE}"):
+            refuse(table.file, f"the unit {quoted(unit)} is not known", _HEADERS, column=header)
     speeds = table.numbers(speed_header, low=0)
     speeds = speeds * SPEED[stated_unit(speed_header, SPEED) or "m/s"].size
     order = np.argsort(speeds, kind="stable")
@@ -75,8 +80,8 @@ def _headers(table: LooseTable) -> tuple[str, str]:
 def _kw_per_unit(file: str, header: str, top: float, rated_kw: float | None) -> float:
     if unit := stated_unit(header, POWER):
         return POWER[unit].size
-    percent = "%" in header or has(header, "percent|pct")
-    if percent or has(header, r"p_?u|normali[sz]ed|fraction|relative|per_unit"):
+    percent = "%" in header or has(header, _PERCENT)
+    if percent or has(header, _SHARE):
         if rated_kw is None:
             refuse(file, "the curve is normalised", "Give the turbine's size as rated_kw")
         return rated_kw / (100 if percent else 1)

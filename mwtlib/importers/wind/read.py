@@ -1,6 +1,7 @@
 """Measured wind as a series in m/s, at even steps and with its gaps."""
 
 import os
+import re
 from datetime import timedelta, timezone
 from typing import Any, TypeAlias
 
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from mwtlib.errors import CaseError, Problem
 from mwtlib.importers.units import SPEED, stated_unit
 from mwtlib.importers.wind.even_steps import at_even_steps, in_one_year
-from mwtlib.importers.wind.facts import ASSUMED, Fact, gap_codes_of, height_of, unit_of
+from mwtlib.importers.wind.facts import ASSUMED, Fact, height_of, unit_of, values_with_gaps
 from mwtlib.importers.wind.formats import FORMATS
 from mwtlib.importers.wind.loose_tables import LooseTable
 from mwtlib.importers.wind.reading import HIGHEST_LIKELY_MEAN_MS, Reading
@@ -37,6 +38,7 @@ def read_wind(
     column: str | None = None,
     unit: str | None = None,
     step_minutes: float | None = None,
+    height_m: float | None = None,
     quiet: bool = False,
 ) -> pd.Series:
     """Wind speeds in m/s, oldest first, with one value for each step and NaN in each gap.
@@ -46,28 +48,40 @@ def read_wind(
     column        that of the speeds, if its header does not tell
     unit          "m/s", "mph", "knots" or "km/h", if the source states none; by default m/s
     step_minutes  from one speed to the next, if the source has no times
+    height_m      of the anemometer, if the source states none; `fit_wind` takes it from here
     quiet         do not print what was read and what was assumed
 
     The index holds the times, or else counts the steps. `.attrs` holds `step_minutes` and
     `height_m`, which are None where unknown. For hourly means, add `.resample("h").mean()`.
     """
-    reading = read_with_reasons(source, column, unit, step_minutes)
+    reading = read_with_reasons(source, column, unit, step_minutes, height_m)
     if not quiet:
         reading.show()
     return reading.speeds
 
 
 def read_with_reasons(
-    given: Any, column: str | None, given_unit: str | None, step_minutes: float | None
+    given: Any,
+    column: str | None,
+    given_unit: str | None,
+    step_minutes: float | None,
+    height_m: float | None,
 ) -> Reading:
     if step_minutes is not None:
         step_minutes = argument(step_minutes, positive("step_minutes"), "read_wind")
+    if height_m is not None:
+        height_m = argument(height_m, positive("height_m"), "read_wind")
     if given_unit is not None and not (given_unit := stated_unit(typed := given_unit, SPEED)):
         refuse("read_wind", f"the unit {quoted(typed)} is not known", f"Use {listed([*SPEED])}")
     form, source, header = open_source(given, column)
     name = str(getattr(given, "name", None) or header) if source.is_series else header
-    unit, height = unit_of(form, source, header, given_unit), height_of(form, source, header)
-    speeds, step = _series(form, source, _speeds(form, source, header, unit.value), step_minutes)
+    unit = unit_of(form, source, header, given_unit)
+    height = height_of(form, source, header, height_m)
+    values = _values(form, source, header, unit.value)
+    if source.northward:
+        name = f"{header} and {source.northward}"
+        values = np.hypot(values, _values(form, source, source.northward, unit.value))
+    speeds, step = _series(form, source, values, step_minutes)
     speeds = speeds.rename(_NAME)
     speeds.attrs = {
         "step_minutes": step.value,
@@ -119,20 +133,20 @@ def _question_the_unit(file: str, name: str, speeds: pd.Series) -> None:
         warn(Problem(file, message, mend))
 
 
-def _speeds(form: WindFormat, source: WindSource, header: str, unit: str) -> np.ndarray:
-    """In m/s, one for each row, with NaN for a gap."""
+def _values(form: WindFormat, source: WindSource, header: str, unit: str) -> np.ndarray:
+    """A column of speeds, or of one component, in m/s and with NaN for a gap."""
     table = source.table
-    values = table.numbers(header, gaps=True)
-    is_gap = np.isin(values, gap_codes_of(form, source)) | (values >= form.gaps_from)
-    values = np.where(is_gap, np.nan, values)
+    values = values_with_gaps(form, table, header)
     if np.isnan(values).all():
-        refuse(table.file, f"there are no speeds under {quoted(header)}", "Check the column's name")
+        message = f"there are no speeds under {quoted(header)}, only gaps"
+        refuse(table.file, message, "Check the column's name, and any quality codes")
     in_tenths = unit == form.unit == "0.1 m/s"
     if in_tenths and np.nansum(values % 1):
         message = f"{form.name} gives whole tenths of a m/s, but these speeds have decimals"
         refuse(table.file, message, "If they were converted, pass their unit=", column=header)
     speeds = values * SPEED[unit].size
-    impossible = (speeds < 0) | (speeds > FASTEST_MS)
+    lowest = -FASTEST_MS if source.northward else 0
+    impossible = (speeds < lowest) | (speeds > FASTEST_MS)
     # 99 is a possible speed in other units, but not with nothing near it. A known format has its
     # own codes, and in tenths of a m/s, 99 is an ordinary wind.
     near_99 = (values > FASTEST_MS) & (values < 99)
@@ -190,6 +204,8 @@ def _by_time(form: WindFormat, source: WindSource, speeds: np.ndarray) -> pd.Ser
         if times is None:
             return None
         hours_ahead = form.hours_ahead if source.hours_ahead is None else source.hours_ahead
+        if form.zone and (zone := re.search(form.zone, "\n".join(source.table.titles), re.I)):
+            hours_ahead = float(zone[1])
         if hours_ahead is not None and isinstance(times, pd.DatetimeIndex):
             times = times.tz_localize(None).tz_localize(timezone(timedelta(hours=hours_ahead)))
     if times.hasnans:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mwtlib.importers.units import SPEED, is_speed, stated_unit
-from mwtlib.importers.wind.formats import FORMATS
+from mwtlib.importers.units import SPEED, is_speed, stated_height_m, stated_unit, words
+from mwtlib.importers.wind.formats import COMPONENT, FORMATS, UNUSABLE
 from mwtlib.importers.wind.layouts import TOP
 from mwtlib.importers.wind.loose_tables import LooseTable, read_loose, table_at
 from mwtlib.importers.wind.source import WindFormat, WindSource
@@ -19,9 +19,13 @@ from mwtlib.validation.sheets import header_key
 from mwtlib.validation.values import is_blank, looks_numeric
 from mwtlib.validation.wording import listed, quoted, refuse
 
-ANY_TABLE = WindFormat("a table of no known format", document="", times="")
+ANY_TABLE = WindFormat("a table of no known format")
 _IN_MEMORY = "wind record"  # what messages call a source that is no file
+_U_FOR_V = str.maketrans("uvUV", "vuVU")
 _STATISTICS = ("avg", "smp", "wvc")  # a logger's row under the units: mean, sample, wind vector
+_HEIGHTS_LABEL = re.compile(
+    r"(?:hub_|sensor_|measurement_)?(?:height|höhe)(?:_in)?(?:_(m|ft))?|heights"
+)
 
 
 def open_source(given: Any, column: str | None) -> tuple[WindFormat, WindSource, str]:
@@ -32,14 +36,16 @@ def open_source(given: Any, column: str | None) -> tuple[WindFormat, WindSource,
         form, source = _from_memory(given, column)
     table = source.table
     table.cells = table.cells.rename(columns=dict(form.renamed))
+    _take_heights_row(table)
     if form is not ANY_TABLE:  # LCD, for one, has two columns REPORT_TYPE
         table.cells = table.cells.loc[:, ~table.cells.columns.duplicated()].copy()
     _check_one_station(form, table)
     if form.inspect:
         form.inspect(source)
     header = _speed_header(form, table, column)
-    if form.components:
-        header = _add_speed_of_components(source, header)
+    if form.components and header in (pairs := _pairs(table.cells)):
+        source.northward = pairs[header]
+        source.height_m = float(re.findall(r"\d+", header)[0])
     _take_units_row(source, header)
     return form, source, header
 
@@ -51,6 +57,8 @@ def matching(pattern: str, headers: Iterable[str]) -> list[str]:
 def _from_text(text: str, file: str, column: str | None) -> tuple[WindFormat, WindSource]:
     # The header is the widest row that fits, since a title may hold the same words.
     rows = sorted(_rows_with_words(text, file), key=lambda row: -len(row[2]))
+    for *_, headers in rows:
+        _refuse_if_unusable(file, headers, column)
     for form in FORMATS:
         if not re.search(form.mark, text[:TOP], re.IGNORECASE):
             continue
@@ -61,27 +69,37 @@ def _from_text(text: str, file: str, column: str | None) -> tuple[WindFormat, Wi
         elif header:
             return form, WindSource(table_at(text, file, *header[:2]))
     key = header_key(column)
-    table = read_loose(text, file, is_speed if column is None else lambda h: header_key(h) == key)
-    if table is None:
+    named = column is not None and read_loose(text, file, lambda h: header_key(h) == key)
+    if not (table := named or read_loose(text, file, is_speed)):  # its height may stand below
         message = f"no header names {'a wind speed' if column is None else quoted(column)}"
-        known = listed([form.name for form in FORMATS], len(FORMATS))
+        known = ", ".join(dict.fromkeys(form.name for form in FORMATS))
         refuse(file, message, f"Name that of the speeds with column=, or give a file from {known}")
     return ANY_TABLE, WindSource(table)
 
 
 def _rows_with_words(text: str, file: str) -> Iterable[tuple[int, str, list[str]]]:
     for row, delimiter, cells in candidate_headers(text, file):
-        if words := [cell for cell in cells if cell and not looks_numeric(cell)]:
-            yield row, delimiter, words
+        if headers := [cell for cell in cells if cell and not looks_numeric(cell)]:
+            yield row, delimiter, headers
+
+
+def _refuse_if_unusable(file: str, headers: list[str], column: str | None) -> None:
+    for patterns, message, mend in UNUSABLE:
+        if all(matching(pattern, headers) for pattern in patterns) and not any(
+            is_speed(header) or header_key(header) == header_key(column) for header in headers
+        ):
+            refuse(file, message, mend)
 
 
 def _fits(form: WindFormat, headers: list[str], column: str | None) -> bool:
-    if not form.components:
-        return all(matching(pattern, headers) for pattern in form.headers)
-    pairs = _pairs(form, headers)
+    if not all(matching(pattern, headers) for pattern in form.headers):
+        return False
+    if form.columns or not form.components:
+        return True
+    # Only its components tell this format, and they count only where no speed is given.
     if column is None:
-        return bool(pairs) and not any(map(is_speed, headers))
-    return header_key(column) in map(header_key, [*pairs, *pairs.values()])
+        return not any(map(is_speed, set(headers) - set(matching(COMPONENT, headers))))
+    return header_key(column) in map(header_key, _pairs(headers))
 
 
 def _from_memory(given: Any, column: str | None) -> tuple[WindFormat, WindSource]:
@@ -89,6 +107,7 @@ def _from_memory(given: Any, column: str | None) -> tuple[WindFormat, WindSource
     times = index if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) else None
     if isinstance(given, pd.DataFrame):
         table = LooseTable.of_frame(_IN_MEMORY, given)
+        _refuse_if_unusable(_IN_MEMORY, list(table.cells), column)
         unmarked = (form for form in FORMATS if not form.mark)
         form = next((f for f in unmarked if _fits(f, list(table.cells), column)), ANY_TABLE)
         return form, WindSource(table, times)
@@ -115,14 +134,16 @@ def _speed_header(form: WindFormat, table: LooseTable, column: str | None) -> st
     if column is not None:
         found = [header for header in headers if header == str(column)]
         found = found or [header for header in headers if header_key(header) == header_key(column)]
-    elif form.components:
-        found = list(_pairs(form, headers))
-    elif form.columns:
+    elif form.columns or form.components:
         found = next(filter(None, (matching(pattern, headers) for pattern in form.columns)), [])
+        if form.components and not found:
+            found = _eastward(table)
     else:
         found = list(filter(is_speed, headers))
     if len(found) == 1:
         return found[0]
+    if len(set(found)) == 1:
+        refuse(table.file, "several columns have this name", "Rename them", column=found[0])
     if found:
         message = "several columns may hold the speeds"
     elif column is None:
@@ -133,36 +154,61 @@ def _speed_header(form: WindFormat, table: LooseTable, column: str | None) -> st
     refuse(table.file, message, f"Pass column= one of: {choices}")
 
 
-def _pairs(form: WindFormat, headers: list[str]) -> dict[str, str]:
-    """Each header of an eastward wind, with that of the northward wind at its height."""
-    eastward = matching(form.columns[0], headers)
-    pairs = ((east, _other_component(east, headers)) for east in eastward)
-    return {east: north for east, north in pairs if north}
+def _other_component(header: str) -> str:
+    return re.sub("[uvUV]", lambda letter: letter[0].translate(_U_FOR_V), header, count=1)
 
 
-def _other_component(header: str, headers: Iterable[str]) -> str | None:
-    swap = {"u": "v", "v": "u"}
-    key = re.sub("[uv]", lambda letter: swap[letter[0]], header_key(header), count=1)
-    return next((other for other in headers if header_key(other) == key), None)
+def _pairs(headers: Iterable[str]) -> dict[str, str]:
+    """Each header of a component, with that of the other component at its height."""
+    by_key = {header_key(header): header for header in matching(COMPONENT, headers)}
+    return {
+        header: by_key[_other_component(key)]
+        for key, header in by_key.items()
+        if _other_component(key) in by_key
+    }
 
 
-def _add_speed_of_components(source: WindSource, header: str) -> str:
-    """Add the column √(u² + v²), and return its header."""
-    table = source.table
-    other = str(_other_component(header, table.cells))
-    _take_units_row(source, header)
-    name = f"{header} and {other}"
-    table.cells[name] = np.hypot(table.numbers(header, gaps=True), table.numbers(other, gaps=True))
-    source.height_m = float(re.findall(r"\d+", header)[0])
-    return name
+def _eastward(table: LooseTable) -> list[str]:
+    """One header for each pair of components."""
+    if not (pairs := _pairs(table.cells)):
+        alone = matching(COMPONENT, table.cells)
+        lacks = [f"{quoted(one)} lacks {quoted(_other_component(one))}" for one in alone]
+        message = (
+            f"a speed needs both components at one height, but {listed(lacks) or 'it has none'}"
+        )
+        refuse(table.file, message, "Download both. If one is the whole speed, name it as column=")
+    return [one for one, other in pairs.items() if header_key(one) < header_key(other)]
+
+
+def _take_heights_row(table: LooseTable) -> None:
+    """A row of heights under the header becomes part of it: `wind_speed 80 m`."""
+    headers = list(table.cells)
+    is_repeated = any(map(is_speed, table.cells.columns[table.cells.columns.duplicated()]))
+    for row, *cells in table.cells.iloc[:2].map(lambda cell: str(cell).strip()).itertuples():
+        label = next(filter(None, (_HEIGHTS_LABEL.fullmatch(words(cell)) for cell in cells)), None)
+        speeds = [cell for header, cell in zip(headers, cells, strict=True) if is_speed(header)]
+        has_lengths = bool(speeds) and all(map(stated_height_m, speeds))
+        # pandas leaves the label blank if the level has no name.
+        if (
+            label
+            or has_lengths
+            or (is_repeated and not cells[0] and all(map(looks_numeric, speeds)))
+        ):
+            unit = "" if has_lengths else f" {(label and label[1]) or 'm'}"
+            named = [
+                f"{header} {cell}{unit}" if is_speed(header) else header
+                for header, cell in zip(headers, cells, strict=True)
+            ]
+            table.cells = table.cells.drop(index=row).set_axis(named, axis="columns")
+            return
 
 
 def _take_units_row(source: WindSource, header: str) -> None:
     """Loggers put the units in a row under the header, and may add one that says "Avg"."""
     cells = source.table.cells
     top = [str(cell) for cell in cells[header].iloc[:2]]
-    if top and source.times is None and (unit := stated_unit(top[0], SPEED)):
+    if top and source.times is None and stated_unit(top[0], SPEED):
         rest = cells.iloc[2 if top[-1].lower() in _STATISTICS else 1 :]
         # With no times below it, the next row may hold heights, which would pass for speeds.
         if len(rest) and not all(looks_numeric(str(cell)) for cell in rest.iloc[0]):
-            source.unit, source.table.cells = unit, rest.copy()
+            source.unit, source.table.cells = top[0], rest.copy()

@@ -14,10 +14,11 @@ class WindSource:
 
     table: LooseTable
     times: pd.Index | None = None  # if they are not in its columns
-    unit: str | None = None
+    unit: str = ""  # as it is written
     height_m: float | None = None
     step_minutes: float | None = None
     hours_ahead: float | None = None  # of UTC, for times that do not say
+    northward: str | None = None  # this header, if the wind is given as two components
     is_series: bool = False
 
 
@@ -29,8 +30,6 @@ class WindFormat:
     """
 
     name: str
-    document: str  # where its unit and its codes are written down
-    times: str  # in words, for the manual
 
     # A source is in this format if all of these are found.
     mark: str = ""  # near the top of the file; a DataFrame has none
@@ -43,10 +42,12 @@ class WindFormat:
     height: str = ""  # finds the height in metres in the lines above the header
     gap_codes: tuple[float, ...] = ()
     gaps_from: float = float("inf")  # this value and all above it are gaps too
+    erroneous: str = ""  # the quality codes, in their own letter case, that make a speed a gap
     hours_ahead: float | None = None  # of UTC
+    zone: str = ""  # finds those hours in the lines above the header
     station: str = ""  # the header of a column that must name one station only
     renamed: Mapping[str, str] = field(default_factory=dict)  # headers of the time's parts
-    components: bool = False  # its columns are the eastward wind, each beside the northward
+    components: bool = False  # it may give the eastward and northward wind, and no speed
     typical_year: bool = False  # each month may come from another year
     special_reports: bool = False  # they stand between the routine ones
 
@@ -54,4 +55,3 @@ class WindFormat:
     layout: Callable[[str, str], WindSource | None] | None = None
     # For what only the cells tell.
     inspect: Callable[[WindSource], None] | None = None
-    note: str = ""  # for the manual

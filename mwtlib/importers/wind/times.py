@@ -42,6 +42,8 @@ _ZONES = {
     **{"akst": -9, "akdt": -8, "acst": 9.5, "acdt": 10.5, "aest": 10, "aedt": 11},
     **{"nzst": 12, "nzdt": 13},
 }
+# The header of a clock with no colon. Some loggers head it with the name of its zone.
+_CLOCK_WORDS = f"time|clock|(uhr)?zeit|hh_?mm(_?ss)?|h(ou)?r_?mi?n(ute)?|^({'|'.join(_ZONES)}|lst)$"
 _DATE_FORMS = ["%Y %m %d", "%Y%m%d", "%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S"]
 _DAY_FORMS = [
     f"{order} {year}"
@@ -57,31 +59,55 @@ def times_of(table: LooseTable) -> pd.Index | None:
     cells = table.cells.loc[:, ~table.cells.columns.duplicated()]
     table = LooseTable(table.file, cells)
     parts = {p: h for p, form in _PARTS.items() for h in cells if re.fullmatch(form, words(h))}
-    if {"year", "month", "day"} <= set(parts):
-        return _from_parts(table, parts)
-    if {"year", "day of the year"} <= set(parts):
-        return _from_day_of_year(table, parts)
-    # Several cells speak for a column, so that one bad time is refused and does not hide the rest.
-    tops = {header: [_plain(cell) for cell in cells[header].iloc[:_TOP_ROWS]] for header in cells}
+    if not ({"year", "month", "day"} <= set(parts) or {"year", "day of the year"} <= set(parts)):
+        return _from_whole_dates(table, parts)
+    days = _days_from_parts(table, parts)
+    if days.has_duplicates:  # else a clock is the time of something else, such as the day's peak
+        clock = _clock(table, parts)
+        if clock is not None and parts.get("hour") in (None, clock.name):
+            text = days.strftime("%Y-%m-%d ").to_numpy() + clock
+            return _from_text(table, str(clock.name), text)
+        if "hour" not in parts and (times := _from_whole_dates(table, parts)) is not None:
+            return times
+    return days + _clock_parts(table, parts)
 
-    def like(pattern: re.Pattern, headers: Iterable[str]) -> list[str]:
-        return [header for header in headers if any(map(pattern.match, tops[header]))]
 
-    if packed := like(_PACKED, cells):
+def _like(table: LooseTable, pattern: str | re.Pattern, headers: Iterable[str]) -> list[str]:
+    """Several cells speak for a column, so that one bad time is refused and hides no others."""
+    top = table.cells.iloc[:_TOP_ROWS]
+    return [h for h in headers if any(re.match(pattern, _plain(cell)) for cell in top[h])]
+
+
+def _from_whole_dates(table: LooseTable, parts: dict[str, str]) -> pd.Index | None:
+    if packed := _like(table, _PACKED, table.cells):
         unpacked = _text(table, packed[0]).str.replace(_PACKED, r"\1 \2:\3", regex=True)
         return _from_text(table, packed[0], unpacked)
-    named = [header for header in cells if has(header, _TIME_WORDS)]
-    dated = like(_DATE, [*named, *cells]) + like(_DIGITS_ONLY, named)
+    named = [header for header in table.cells if has(header, _TIME_WORDS)]
+    dated = _like(table, _DATE, [*named, *table.cells]) + _like(table, _DIGITS_ONLY, named)
     if not dated:
         return _from_numbers(table, [*named, *parts.values()])
     text = _text(table, dated[0])
-    clocks = like(re.compile(f"{_CLOCK}$", re.IGNORECASE), cells)
     if text.str.contains(r"\d:\d\d").any() and not text.str.endswith(" 00:00:00").all():
         return _from_text(table, dated[0], text)
     days = text.str.removesuffix(" 00:00:00")
-    if clocks:
-        return _from_text(table, dated[0], days + " " + _text(table, clocks[0]))
+    if (clock := _clock(table, parts, in_digits=not days.is_unique)) is not None:
+        return _from_text(table, dated[0], days + " " + clock)
     return _from_text(table, dated[0], days) + _clock_parts(table, parts)
+
+
+def _clock(table: LooseTable, parts: dict[str, str], in_digits: bool = True) -> pd.Series | None:
+    """A column of times of day, like 13:50, which may be written in digits alone: 1350."""
+    if clocks := _like(table, f"(?i){_CLOCK}$", table.cells):
+        return _text(table, clocks[0])
+    named = [h for h in table.cells if has(h, _CLOCK_WORDS) and not has(h, "s|secs?|seconds")]
+    for header in ([parts["hour"]] if "hour" in parts else named) if in_digits else []:
+        digits = _text(table, header).str.replace(r"[.,]0$", "", regex=True)
+        # Most of the cells must be long, or one wrong hour would turn all hours into minutes.
+        if digits.str.fullmatch(r"\d{3,6}").mean() > 0.5:
+            width = 6 if digits.str.len().median() > 4 else 4  # with seconds, or without
+            padded = digits.str.zfill(width).mask(digits == "", "?")
+            return padded.str.replace(r"(\d\d)(?=\d)", r"\1:", regex=True)
+    return None
 
 
 def _text(table: LooseTable, header: str) -> pd.Series:
@@ -111,21 +137,18 @@ def _clock_parts(table: LooseTable, parts: dict[str, str]) -> pd.TimedeltaIndex:
     return pd.to_timedelta(seconds, unit="s")
 
 
-def _from_parts(table: LooseTable, parts: dict[str, str]) -> pd.Index:
-    year, month, day = (table.numbers(parts[p]).astype(int) for p in ("year", "month", "day"))
+def _days_from_parts(table: LooseTable, parts: dict[str, str]) -> pd.DatetimeIndex:
+    """From the year with the month and day, or else with the day of the year."""
+    year = table.numbers(parts["year"]).astype(int)
     year = year + np.select([year < 50, year < 100], [2000, 1900])
-    codes, distinct = pd.MultiIndex.from_arrays([year, month, day]).factorize()
-    text = pd.Series(np.array([f"{y}-{m}-{d}" for y, m, d in distinct])[codes], table.cells.index)
-    return _dates(table, parts["day"], text) + _clock_parts(table, parts)
-
-
-def _from_day_of_year(table: LooseTable, parts: dict[str, str]) -> pd.Index:
-    header, years = parts["day of the year"], table.numbers(parts["year"]).astype(int)
+    text = pd.Series(year, table.cells.index).astype(str)
+    if "month" in parts and "day" in parts:
+        month, day = (table.numbers(parts[p]).astype(int).astype(str) for p in ("month", "day"))
+        return _dates(table, parts["day"], text + "-" + month + "-" + day)
+    header = parts["day of the year"]
     if (bad := (days := table.numbers(header, low=1)) >= 367).any():
         _no_time(table, header, bad, table.cells[header])
-    new_years = pd.Series([f"{year}-1-1" for year in years], table.cells.index)
-    elapsed = pd.to_timedelta(days - 1, unit="D") + _clock_parts(table, parts)
-    return _dates(table, parts["year"], new_years) + elapsed
+    return _dates(table, parts["year"], text + "-1-1") + pd.to_timedelta(days - 1, unit="D")
 
 
 def _from_numbers(table: LooseTable, headers: list[str]) -> pd.Index | None:

@@ -219,6 +219,23 @@ def test_scripts_as_utilities_write_them(name, kw):
     assert (feeder.buses.p_kw.sum(), len(feeder.lines)) == (pytest.approx(kw), 2)
 
 
+def test_phases_that_part_and_meet_again_are_no_loop(tmp_path):
+    def feeder(more=""):
+        text = (INPUTS / "dss-phases-part-and-meet/master.dss").read_text(encoding="utf-8")
+        (tmp_path / "master.dss").write_text(f"{text}\n{more}\n", encoding="utf-8")
+        return radial_feeder(opendss_network(tmp_path / "master.dss"))
+
+    with pytest.warns(CaseWarning, match="phases take different routes.*mill-south is left out"):
+        tree = feeder()
+    assert (len(tree.buses), tree.buses.p_kw.sum()) == (5, pytest.approx(115))
+    assert sorted(tree.lines.to_bus) == ["fork", "mill", "north", "south"]
+    third_phase = "new line.s3 fork.3 south.3 one\nnew line.s4 south.3 mill.3 one"
+    with pytest.warns(CaseWarning, match="mill-north is left out"):
+        feeder(third_phase)
+    with pytest.raises(CaseError, match="not radial"):
+        feeder("line.south1.bus1=fork.1\nline.south2.bus2=mill.1")
+
+
 def test_one_elements_rating_is_not_that_of_the_others():
     limits = users_feeder("default-amps").lines.set_index("to_bus").max_kw
     assert limits.to_dict() == pytest.approx({"mill": math.inf, "barn": math.inf, "yard": 8639.47})

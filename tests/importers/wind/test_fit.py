@@ -97,6 +97,8 @@ def test_a_curve_file(tmp_path):
         ({"hub_height_m": -1}, "hub_height_m"),
         ({"curve": CURVE * [1, 1000]}, "watts"),
         ({"curve": CURVE.assign(v=[1, 2, 2, 3])}, "row 4: this speed is listed twice"),
+        ({"curve": CURVE.rename(columns={"kW": "Power [hp]"})}, "the unit 'hp' is not known"),
+        ({"curve": CURVE.rename(columns={"v": "Speed (nudos)"})}, "'nudos' is not known"),
         ({"curve": CURVE[["v"]]}, "two columns"),
         ({"curve": CURVE.assign(kW=0)}, "some power"),
     ],
@@ -139,6 +141,14 @@ def test_users_files_give_the_wind_that_they_were_written_from(name):
     recipe = fit_wind(INPUTS / name, period_minutes=30, step_minutes=step)
     assert (recipe.scale_ms, recipe.shape) == pytest.approx(FITS[name][:2], abs=0.006)
     assert recipe.calm_share == pytest.approx(FITS[name][2], abs=0.0006)
+
+
+@pytest.mark.filterwarnings("error")
+def test_daily_means_are_warned_of():
+    with pytest.warns(CaseWarning, match="every 1 day.*hide the wind's spread"):
+        daily = fit_wind(INPUTS / "wind-daily-means/daily.csv", period_minutes=30)
+    hourly = fit_wind(INPUTS / "wind-daily-means/hourly.csv", period_minutes=30)
+    assert (daily.shape, hourly.shape) == pytest.approx((4.85, 1.93), abs=0.006)
 
 
 def test_a_files_times_count_even_against_step_minutes():

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from mwtlib import CaseError, CaseWarning, fit_wind, read_wind
-from mwtlib.importers.wind.formats import FORMATS, manual_table
+from mwtlib.importers.wind.formats import FORMATS
 from mwtlib.importers.wind.recognise import open_source
 from tests.imported import INPUTS
 
@@ -29,6 +29,12 @@ SAMPLES = {
     "wind-toolkit-srw/site.srw": ("SRW", 96, 0, 6.527, 80),
     "wind-time-zone-names/station.csv": ("any table", 96, 0, 4.441, None),
     "pvgis-times/tmy.csv": ("PVGIS", 96, 0, 3.613, 10),
+    "open-meteo-mph/site.csv": ("Open-Meteo", 96, 0, 3.177, 10),
+    "ghcnh-flagged/site.psv": ("GHCNh", 96, 2, 4.731, None),
+    "wind-date-parts-and-clock/station.csv": ("any table", 96, 0, 4.873, None),
+    "wind-clock-as-digits/logger.csv": ("any table", 288, 0, 3.507, 10),
+    "wind-components-gap-code/point.csv": ("NASA POWER", 96, 4, 5.035, 50),
+    "meteostat-no-header/station.csv": ("Meteostat", 96, 0, 5.020, None),
 }
 
 
@@ -51,18 +57,29 @@ def test_a_download_gives_its_wind(name, capsys):
     speeds = read_wind(INPUTS / name)
     assert (len(speeds), speeds.isna().sum()) == (steps, gaps)
     assert speeds.mean() == pytest.approx(mean, abs=0.0006)
-    assert speeds.attrs == {"step_minutes": 10 if "mast" in name else 60, "height_m": height}
+    step = 10 if "mast" in name or "logger" in name else 60
+    assert speeds.attrs == {"step_minutes": step, "height_m": height}
     assert f"source {source} " in capsys.readouterr().err
 
 
 def test_every_format_has_a_sample():
     paths = [*INPUTS.glob("wind-downloads-refused/*"), *(INPUTS / name for name in SAMPLES)]
-    assert {open_source(path, None)[0].name for path in paths} >= {form.name for form in FORMATS}
+    found = [open_source(path, None)[0] for path in paths]
+    assert [form.name for form in FORMATS if form not in found] == []
 
 
-def test_the_manual_lists_the_formats():
-    manual = Path(__file__).parents[3] / "docs/your-own-system.md"
-    assert manual_table() in manual.read_text(encoding="utf-8")
+@pytest.mark.parametrize("form", FORMATS, ids=lambda form: form.name)
+def test_the_manual_lists_the_format(form):
+    manual = (Path(__file__).parents[3] / "docs/your-own-system.md").read_text(encoding="utf-8")
+    [row] = [line for line in manual.splitlines() if line.startswith(f"| {form.name} |")]
+    _, speeds, unit, gaps, *_, document = (cell.strip() for cell in row.strip("|").split("|"))
+    plain = [f"`{name}`" for name in form.columns if name.isidentifier()]
+    assert speeds == (", else ".join(plain) or "By its header")
+    assert unit == form.unit or (form.unit is None and unit in ("As stated", "See the notes"))
+    codes = [f"{code:g}" for code in form.gap_codes]
+    codes += [f"{form.gaps_from:g} or more"] if form.gaps_from < np.inf else []
+    assert gaps == ", ".join(codes)
+    assert document
 
 
 @pytest.mark.parametrize(
@@ -73,6 +90,9 @@ def test_the_manual_lists_the_formats():
         ("wind-components/era5.csv", ","),
         ("dwd/hourly.txt", ";"),
         ("ghcnh/year.psv", "|"),
+        ("ghcnh-flagged/site.psv", "|"),
+        ("wind-date-parts-and-clock/station.csv", ","),
+        ("wind-clock-as-digits/logger.csv", ","),
         ("wind-downloads-refused/lcd.csv", ","),
     ],
 )
@@ -114,6 +134,60 @@ def test_ghcnh_with_its_date_in_parts(read):
     header = "Station_ID|Year|Month|Day|Hour|Minute|wind_speed|wind_speed_Quality_Code"
     rows = [f"X|2023|3|14|{time}|{v}|1" for time, v in (("0|53", 4), ("1|53", 5), ("2|53", 6))]
     assert read("\n".join([header, *rows, "X|2023|3|14|1|10|20|1"])).tolist() == [4, 5, 6]
+
+
+def test_ghcnh_leaves_out_what_is_erroneous_and_keeps_what_is_suspect(read):
+    kept, gaps = ["1", "2", "5", "6", "A", "U", "", "9-Missing", "Null"], ["3", "7", "7.0", "W"]
+    rows = (f"5|{code}|3" for code in kept + gaps)
+    speeds = read("\n".join(["wind_speed|wind_speed_Quality_Code|temperature_Quality_Code", *rows]))
+    assert speeds.isna().tolist() == [False] * len(kept) + [True] * len(gaps)
+
+
+def test_meteostat_with_no_header_is_the_same_as_with_one(read):
+    text = text_of("meteostat-no-header/station.csv")
+    expected = read("date,hour,temp,dwpt,rhum,prcp,snow,wdir,wspd,wpgt,pres,tsun,coco\n" + text)
+    assert read(text).equals(expected)
+    assert read(text.replace(",", ";").replace(".", ",")).equals(expected)
+    with pytest.raises(CaseError, match="row 2, column wspd"):
+        read(text.replace("40.3", "calm", 1))
+
+
+@pytest.mark.parametrize("top", ["height,0,10,0,80", ",0,10,0,80", "z,0 m,10 m,0 m,80 m"])
+def test_a_row_of_heights_names_the_columns(read, top):
+    text = text_of("wind-row-of-heights/weather.csv").replace("height,0,10,0,80", top)
+    with pytest.raises(CaseError, match="one of: 'wind_speed 10 m', 'wind_speed 80 m'"):
+        read(text)
+    speeds = read(text, column="wind_speed 80 m")
+    assert (len(speeds), speeds.attrs["height_m"]) == (96, 80)
+    assert speeds.mean() == pytest.approx(6.531, abs=0.0006)
+
+
+def test_a_row_of_heights_is_no_speed(read):
+    speeds = read("time,speed\nunit,mph\nHeight (ft),100\n2024-01-01,10\n2024-01-02,20")
+    assert [*speeds, speeds.attrs["height_m"]] == pytest.approx([4.4704, 8.9408, 30.48])
+    with pytest.raises(CaseError, match="several columns have this name"):
+        read("speed,speed\n4,5\n6,7")
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("ninja-power-only/site.csv", 'again with the "raw" data'),
+        ("era5-unpaired-components/point.csv", "'u100' lacks 'v100', 'v10' lacks 'u10'"),
+        ("power-by-month/site.csv", "it holds monthly means"),
+    ],
+)
+def test_a_download_that_cannot_be_used_says_why(name, message):
+    frame = pd.read_csv(INPUTS / name, comment="#", skiprows=10 if "month" in name else 0)
+    for given in (INPUTS / name, frame):
+        with pytest.raises(CaseError, match=message):
+            fit_wind(given, period_minutes=30)
+
+
+def test_a_bad_component_is_named_as_the_file_has_it(read):
+    with pytest.raises(CaseError, match=r"row 3, column v10.*: -999\."):
+        read("u10,v10\n-3,4\n3,-999")
+    assert read("U10,Hs\n7,2", column="U10")[0] == 7  # at sea, U10 is the speed at 10 m
 
 
 @pytest.mark.parametrize(
@@ -228,6 +302,10 @@ def test_what_was_stated_and_what_was_assumed_is_shown(read, capsys):
     assert rows["unit"] == "km/h stated by Meteostat's format"
     assert rows["height"] == "6 m stated by height_m="
     assert rows["hub"].startswith("6.86 m/s at 24 m computed from the stated height")
+    speeds = read_wind(path, height_m=6)
+    assert shown(capsys)["height"] == "6 m stated by height_m="
+    fit_wind(speeds, period_minutes=30, hub_height_m=24, shear=0.5)
+    assert shown(capsys)["hub"] == rows["hub"]
     fit_wind(read_wind(path, quiet=True), period_minutes=30, quiet=True)
     assert shown(capsys) == {}
 

@@ -83,6 +83,11 @@ def test_a_real_year_with_a_hurricane():
         ("speed [0.1 m/s]", 1),
         ("speed_ft_s", 3.048),
         ("WS50M", 10),
+        ("speed (mp/h)", 4.4704),
+        ("speed (nautical miles per hour)", 5.14444),
+        ("speed (avg)", 10),
+        ("speed (north mast)", 10),
+        ("speed (80m)", 10),
     ],
 )
 def test_the_unit_of_a_header(read, header, ms):
@@ -101,6 +106,28 @@ def test_the_unit_of_a_header(read, header, ms):
 )
 def test_a_unit_in_a_title_a_column_or_a_row(read, text):
     assert read(text).iloc[0] == pytest.approx(4.4704)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "speed (nudos)\n10",
+        "speed [м/с]\n10",
+        "speed km/day\n10",
+        "speed (yards per second)\n10",
+        "speed (0.1 kn)\n10",
+        "speed (m/s*10)\n10",
+        "speed,unit\n10,nudos",
+        "Wind speed in km/day\nspeed\n10",
+        "wspd,wpgt,unit\n10,12,nudos",
+        "NASA/POWER\nWS10M  Wind Speed at 10 Meters (nudos)\nT2M,WS10M\n1,10",
+        "#YY MM DD hh WSPD\n#yr mo dy hr nudos\n2020 01 01 00 10\n2020 01 01 01 9",
+    ],
+)
+def test_a_unit_that_is_not_understood_must_be_given(read, text):
+    with pytest.raises(CaseError, match=r"the unit .* is not known\. Pass unit="):
+        read(text)
+    assert read(text, unit="knots").iloc[0] == pytest.approx(5.14444, rel=1e-5)
 
 
 def test_the_unit_argument_gives_way_to_the_file(read):
@@ -127,6 +154,13 @@ def test_the_unit_argument_gives_way_to_the_file(read):
         ("MESS_DATUM", lambda time: f"{int(time.strftime('%Y%m%d%H')):,}"),
         ("Date", "%m/%d/%Y %I:%M\u202f%p"),
         ("YEAR;MO;DY;HR", "%Y;%m;%d;%H"),
+        ("Year;Month;Day;Time", "%Y;%m;%d;%H:%M"),
+        ("Year;Month;Day;Hour", "%Y;%m;%d;%I:%M %p"),
+        ("Year;Month;Day;When", "%Y;%m;%d;%Y-%m-%d %H:%M"),
+        ("Year;Month;Day;Hour", "%Y;%m;%d;%H%M"),
+        ("Year;DOY;Hour_Minute", lambda time: f"{time:%Y;%j};{100 * time.hour}"),
+        ("Date;Time", "%Y-%m-%d;%H%M%S"),
+        ("Date;HHMM", lambda t: f"{t - pd.Timedelta(hours=1):%Y-%m-%d};{t.hour or 24:02}00"),
         ("timestamp", lambda time: time.timestamp()),
         ("time", lambda time: (time - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)),
     ],
@@ -146,6 +180,14 @@ def test_elapsed_time_and_the_end_of_a_day(read):
     assert read("time (s),speed\n0,1\n600,2\n1200,2\n2400,3").attrs["step_minutes"] == 10
     speeds = read("time,speed\n2024-01-31 23:00,1\n2024-01-31 24:00,2\n2024-02-01 01:00,3")
     assert speeds.tolist() == [1, 2, 3]
+
+
+def test_the_time_of_a_days_peak_is_not_the_time_of_its_row(read):
+    for days in (
+        "Year,Month,Day,Time\n2024,1,1,23:10,1\n2024,1,2,01:50,2",
+        "Date,Time\n2024-01-01,2310,1\n2024-01-02,150,2",
+    ):
+        assert read(days.replace("\n", ",speed\n", 1)).attrs["step_minutes"] == 1440
 
 
 def test_what_is_uncertain_about_times_is_warned_of(read):
@@ -181,6 +223,8 @@ def test_an_old_ndbc_file(read):
     [
         ("a,b\n1,2", "no header names a wind speed"),
         ("wind speed at 40m,wind speed at 80m\n1,2", "several columns.*40m.*80m"),
+        ("date,hour,speed\n2024-01-01,1,1\n2024-01-01,2,1\n2024-01-01,300,1", "row 4.*no time"),
+        ("date,time,speed\n2024-01-01,100,1\n2024-01-01,170,1", "row 3.*no time"),
         ("speed (Bft)\n3", "Beaufort"),
         ("speed_mph\n3\n99.9", "row 3.*no wind speed in mph: 99.9"),
         ("speed,unit\n3,mph\n3,knots", "one unit"),
