@@ -1,7 +1,7 @@
 """The road map, with the routes of a plan or its units in one period."""
 
 from collections import Counter
-from itertools import cycle, pairwise
+from itertools import cycle, pairwise, product
 from math import dist
 from typing import Any
 
@@ -10,6 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.bezier import BezierSegment
 from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
 from matplotlib.patches import ConnectionStyle, FancyArrowPatch
 
 from mwtlib.case import Case
@@ -20,9 +21,17 @@ from mwtlib.plots.labels import Labels, node_names
 from mwtlib.plots.layouts import Places, extent, road_places, spread
 from mwtlib.roads import travel_times
 
+Look = dict[str, Any]
+
 _MOST_LABELLED = 60  # on a larger map only the stops are named
 _UNIT_RADIUS_PT = 7.5
 _RING_WIDTH_PT = 2.5
+_LOOKS: list[Look] = [  # of the units' routes. A yellow line cannot be seen.
+    {"color": colour, "linestyle": dashes}
+    for dashes, colour in product(
+        ["-", (0, (2.5, 1)), (0, (0.8, 0.8))], [*style.PALETTE[:6], style.PALETTE[7]]
+    )
+]
 _BACKING = {"fc": "white", "ec": "none", "pad": 0.5, "alpha": 0.8}  # over roads and arrows
 
 
@@ -36,8 +45,9 @@ def road_map(
 ) -> Axes:
     """Roads, depots, and sites in their microgrid's colour.
 
-    With a plan, each trip is an arrow in its unit's colour, and the driven roads are darker. With
-    a period too, the map shows where the units are. For either, crowded towns are drawn apart.
+    With a plan, each trip is an arrow in its unit's colour and dashes, and the driven roads are
+    darker. With a period too, the map shows where the units are. For either, crowded towns are
+    drawn apart.
 
     `simple` untangles a map of many trips. Nodes get their short names, and each unit's first trip,
     from its depot, is only a ring where it ends.
@@ -95,10 +105,8 @@ def _routes(
     ax: Axes, case: Case, plan: Plan, places: Places, labels: Labels, simple: bool
 ) -> dict[str, Artist]:
     times, routes = travel_times(case), stays_by_unit(plan)
-    colours = dict(zip(case.fleet["unit"], cycle(style.UNIT_COLOURS)))
-    trips = [
-        (u, a.node, b.node) for u in colours for a, b in pairwise(routes[u]) if a.node != b.node
-    ]
+    looks = dict(zip(case.fleet["unit"], cycle(_LOOKS)))
+    trips = [(u, a.node, b.node) for u in looks for a, b in pairwise(routes[u]) if a.node != b.node]
     driven = [[places[node] for node in times.path(start, end)] for _, start, end in trips]
     ax.add_collection(LineCollection(driven, colors="#999999", lw=1.2, zorder=1))
     keys: dict[str, Artist] = {}
@@ -106,30 +114,30 @@ def _routes(
         firsts = {unit: (unit, start, end) for unit, start, end in reversed(trips)}
         for trip in firsts.values():
             trips.remove(trip)
-        _rings(ax, [(places[end], colours[unit]) for unit, _, end in firsts.values()])
+        _rings(ax, [(places[end], looks[unit]) for unit, _, end in firsts.values()])
         keys["First stop"] = style.key("o", "white", style.GREY, 9)
         keys["First stop"].set(markeredgewidth=_RING_WIDTH_PT)
-    _arrows(ax, trips, places, colours, labels, clear_pt=_UNIT_RADIUS_PT if simple else 2)
-    if len(colours) <= len(style.UNIT_COLOURS):
-        keys |= {unit: style.key(">", colour) for unit, colour in colours.items()}
-    return keys
+    _arrows(ax, trips, places, looks, labels, clear_pt=_UNIT_RADIUS_PT if simple else 2)
+    if len(looks) > len(_LOOKS):
+        return keys | {f"Colours repeat after {len(_LOOKS)} units": Line2D([], [], ls="")}
+    return keys | {unit: Line2D([], [], lw=2, **look) for unit, look in looks.items()}
 
 
-def _rings(ax: Axes, marks: list[tuple[np.ndarray, str]]) -> None:
-    """A ring of that colour at each place. Those at one place lie around one another."""
+def _rings(ax: Axes, marks: list[tuple[np.ndarray, Look]]) -> None:
+    """A ring of that look at each place. Those at one place lie around one another."""
     inside: Counter[tuple[float, ...]] = Counter()
-    for xy, colour in marks:
-        size = 10 + 2.4 * _RING_WIDTH_PT * inside[tuple(xy)]
-        inside[tuple(xy)] += 1
-        ring: dict[str, Any] = {"mfc": "none", "mec": colour, "mew": _RING_WIDTH_PT}
-        ax.plot(*xy, "o", ms=size, zorder=3, clip_on=False, gid="first stop", **ring)
+    for (x, y), look in marks:
+        size = 10 + 2.4 * _RING_WIDTH_PT * inside[x, y]
+        inside[x, y] += 1
+        ring = ax.scatter(x, y, size**2, facecolor="none", lw=_RING_WIDTH_PT, **look)
+        ring.set(zorder=3, clip_on=False, gid="first stop")
 
 
 def _arrows(
     ax: Axes,
     trips: list[tuple[str, str, str]],
     places: Places,
-    colours: dict[str, str],
+    looks: dict[str, Look],
     labels: Labels,
     clear_pt: float,
 ) -> None:
@@ -137,14 +145,19 @@ def _arrows(
     centre = np.median(list(places.values()) or np.zeros(1), axis=0)
     for number, (unit, start, end) in enumerate(trips):
         (x, y), (dx, dy) = places[start] - centre, places[end] - places[start]
-        twins = sum({start, end} == set(trip[1:]) for trip in trips[:number])
-        bend = np.copysign(0.2 + 0.2 * twins, x * dy - y * dx)  # away from the crowd
+        twins = [{start, end} == set(trip[1:]) for trip in trips]
+        apart = min(0.2, 0.7 / sum(twins))
+        bend = np.copysign(
+            0.2 + apart * sum(twins[:number]), x * dy - y * dx
+        )  # away from the crowd
         arc = ConnectionStyle.Arc3(bend)
         ends: Any = places[start], places[end]
         arrow = FancyArrowPatch(*ends, shrinkA=clear_pt, shrinkB=clear_pt, connectionstyle=arc)
-        arrow.set(arrowstyle="-|>", mutation_scale=12, color=colours[unit], lw=1.5, gid=unit)
-        ax.add_artist(arrow).set(zorder=4, in_layout=False, clip_on=False)
-        labels.avoid(BezierSegment(arc.connect(*ends).vertices)(np.linspace(0, 1, 12)))
+        arrow.set(arrowstyle="-|>", mutation_scale=12, lw=1.5, gid=unit, **looks[unit])
+        ax.add_artist(arrow).set(zorder=4, in_layout=False, clip_on=False, capstyle="butt")
+        curve = BezierSegment(arc.connect(*ends).vertices)(np.linspace(0, 1, 12))
+        labels.avoid(curve)
+        ax.update_datalim(curve)
 
 
 def _units(ax: Axes, case: Case, plan: Plan, period: int, places: Places) -> dict[str, Artist]:

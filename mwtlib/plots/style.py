@@ -16,7 +16,6 @@ from mwtlib.case import Case
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#000000")
-UNIT_COLOURS = (*PALETTE[:6], "#000000")  # a yellow line cannot be seen
 DAMAGE, INK, GREY = "#D55E00", "#222222", "#BBBBBB"
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 from matplotlib.backends.backend_agg import RendererAgg
+from matplotlib.colors import to_hex
 from matplotlib.text import Text
 
 from mwtlib import evaluate, load_case, plots, solve
@@ -68,8 +69,38 @@ def test_a_simple_map_has_a_ring_for_the_first_trip_and_arrows_for_the_rest(case
     ax = plots.road_map(case, there_and_back, simple=True)
     assert {text.get_text() for text in texts(ax)} == {"A", "B", "D"}
     (ring,), (arrow,) = drawn(ax, "first stop"), drawn(ax, "U1")
-    assert ring.get_xydata().tolist() == [[30, 1000]]
+    assert ring.get_offsets().tolist() == [[30, 1000]]
     assert arrow.get_path().vertices[2] == pytest.approx((0, 1000), abs=3)
+
+
+def convoy(units):
+    """Roads like a star, with no coordinates, on which all units make the same two trips."""
+    case = toy_case(roads="from_node,to_node,minutes; D,A,30; D,B,30; D,C,30", periods=7)
+    stays = "".join(f"; U{u + 1},A,3,3; U{u + 1},B,6,7" for u in range(units))
+    case = case.with_fleet(units)
+    return case, evaluate(case, table("unit,node,arrive,leave" + stays))
+
+
+@pytest.mark.parametrize("simple", [False, True])
+def test_each_of_fifteen_routes_has_its_own_look_and_key_and_stays_in_the_picture(simple):
+    case, plan = convoy(15)
+    ax = plots.road_map(case, plan, simple=simple)
+    ax.figure.draw_without_rendering()
+    legend = ax.get_legend()
+    keys = dict(zip((text.get_text() for text in legend.texts), legend.legend_handles, strict=True))
+    looks = set()
+    for unit in case.fleet.unit:
+        for arrow in drawn(ax, unit):
+            assert all(ax.bbox.contains(*corner) for corner in arrow.get_window_extent().corners())
+            assert to_hex(arrow.get_edgecolor()) == to_hex(keys[unit].get_color())
+            assert keys[unit].is_dashed() == (arrow.get_linestyle() != "-")
+            looks.add((arrow.get_edgecolor(), arrow.get_linestyle()))
+    assert len(looks) == 15
+
+
+def test_the_key_says_when_there_are_too_many_units_to_tell_apart():
+    legend = plots.road_map(*convoy(22)).get_legend()
+    assert legend.texts[-1].get_text() == "Colours repeat after 21 units"
 
 
 def test_crowded_stops_are_drawn_apart():
