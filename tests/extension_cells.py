@@ -9,7 +9,7 @@ import pandas as pd
 
 import mwtlib
 from mwtlib.runs.runner import read_notebook
-from tests.committed_tables import ROOT
+from tests.docs.pages import ROOT
 
 
 def notebook(number):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from mwtlib import WindRecipe, load_case, solve, wind_scenarios
-from tests.committed_tables import ROOT
+from tests.docs.pages import ROOT
 from tests.extension_cells import beside_notebooks, defined
 from tests.imported import public
 from tests.toy import DARK_COST, toy_case

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from mwtlib import WindRecipe, load_case, read_wind, save_case, solve
-from tests.committed_tables import ROOT
+from tests.docs.pages import ROOT
 from tests.extension_cells import defined
 from tests.imported import public
 from tests.notebook_runs import run
