@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mwtlib import load_case, solve
-from tests.notebook_runs import run, table
+from tests.notebook_runs import Session, run, table
 
 
 def test_the_best_order_is_the_best_of_all_orders(corner, tmp_path):
@@ -20,3 +20,25 @@ def test_the_best_order_is_the_best_of_all_orders(corner, tmp_path):
     each = [solve(case.replace(damage=case.damage.assign(back_in=np.array(s)))) for s in schedules]
     best = min(plan.objective for plan in each) / 1000
     assert without["Best order"] == pytest.approx(best, rel=2e-4)
+
+
+def test_a_line_that_stays_out_is_drawn_as_not_repaired(corner, tmp_path):
+    """One crew has time for three of the five lines."""
+    small = {"crews": 1, "first_period": 1, "work_periods": 3, "scenarios": 1}
+    session = Session("23", tmp_path, case_name=corner, **small)
+    session.run("def repairs", "def repair_times", "def chosen_times", "(joint,) =", "never =")
+    ax = session.names["right"]
+    labels = {tick.get_position()[0]: tick.get_text() for tick in ax.get_xticklabels()}
+    assert len(ax.lines) == 2
+    for order in ax.lines:
+        drawn = [labels[x] for x in sorted(order.get_xdata())]
+        assert drawn == ["4", "7", "10", "Not\nrepaired", "Not\nrepaired"]
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("crews", 0), ("work_periods", 0), ("first_period", 0), ("first_period", 21)],
+)
+def test_crews_that_cannot_work_are_refused(name, value, tmp_path):
+    with pytest.raises(ValueError, match=f"`{name}`"):
+        Session("23", tmp_path, **{name: value})
