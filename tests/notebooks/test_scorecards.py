@@ -104,14 +104,11 @@ def test_the_results_give_the_counts_of_matches():
     )
 
 
-def test_the_readme_gives_our_count_with_the_baselines():
+def test_the_readme_gives_the_savings_of_table_1():
     readme = " ".join((ROOT / "README.md").read_text(encoding="utf-8").split())
-    cards = [table(folder, "scorecard") for folder in FOLDERS]
-    guessed = cards[0].dropna(subset="baseline")
-    needed = {count(guessed.verdict), count(guessed.baseline_verdict)}
-    others = {count(verdicts) for card in cards for _, verdicts in card.groupby("role").verdict}
-    others.add(count(cards[1].verdict[guessed.index]))
-    assert needed <= set(re.findall(r"\d+ of the (?:21|35|47)\b", readme)) <= needed | others
+    savings = table("figures", "scorecard").filter(regex=r"t1-\w+-saving", axis="index")
+    ours, paper = (f"{savings[c].min():.0f}-{savings[c].max():.0f}%" for c in ("ours", "paper"))
+    assert f"by {ours}. The paper has {paper}." in readme
 
 
 def test_the_results_give_the_errors_of_the_savings():
