@@ -24,21 +24,27 @@ def notes_like_data(table: TableSchema, sheet: Sheet) -> Iterator[Problem]:
     absent = [column.name for column in table.later if not sheet.has(column)]
     for header in sheet.notes:
         key = header_key(header)
-        if key in _LABELS or all(map(is_blank, sheet[header])):
+        if key in _LABELS or "note" in key or all(map(is_blank, sheet[header])):
             continue
         message = f"{quoted(header)} is kept as a note, and has no effect on the {table.name}"
         if key in absent:
             message += ": in this case's format, every row holds in every scenario"
             mend = f"{USE_FORMAT_3}. If it is a note, rename it"
-        elif meant := nearest(key, absent, _LIKENESS):
+        elif meant := _meant(key, absent):
             message += f", though it looks like {meant}"
-            mend = f"If that is what you mean, rename it to {meant}"
+            mend = f"If that is what you mean, rename it to {meant}. If not, to {key}_note"
         elif homes := _homes(key):
             message += f": it counts only in {', '.join(homes)}"
             mend = f"Give it there, or if it is a note, rename it, such as to {key}_note"
         else:
             continue
         yield Problem(sheet.file, message, mend, column=header)
+
+
+def _meant(name: str, absent: list[str]) -> str | None:
+    """The column that a name misspells, or holds as scenario_id does."""
+    within = (column for column in absent if column in name)
+    return nearest(name, absent, _LIKENESS) or next(within, None)
 
 
 def _homes(name: str) -> list[str]:

@@ -21,7 +21,8 @@ def case(tmp_path_factory):
         ("buses", "scenario", "counts only in damage.csv, profiles.csv, wind.csv"),
         ("hydrogen", "available_from", "counts only in fleet.csv"),
         ("wind", "multiplier", "counts only in case.toml"),
-        ("damage", "scenarios", "looks like scenario"),
+        ("damage", "senario", "looks like scenario"),
+        ("damage", "Scenario ID", "looks like scenario"),
     ],
 )
 def test_a_note_that_looks_like_data_is_warned_of_once(case, table, header, words):
