@@ -12,7 +12,12 @@ from scipy.sparse.csgraph import connected_components
 from mwtlib.auditing import audit
 from mwtlib.auditing.ac_flows import Flow, Network, power_flows
 from mwtlib.auditing.operation import Operation, numbers, total_at
-from mwtlib.auditing.physics import bus_generation_kw, line_end_buses, lines_in_service
+from mwtlib.auditing.physics import (
+    bus_generation_kw,
+    line_end_buses,
+    lines_in_service,
+    unused_wind_kw,
+)
 from mwtlib.case import Case
 from mwtlib.plan import Plan
 from mwtlib.validation.wording import listed, quoted
@@ -219,19 +224,13 @@ def _spare_generation(op: Operation) -> np.ndarray:
     """The kW that each bus's units and fuel cells could add within the period."""
     case, count = op.case, len(op.bus)
     is_wind = (case.fleet["kind"] == "wind").to_numpy()
-    wind = op.wind.available_kw.transpose(0, 2, 1)  # (scenario, period, microgrid)
-    microgrid = np.where(op.unit_bus >= 0, op.bus_microgrid[op.unit_bus], -1)
     room = numbers(case.fleet, "capacity_kw") - op.unit_kw
-    output = op.unit_kw * is_wind
+    unused, _ = unused_wind_kw(op)
     if case.wind_limit == "turbine":
-        unused = np.take_along_axis(wind, microgrid[None], axis=2) - output
         turbines = total_at(np.minimum(room, unused) * is_wind, op.unit_bus, count)
     else:
-        if case.wind_limit == "microgrid":
-            unused = (wind - total_at(output, microgrid, len(op.microgrid)))[..., op.bus_microgrid]
-        else:
-            unused = wind[..., op.bus_microgrid] - total_at(output, op.unit_bus, count)
-        turbines = np.minimum(total_at(room * is_wind, op.unit_bus, count), unused)
+        at_bus = unused[..., op.bus_microgrid] if case.wind_limit == "microgrid" else unused
+        turbines = np.minimum(total_at(room * is_wind, op.unit_bus, count), at_bus)
 
     stores = case.hydrogen
     kwh_per_kg = numbers(stores, "h2p_efficiency") * numbers(stores, "h2p_kwh_per_kg")

@@ -1,7 +1,8 @@
 """Routes as a reader types them, completed to a row for each unit and period and then checked."""
 
 from collections.abc import Container
-from typing import Any, NoReturn
+from functools import partial
+from typing import Any
 
 import pandas as pd
 
@@ -10,13 +11,11 @@ from mwtlib.errors import CaseError, Problem
 from mwtlib.roads import travel_times
 from mwtlib.validation.arrivals import available_from
 from mwtlib.validation.routes import route_violations
+from mwtlib.validation.wording import refuse
 
 _COLUMNS = ["unit", "period", "node", "microgrid", "bus"]
 _STAY_COLUMNS = {"unit", "node", "arrive", "leave"}
-
-
-def _refuse(message: str, mend: str, row: int | None = None, column: str | None = None) -> NoReturn:
-    raise CaseError(Problem("routes", message, mend, row, column))
+_refuse = partial(refuse, "routes")
 
 
 def _id(cell: Any) -> str | None:

@@ -18,19 +18,8 @@ def unit_capacity(op: Operation) -> Iterator[str]:
 
 def wind_limit(op: Operation) -> Iterator[str]:
     """Eq. (35), in the case's reading."""
-    output = op.unit_kw * (op.case.fleet["kind"] == "wind").to_numpy()
-    wind = op.wind.available_kw.transpose(0, 2, 1)
-    microgrid = np.where(op.unit_bus >= 0, op.bus_microgrid[op.unit_bus], -1)
-    if op.case.wind_limit == "turbine":
-        things = op.unit
-        excess = output - np.take_along_axis(wind, microgrid[None], axis=2)
-    elif op.case.wind_limit == "microgrid":
-        things = op.microgrid
-        excess = total_at(output, microgrid, len(things)) - wind
-    else:
-        things = op.bus
-        excess = total_at(output, op.unit_bus, len(things)) - wind[..., op.bus_microgrid]
-    yield from exceeds("wind output (kW) is above the wind on offer", excess, op.over(things))
+    unused, things = unused_wind_kw(op)
+    yield from exceeds("wind output (kW) is above the wind on offer", -unused, op.over(things))
 
 
 def shedding(op: Operation) -> Iterator[str]:
@@ -152,6 +141,18 @@ LAWS = (
 def bus_generation_kw(op: Operation) -> np.ndarray:
     fuel_cells = total_at(op.h2p, op.bus.locate(op.case.hydrogen), len(op.bus))
     return fuel_cells + total_at(op.unit_kw, op.unit_bus, len(op.bus))
+
+
+def unused_wind_kw(op: Operation) -> tuple[np.ndarray, Axis]:
+    """The wind on offer less the output, for each of the things that the case's limit is on."""
+    output = op.unit_kw * (op.case.fleet["kind"] == "wind").to_numpy()
+    wind = op.wind.available_kw.transpose(0, 2, 1)
+    microgrid = np.where(op.unit_bus >= 0, op.bus_microgrid[op.unit_bus], -1)
+    if op.case.wind_limit == "turbine":
+        return np.take_along_axis(wind, microgrid[None], axis=2) - output, op.unit
+    if op.case.wind_limit == "microgrid":
+        return wind - total_at(output, microgrid, len(op.microgrid)), op.microgrid
+    return wind[..., op.bus_microgrid] - total_at(output, op.unit_bus, len(op.bus)), op.bus
 
 
 def line_end_buses(op: Operation) -> list[np.ndarray]:

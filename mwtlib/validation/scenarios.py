@@ -4,16 +4,13 @@ A blank cell means every scenario. Before format 3 a column of that name was a n
 of such a format it still is.
 """
 
-from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from mwtlib.errors import Problem
 from mwtlib.validation.schema import SCENARIO
 from mwtlib.validation.sheets import Sheet, header_key
-from mwtlib.validation.wording import listed, quoted
 
 if TYPE_CHECKING:
     from mwtlib.case import Case
@@ -65,18 +62,3 @@ def repeats_notes(frame: object, old: Sheet) -> bool:
     return all(
         set(map(str, frame[header].dropna())) <= {"", *map(str, old[header])} for header in headers
     )
-
-
-def check_names(sheets: Mapping[str, Sheet], names: Sequence[str], problems: list[Problem]) -> None:
-    """`names` are those of the wind's scenarios."""
-    source = "wind.csv has" if "wind" in sheets else "the wind recipe keeps the samples"
-    mend = (
-        f"Leave it blank for every scenario, or name one: {source} {listed(names, 20)}. "
-        "If the column holds notes, rename it"
-    )
-    for sheet in (sheets[table] for table in BY_SCENARIO if table in sheets):
-        named = sheet.or_default(SCENARIO)
-        unknown = np.flatnonzero(~pd.Series(named).isin(["", *names]))
-        for index in sheet.few(unknown, "scenario", problems):
-            message = f"unknown scenario {quoted(named[index])}"
-            problems.append(sheet.problem(index, "scenario", message, mend))

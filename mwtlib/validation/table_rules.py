@@ -5,7 +5,7 @@ reported already, so the checks pass over them.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from math import fsum, prod
 
 import numpy as np
@@ -15,7 +15,7 @@ from mwtlib.errors import Problem
 from mwtlib.recipe import WindRecipe
 from mwtlib.validation import limits
 from mwtlib.validation.notes import USE_FORMAT_3
-from mwtlib.validation.scenarios import check_names, scenario_notes
+from mwtlib.validation.scenarios import BY_SCENARIO, scenario_notes
 from mwtlib.validation.schema import SCENARIO, TABLES, TableSchema
 from mwtlib.validation.settings import FILE
 from mwtlib.validation.sheets import MOST_ALIKE, Sheet, natural
@@ -65,8 +65,12 @@ def check_scenarios(
 
     A recipe's names are known only once it is drawn. Until then there are none.
     """
-    if names:
-        check_names(sheets, names, problems)
+    source = "wind.csv has" if "wind" in sheets else "the wind recipe keeps the samples"
+    mend = f"leave it blank for all, or name one: {source} {listed(names, 20)}. "
+    mend += "If the column holds notes, rename it"
+    for table in BY_SCENARIO:
+        if names and table in sheets and sheets[table].has(SCENARIO):
+            _known_ids(sheets[table], "scenario", "scenario", names, mend, problems)
     for table in ("profiles", "wind"):
         if periods and sheets.get(table) and sheets.get("microgrids"):
             scenarios = names if sheets[table].uses(SCENARIO) else [""]
@@ -149,20 +153,24 @@ def _in_order(sheet: Sheet, low: str, high: str, problems: list[Problem]) -> Non
         problems.append(sheet.problem(index, low, message, f"Lower {low}, or raise {high}"))
 
 
-def _microgrid_ids(sheets: Sheets, problems: list[Problem]) -> None:
-    if not (known := ids(sheets, [("microgrids", "microgrid")])):
+def _known_ids(
+    sheet: Sheet, column: str, kind: str, known: Collection[str], mend: str, problems: list[Problem]
+) -> None:
+    if not (unknown := set(sheet[column]).difference(known, [""])):
         return
+    for index in sheet.few(
+        np.flatnonzero(pd.Series(sheet[column]).isin(unknown)), column, problems
+    ):
+        name = sheet[column][index]
+        message = f"unknown {kind} {quoted(name)}"
+        problems.append(sheet.problem(index, column, message, suggestion(name, known, mend)))
+
+
+def _microgrid_ids(sheets: Sheets, problems: list[Problem]) -> None:
+    known, mend = ids(sheets, [("microgrids", "microgrid")]), "add it to microgrids.csv"
     for name, sheet in sheets.items():
-        if "microgrid" not in TABLES[name].names:
-            continue
-        if not (unknown := set(sheet["microgrid"]) - known - {""}):
-            continue
-        rows = np.flatnonzero(pd.Series(sheet["microgrid"]).isin(unknown))
-        for index in sheet.few(rows, "microgrid", problems):
-            microgrid = sheet["microgrid"][index]
-            mend = suggestion(microgrid, known, "add it to microgrids.csv")
-            message = f"unknown microgrid {quoted(microgrid)}"
-            problems.append(sheet.problem(index, "microgrid", message, mend))
+        if known and "microgrid" in TABLES[name].names:
+            _known_ids(sheet, "microgrid", "microgrid", known, mend, problems)
 
 
 def _buses_by_microgrid(sheets: Sheets) -> dict[str, set[str]]:
@@ -223,11 +231,8 @@ def _depots(sheets: Sheets, problems: list[Problem]) -> None:
     if not (fleet := sheets.get("fleet")) or not {"roads", "sites", "stops"} <= set(sheets):
         return
     nodes = ids(sheets, [*_NODE_COLUMNS, ("nodes", "node")])
-    rows = [index for index, depot in enumerate(fleet["depot"]) if depot and depot not in nodes]
-    for index in fleet.few(rows, "depot", problems):
-        depot = fleet["depot"][index]
-        mend = suggestion(depot, nodes, "add a road to it in roads.csv, or list it in stops.csv")
-        problems.append(fleet.problem(index, "depot", f"unknown node {quoted(depot)}", mend))
+    mend = "add a road to it in roads.csv, or list it in stops.csv"
+    _known_ids(fleet, "depot", "node", nodes, mend, problems)
 
 
 def _probabilities(wind: Sheet, problems: list[Problem]) -> None:
