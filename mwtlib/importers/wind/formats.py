@@ -108,7 +108,7 @@ FORMATS = (
     ),
     WindFormat(
         "Meteostat",  # the older bulk files have no header: a date, an hour and 11 values
-        mark=r'\A\s*"?[\d./-]{8,10}"?([,;\t|])"?\d\d?"?(\1(?:(?!\1)[-\d.,"])*){11} *(\n|\Z)',
+        mark=r'\A\s*"?[\d./-]{8,10}"?([,;\t|]) ?"?\d\d?"?(\1((?!\1).)*){11}(\n|\Z)',
         columns=("wspd",),
         unit="km/h",
         unit_can_be_chosen=True,
