@@ -39,10 +39,12 @@ def _unbalanced(groups: Groups, is_broken: np.ndarray) -> str:
     )
 
 
-def unbounded(groups: Groups) -> str:
+def unbounded(groups: Groups, *, is_feasible: bool) -> str:
     changes = groups.changes()
     costs = [name for name in groups.costs if f"cost {name}" in changes] or list(groups.costs)
-    return f"The cost {', '.join(map(repr, costs))} can fall without end. Bound your variables."
+    doubt = "" if is_feasible else ", if any plan meets the constraints at all"
+    names = ", ".join(map(repr, costs))
+    return f"The cost {names} can fall without end{doubt}. Bound your variables."
 
 
 IMPOSSIBLE_BOUNDS = (

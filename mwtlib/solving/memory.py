@@ -1,7 +1,11 @@
 """Refuse at once a model that would exhaust the memory."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import psutil
 
+from mwtlib.errors import SolveError
 from mwtlib.model.data import Data
 from mwtlib.validation.wording import refuse
 
@@ -12,11 +16,23 @@ _SUPPLIES_TO_A_BUS = 6  # a bus has about six columns, and a supply has one
 
 
 def memory_bytes() -> int:
-    """What this process may use: the machine's memory, or a lower limit set on it."""
-    limits = [psutil.virtual_memory().total]
-    if hasattr(psutil, "RLIMIT_AS"):
-        limits.append(psutil.Process().rlimit(psutil.RLIMIT_AS)[0])
-    return min(limit for limit in limits if limit > 0)
+    """What is left for a model: of the machine's memory, or of a lower limit on this process."""
+    process = psutil.Process()
+    left = psutil.virtual_memory().total - process.memory_info().rss
+    limit = process.rlimit(psutil.RLIMIT_AS)[0] if hasattr(psutil, "RLIMIT_AS") else -1
+    return min(left, limit - process.memory_info().vms) if limit > 0 else left
+
+
+@contextmanager
+def shortage_named(data: Data) -> Iterator[None]:
+    """For a model that passed the estimate below, and still did not fit."""
+    try:
+        yield
+    except MemoryError:
+        raise SolveError(
+            f"The memory ran out, with {len(data.probability):,} scenarios of {data.periods:,} "
+            "periods. Keep fewer scenarios, or fewer periods."
+        ) from None
 
 
 def refuse_if_too_large(data: Data, *, open_model: bool = False, routed: bool = True) -> None:
@@ -29,7 +45,7 @@ def refuse_if_too_large(data: Data, *, open_model: bool = False, routed: bool = 
     needed, there = dispatch + trips * _BYTES_FOR_A_TRIP, memory_bytes()
     if trips <= _MOST_TRIPS and needed <= there:
         return
-    cause = f"the model needs about {needed / 1e9:,.0f} GB, and there are {there / 1e9:,.0f}"
+    cause = f"the model needs about {needed / 1e9:,.1f} GB, and {there / 1e9:,.1f} are left"
     if trips > _MOST_TRIPS:
         cause = f"at most {_MOST_TRIPS:,} can be solved"
     elif 2 * dispatch > needed:

@@ -68,11 +68,11 @@ class _OpenModel:
         if held is not None:
             structure, routes = self._holding(held), held.routes
         try:
-            search.run(self._relaxations(structure, routes))
+            self._relaxations(structure, routes).run(search)
             if not search.goal.contradicts(search.cost, search.bound) and search.best is not None:
                 return
         except (InfeasibleError, UnboundedError, NumericalError):
-            pass  # a relaxation may be unbounded for want of its lazy rows, and so look infeasible
+            pass  # a shortcut may be at fault, so this is no verdict on the model
 
         self._solve_with_no_shortcut(structure, routes)
 
@@ -91,11 +91,13 @@ class _OpenModel:
         search.bound = -np.inf
         try:
             search.run(self._relaxations(structure, routes).at_the_last())
-        except (InfeasibleError, UnboundedError) as error:
-            if not is_edited or search.best is not None:
+        except UnboundedError:
+            if not is_edited:
                 raise
-            if is_feasible or isinstance(error, UnboundedError):
-                raise SolveError(explanations.unbounded(groups)) from None
+            raise SolveError(explanations.unbounded(groups, is_feasible=is_feasible)) from None
+        except InfeasibleError:
+            if not is_edited or is_feasible:
+                raise
             raise self._unmet(structure.may_be_infeasible) from None
 
     def _try(self, start: Choice) -> None:
@@ -106,7 +108,7 @@ class _OpenModel:
             until = clock.seconds + _START_SHARE * clock.search_left
             with suppress(SolverError):  # a start is only an offer
                 if not relaxations.complete_if_decided():
-                    Search[Answer](search.goal, clock, until=until).run(relaxations)
+                    relaxations.run(Search[Answer](search.goal, clock, until=until))
             if search.best is not None:
                 return
 

@@ -23,8 +23,13 @@ class Interrupted(KeyboardInterrupt):
     """Ctrl-C. `plan` is the best plan so far, or None."""
 
     def __init__(self, plan: Plan | None) -> None:
-        kept = f"The best plan so far, with a gap of {plan.gap:.3%}, is" if plan else ""
-        super().__init__(f"{kept} sys.last_value.plan." if plan else "There was no plan yet.")
+        message = "There was no plan yet."
+        if plan:
+            message = (
+                f"The best plan so far has a gap of {plan.gap:.3%}. To keep it, run this next: "
+                "import sys; plan = sys.last_value.plan"
+            )
+        super().__init__(message)
         self.plan = plan
 
 

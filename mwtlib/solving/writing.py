@@ -2,18 +2,16 @@
 
 import os
 import re
-import tempfile
 from dataclasses import replace
 from pathlib import Path
 
 import cvxpy as cp
-import highspy
 import numpy as np
 
 from mwtlib.editing.groups import Groups
 from mwtlib.io.atomic import write_atomically
 from mwtlib.solving.tightening import Tightened
-from mwtlib.twostage import check_accepted, load_highs
+from mwtlib.twostage import as_file
 
 _LONGEST_NAME = 100  # characters, before the indices; the LP format allows 255 in all
 
@@ -34,15 +32,9 @@ def write_model(groups: Groups, path: str | os.PathLike[str]) -> None:
     nowhere = program.matrix[:, :1] * 0
     nowhere.eliminate_zeros()
     program = replace(program.with_columns(nowhere, program.constant, 1, 1), constant=0.0)
-    unnamed = load_highs(program.select(slice(None), rows)).getLp()
-    unnamed.col_names_, unnamed.row_names_ = [*column_names, "constant"], list(row_names[rows])
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    check_accepted(highs.passModel(unnamed))
-    with tempfile.TemporaryDirectory() as folder:
-        draft = Path(folder) / f"model{path.suffix.lower()}"
-        check_accepted(highs.writeModel(str(draft)))
-        write_atomically(path, draft.read_bytes())
+    program = program.select(slice(None), rows)
+    content = as_file(program, [*column_names, "constant"], list(row_names[rows]), path.suffix)
+    write_atomically(path, content)
 
 
 def _variables(model: Tightened) -> list[tuple[str, int]]:

@@ -4,7 +4,7 @@ It is given a `Program`, and is told which columns are the first stage. To read 
 search.py, then relaxations.py and lshaped.py. It is not part of mwtlib's public interface.
 """
 
-from mwtlib.twostage.batches import WarmStarts, batches
+from mwtlib.twostage.batching import WarmStarts, batches
 from mwtlib.twostage.clock import Clock
 from mwtlib.twostage.conflicts import conflicting_rows
 from mwtlib.twostage.errors import (
@@ -16,9 +16,9 @@ from mwtlib.twostage.errors import (
 )
 from mwtlib.twostage.folding import alike, fold, row_owners
 from mwtlib.twostage.goal import ROUNDING, Goal
-from mwtlib.twostage.highs import check_accepted, load_highs, release_threads, run_highs
+from mwtlib.twostage.highs import as_file, load_highs, release_threads, run_highs
 from mwtlib.twostage.lexicographic import solve_once
-from mwtlib.twostage.milp import breaks_a_row
+from mwtlib.twostage.milp import breaks_a_row, solve_nearly_whole
 from mwtlib.twostage.presolve import with_rounded_sides, with_short_rows_as_bounds
 from mwtlib.twostage.problem import Steps, TwoStage
 from mwtlib.twostage.program import Program, blocks, row_sizes, summing
@@ -46,10 +46,10 @@ __all__ = [
     "UnboundedError",
     "WarmStarts",
     "alike",
+    "as_file",
     "batches",
     "blocks",
     "breaks_a_row",
-    "check_accepted",
     "conflicting_rows",
     "equilibrate",
     "fold",
@@ -58,6 +58,7 @@ __all__ = [
     "row_owners",
     "row_sizes",
     "run_highs",
+    "solve_nearly_whole",
     "solve_once",
     "summing",
     "typical_cost",

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from mwtlib.twostage.clock import Clock
-from mwtlib.twostage.errors import InfeasibleError
+from mwtlib.twostage.errors import InfeasibleError, UnboundedError
 from mwtlib.twostage.goal import ROUNDING
-from mwtlib.twostage.lexicographic import solve_once
+from mwtlib.twostage.lexicographic import bounded_tie_break, solve_once
 from mwtlib.twostage.presolve import Presolved
 from mwtlib.twostage.program import Program, blocks
 from mwtlib.twostage.structure import Structure
@@ -34,25 +34,44 @@ class Completion:
         program, real = program.fixing(fixed, x), ~structure.valid_inequalities
         is_shut = _shut_rows(program, fixed)
         while True:
-            rows = real & (~self.waiting | is_shut)
-            small = Presolved(program.select(slice(None), rows)).shrink(structure.tie_breaks)
-            tie_breaks = [cost[small.columns] for cost in structure.tie_breaks]
-            x = small.restore(solve_once(small.program, self.clock, tie_breaks, rough=True))
-            del small
+            try:
+                x = self._cheapest(program.select(slice(None), real & (~self.waiting | is_shut)))
+            except UnboundedError:
+                if self.take_back_rows_that_bound_the_cost():
+                    continue
+                raise
             is_decided = ~np.isnan(x) & ((structure.family == 0) | (program.cost != 0))
             detail = program.fixing(is_decided, x).without_cost()
-            if structure.detail_tie_break is not None:
-                detail = replace(detail, cost=structure.detail_tie_break)
             try:
-                return self._solved(detail.select(slice(None), real))
+                return self._solved(detail.select(slice(None), real), structure.detail_tie_break)
             except InfeasibleError:
                 solution = self._take_back_rows(detail)
             if solution is not None:
                 return solution
 
-    def _solved(self, program: Program) -> np.ndarray:
+    def take_back_rows_that_bound_the_cost(self) -> bool:
+        """Without its lazy rows, a program may be unbounded. False if none is left to blame."""
+        program = self.structure.program
+        with_endless_cost = program.rows_with(np.isinf(program.cheapest_end(program.cost)))
+        with_integer_detail = program.rows_with(program.integer & (self.structure.family > 0))
+        for rows in with_endless_cost, ~with_integer_detail, with_integer_detail:  # slowest last
+            if (self.waiting & rows).any():
+                self.waiting = self.waiting & ~rows
+                return True
+        return False
+
+    def _cheapest(self, program: Program) -> np.ndarray:
+        small = Presolved(program).shrink(self.structure.tie_breaks)
+        tie_breaks = [cost[small.columns] for cost in self.structure.tie_breaks]
+        return small.restore(solve_once(small.program, self.clock, tie_breaks, rough=True))
+
+    def _solved(self, program: Program, tie_break: np.ndarray | None = None) -> np.ndarray:
+        """A value for every column. A tie-break stands in for the program's own cost."""
         small = Presolved(program, keep=np.ones(len(program.cost), bool)).tidy()
-        return small.restore(solve_once(small.program, self.clock, rough=True))
+        program = small.program
+        if tie_break is not None:
+            program = replace(program, cost=bounded_tie_break(program, tie_break[small.columns]))
+        return small.restore(solve_once(program, self.clock, rough=True))
 
     def _take_back_rows(self, detail: Program) -> np.ndarray | None:
         """Bring back the lazy rows that cannot be met. If none, return the nearest point."""

@@ -6,11 +6,11 @@ class SolverError(Exception):
 
 
 class InfeasibleError(SolverError):
-    """A program has no solution. A solver may also say this of one that is unbounded."""
+    """A program has no solution."""
 
 
 class UnboundedError(SolverError):
-    """A program's cost can fall without end."""
+    """A program's cost can fall without end, if it has any solution. That may not be known."""
 
 
 class NumericalError(SolverError):

@@ -1,9 +1,15 @@
-"""What is asked of a search, and when it counts as proved."""
+"""What is asked of a search, and when it counts as proved. And what is asked of one solver."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import inf
 
+import numpy as np
+
+from mwtlib.twostage.program import Program
+
 ROUNDING = 1e-6  # the solvers' precision: a smaller relative gap cannot be proved
+HAIR = 5e-8  # relative: the most by which whole numbers may miss a row, since no solver mends that
 _NOISE = 1e-10  # of a typical cost: what floating-point sums of many such costs leave of a zero
 
 
@@ -30,3 +36,20 @@ class Goal:
     def contradicts(self, cost: float, bound: float) -> bool:
         """Whether a bound lies above a real cost by more than rounding can explain."""
         return bound > cost + 10 * (ROUNDING * abs(cost) + self.negligible)
+
+
+# Is told a lower bound, and a better solution or None. It answers whether to stop.
+Report = Callable[[float, np.ndarray | None], bool]
+
+
+@dataclass(frozen=True)
+class Task:
+    program: Program
+    solver: str
+    gap: float
+    lean: bool = False  # the relaxation is nearly whole, so SCIP's usual effort is wasted
+    strict: bool = False  # rows and whole numbers are held more tightly than usual
+
+    @property
+    def tolerance(self) -> float:
+        return HAIR / 10 if self.strict else ROUNDING

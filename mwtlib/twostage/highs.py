@@ -1,6 +1,7 @@
 """HiGHS, called directly so that it keeps its basis from one solve to the next."""
 
-from collections.abc import Callable
+import tempfile
+from pathlib import Path
 from typing import Any
 
 import highspy
@@ -8,6 +9,7 @@ import numpy as np
 
 from mwtlib.twostage.clock import Clock
 from mwtlib.twostage.errors import InfeasibleError, NumericalError, OutOfTimeError, UnboundedError
+from mwtlib.twostage.goal import Report, Task
 from mwtlib.twostage.program import Program
 
 _Status = highspy.HighsModelStatus
@@ -46,7 +48,8 @@ def load_highs(
     if clock:
         clock.solvers_called.add("HiGHS")
         if len(program.row_lower) > _SLOW_ROWS:
-            highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(clock.work_left <= 0))
+            for callback in highs.cbSimplexInterrupt, highs.cbIpmInterrupt:
+                callback.subscribe(lambda event: event.interrupt(clock.work_left <= 0))
     return highs
 
 
@@ -70,12 +73,10 @@ def run_highs(highs: highspy.Highs) -> np.ndarray:
     return np.array(highs.getSolution().col_value)
 
 
-def branch_with_highs(
-    program: Program, gap: float, report: Callable[[float, np.ndarray | None], bool]
-) -> None:
-    """Solve an integer program. `report` hears each bound and solution, and says when to stop."""
-    highs = load_highs(program)
-    highs.setOptionValue("mip_rel_gap", gap)
+def branch_with_highs(task: Task, report: Report) -> None:
+    highs = load_highs(task.program)
+    highs.setOptionValue("mip_rel_gap", task.gap)
+    highs.setOptionValue("mip_feasibility_tolerance", task.tolerance)
 
     def on_progress(event: Any) -> None:
         event.interrupt(report(event.data_out.mip_dual_bound, None))
@@ -89,10 +90,25 @@ def branch_with_highs(
     if highs.getModelStatus() != _Status.kInterrupt:
         _raise_for_status(highs)
     info = highs.getInfo()
-    bound = info.mip_dual_bound if program.integer.any() else info.objective_function_value
+    bound = info.mip_dual_bound if task.program.integer.any() else info.objective_function_value
     # Out of time with no solution, HiGHS still hands back values.
     has_solution = info.primal_solution_status == highspy.kSolutionStatusFeasible
     report(bound, np.array(highs.getSolution().col_value) if has_solution else None)
+
+
+def as_file(program: Program, column_names: list[str], row_names: list[str], suffix: str) -> bytes:
+    """The content of an .mps or .lp file."""
+    highs = load_highs(program)
+    named = highs.getLp()
+    named.col_names_, named.row_names_ = column_names, row_names
+    check_accepted(highs.passModel(named))
+    with tempfile.TemporaryDirectory() as folder:
+        draft = Path(folder) / f"model{suffix.lower()}"
+        status = highs.writeModel(str(draft))
+        content = draft.read_bytes() if status != highspy.HighsStatus.kError else b""
+    if not content.rstrip().endswith((b"\nend", b"\nENDATA")):  # HiGHS overlooks a failed write
+        raise OSError(f"The model could not be written in {draft.parents[1]}. Is that disk full?")
+    return content
 
 
 def release_threads() -> None:
@@ -102,12 +118,14 @@ def release_threads() -> None:
 
 def _raise_for_status(highs: highspy.Highs) -> None:
     status = highs.getModelStatus()
-    if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
+    if status == _Status.kInfeasible:
         raise InfeasibleError
-    if status == _Status.kUnbounded:
+    if status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible):
         raise UnboundedError
     if status == _Status.kInterrupt:
         raise OutOfTimeError
+    if status == _Status.kMemoryLimit:
+        raise MemoryError
     if status not in (_Status.kOptimal, _Status.kModelEmpty):
         words = highs.modelStatusToString(status)
         raise NumericalError(f"HiGHS stopped with the status '{words}'.")

@@ -7,12 +7,13 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from mwtlib.twostage.batches import WarmStarts, batches
+from mwtlib.twostage.batching import WarmStarts, batches
 from mwtlib.twostage.clock import Clock
 from mwtlib.twostage.copies import merge_copies
 from mwtlib.twostage.errors import InfeasibleError, OutOfTimeError
+from mwtlib.twostage.goal import Task
 from mwtlib.twostage.highs import load_highs, run_highs
-from mwtlib.twostage.milp import Task, solve_milp
+from mwtlib.twostage.milp import solve_milp
 from mwtlib.twostage.program import Program
 
 _PRICED = 1e-7  # HiGHS's dual tolerance: a smaller dual is zero
@@ -26,7 +27,7 @@ def solve_once(
 
     If `rough`, a block with integers may stop short once it has had its share of the time left.
     """
-    tie_breaks = [cost for cost in tie_breaks if cost.any()]
+    tie_breaks = [bounded_tie_break(program, cost) for cost in tie_breaks if cost.any()]
     merged = merge_copies(program, marks=np.array(tie_breaks))
     original_column = np.unique(merged.stand_in, return_index=True)[1]
     program, starts = merged.program, WarmStarts()
@@ -47,6 +48,11 @@ def solve_once(
             highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
             x[batch.columns] = run_highs(highs)
     return x.clip(program.lower, program.upper)[merged.stand_in]
+
+
+def bounded_tie_break(program: Program, cost: np.ndarray) -> np.ndarray:
+    """Without the columns that it would push towards no bound. It must never fall without end."""
+    return np.where(np.isinf(program.cheapest_end(cost)), 0, cost)
 
 
 def _keep_only_the_optima(highs: highspy.Highs) -> None:

@@ -12,9 +12,9 @@ import numpy as np
 from mwtlib.twostage.clock import Clock
 from mwtlib.twostage.cuts import SecondStage
 from mwtlib.twostage.errors import InfeasibleError, OutOfTimeError
-from mwtlib.twostage.goal import ROUNDING, Goal
+from mwtlib.twostage.goal import ROUNDING, Goal, Report, Task
 from mwtlib.twostage.master import Master, Relaxed
-from mwtlib.twostage.milp import Report, Task, breaks_a_row, solve_milp
+from mwtlib.twostage.milp import is_whole, solve_milp
 from mwtlib.twostage.problem import TwoStage
 from mwtlib.twostage.program import Program
 
@@ -88,14 +88,6 @@ class LShaped:
         self.master.add_cuts(cuts.matrix[useful], cuts.lower[useful])
         return cuts.cost
 
-    def _is_whole(self, x: np.ndarray) -> bool:
-        """Whether the first stage of x is whole, and still meets its rows when it is rounded."""
-        first = x[: self.problem.first_columns]
-        is_integer = self.problem.program.integer[: len(first)]
-        if abs(first - first.round())[is_integer].max(initial=0) >= ROUNDING:
-            return False
-        return not breaks_a_row(self.master.first_stage, self.problem.rounded(first)).any()
-
     def _try(self, x: np.ndarray, master_solution: np.ndarray | None) -> float:
         """Cut at a whole first stage, and keep it if it is the best."""
         first = self.problem.rounded(x)
@@ -111,7 +103,7 @@ class LShaped:
         except InfeasibleError:
             if not self.master.held.any():
                 raise
-            self.master.release_all()  # the columns so far cannot meet a feasibility cut
+            self.master.release()  # the columns so far cannot meet a feasibility cut
             relaxed = self.master.solve()
         self.bound = max(self.bound, relaxed.bound)
         self._must_stop = self.report(self.bound, None)
@@ -130,7 +122,7 @@ class LShaped:
             found.append(self.second_stage.cuts_at(x))
             corner = self.master.cheapest(found[-1].slope)
             x += 2 / (done + 2) * (corner - x)
-            if self._is_whole(corner):
+            if is_whole(self.master.first_stage, corner):
                 self._try(corner, None)
         for cuts in found[len(found) // 2 :]:  # the earlier ones were made far from the optimum
             self.master.add_cuts(cuts.matrix, cuts.lower)
@@ -154,7 +146,7 @@ class LShaped:
                 break
             has_stalled = bound <= bound_before + _NO_PROGRESS * abs(bound)
             point = x[:first]
-            if self._is_whole(x):
+            if is_whole(self.master.first_stage, point):
                 cost = self._try(x, x)
             else:
                 if not has_stalled and centre_cost < np.inf:

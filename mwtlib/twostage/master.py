@@ -43,6 +43,11 @@ class Master:
             self._pricer = load_highs(self.first_stage, clock, relax=True)
             # On a large flow, steepest-edge pricing earns back its slower start.
             self._pricer.setOptionValue("simplex_dual_edge_weight_strategy", _STEEPEST_EDGE)
+            # Where most columns cost nothing, the simplex method stalls on ties until it has a
+            # good basis. The interior-point method does not, and it leaves such a basis.
+            if np.median(abs(self.first_stage.cost[optional])) == 0:
+                self._pricer.setOptionValue("solver", "ipm")
+                self._pricer.setOptionValue("presolve", "on")
 
     @property
     def restricted(self) -> Program:
@@ -74,14 +79,14 @@ class Master:
         assert self._pricer is not None
         check_accepted(self._pricer.changeColsCost(self._first, np.arange(self._first), prices))
         x = run_highs(self._pricer)
-        new = np.flatnonzero(self.held[: self._first] & (x > _USED))
+        self._pricer.setOptionValue("solver", "simplex")
+        self._pricer.setOptionValue("presolve", "off")
+        self.release(x > _USED)
+        return x
+
+    def release(self, wanted: np.ndarray | bool = True) -> None:
+        """Stop holding a mask of first-stage columns, or all."""
+        new = np.flatnonzero(self.held[: self._first] & wanted)
         lower, upper = self.program.lower[new], self.program.upper[new]
         check_accepted(self._highs.changeColsBounds(len(new), new, lower, upper))
         self.held[new] = False
-        return x
-
-    def release_all(self) -> None:
-        held = np.flatnonzero(self.held)
-        lower, upper = self.program.lower[held], self.program.upper[held]
-        check_accepted(self._highs.changeColsBounds(len(held), held, lower, upper))
-        self.held[:] = False

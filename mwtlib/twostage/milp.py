@@ -2,7 +2,8 @@
 
 A solver counts 0.000001 as zero. In a row such as size ≤ 1e8 · built, that buys a size of 100 for
 nothing. So we round the solution and check its rows. If one fails, we split the program at that
-integer column, which leaves no tolerance to use, and solve each part.
+integer column, which leaves no tolerance to use, and solve each part. The same tolerance lets a
+budget of 999,999 pay a price of 1,000,000. After such a near miss we solve with a stricter one.
 """
 
 from dataclasses import replace
@@ -11,11 +12,10 @@ import numpy as np
 
 from mwtlib.twostage.clock import Clock
 from mwtlib.twostage.errors import InfeasibleError, OutOfTimeError
-from mwtlib.twostage.goal import ROUNDING
+from mwtlib.twostage.goal import HAIR, ROUNDING, Report, Task
+from mwtlib.twostage.highs import load_highs, run_highs
 from mwtlib.twostage.program import Program
-from mwtlib.twostage.worker import Report, Task, run_solver
-
-__all__ = ["Report", "Task", "breaks_a_row", "solve_milp"]
+from mwtlib.twostage.worker import run_solver
 
 _BIG_TERM = 1e3  # in a smaller term, the integrality tolerance is worth too little to matter
 _NAMES = {"SCIP": "SCIP", "HIGHS": "HiGHS"}
@@ -27,10 +27,14 @@ def solve_milp(task: Task, clock: Clock, report: Report) -> tuple[np.ndarray, fl
     parts = [(task.program, -np.inf)]  # those still to solve, each with a bound
     solved_bound, stopped = np.inf, False  # the least bound of the parts that are done
 
+    def is_sound(x: np.ndarray) -> bool:
+        is_near_miss = not task.strict and _misses_a_row(task.program, x)
+        return not is_near_miss and _leaking_column(task.program, x) is None
+
     def report_part(bound: float, x: np.ndarray | None) -> bool:
         nonlocal best, best_cost, stopped
         is_better = x is not None and task.program.value(x) < best_cost
-        if x is not None and is_better and _leaking_column(task.program, x) is None:
+        if x is not None and is_better and is_sound(x):
             best, best_cost = x, task.program.value(x)
         overall = min(solved_bound, max(bound, known_bound), *(b for _, b in parts), np.inf)
         stopped = report(overall, x if x is best else None) or stopped
@@ -47,10 +51,13 @@ def solve_milp(task: Task, clock: Clock, report: Report) -> tuple[np.ndarray, fl
             continue
         bound = max(bound, known_bound)
         column = None if x is None else _leaking_column(part, x)
-        if x is None or column is None:
-            solved_bound = min(solved_bound, bound)
-        else:
+        if x is not None and column is not None:
             parts += [(piece, bound) for piece in _split(part, column, x[column])]
+        elif x is not None and not task.strict and _misses_a_row(part, x):
+            task = replace(task, strict=True)
+            parts.append((part, bound))
+        else:
+            solved_bound = min(solved_bound, bound)
 
     if best is None:
         raise OutOfTimeError if stopped else InfeasibleError
@@ -59,10 +66,34 @@ def solve_milp(task: Task, clock: Clock, report: Report) -> tuple[np.ndarray, fl
     return best, bound
 
 
+def solve_nearly_whole(program: Program, solver: str, clock: Clock) -> np.ndarray:
+    """The optimum of a program, such as a flow, whose linear relaxation is nearly always whole."""
+    x = run_highs(load_highs(program, clock, relax=True))
+    if is_whole(program, x):
+        return np.where(program.integer, x.round(), x)
+    task = Task(program, solver, 0.0, lean=True)
+    return solve_milp(task, clock, lambda *_: clock.work_left <= 0)[0]
+
+
+def is_whole(program: Program, x: np.ndarray) -> bool:
+    """Whether the integer columns of x are whole, and it still meets the rows when rounded."""
+    rounded = np.where(program.integer, x.round(), x)
+    if abs(x - rounded).max(initial=0) >= ROUNDING:
+        return False
+    return not (breaks_a_row(program, rounded).any() or _misses_a_row(program, rounded))
+
+
 def breaks_a_row(program: Program, x: np.ndarray) -> np.ndarray:
     """The mask of the rows that x breaks by more than a solver's tolerance allows."""
     size = abs(program.matrix) @ abs(x)
     return program.violations(x) > 10 * ROUNDING * (1 + size)
+
+
+def _misses_a_row(program: Program, x: np.ndarray) -> bool:
+    """Whether x breaks a row by over a hair, with no continuous column there free to mend it."""
+    can_mend = ~program.integer & (program.lower < x) & (x < program.upper)
+    is_missed = program.violations(x) > HAIR * (1 + abs(program.matrix) @ abs(x)) / 2
+    return bool((is_missed & ~program.rows_with(can_mend)).any())
 
 
 def _leaking_column(program: Program, x: np.ndarray) -> int | None:

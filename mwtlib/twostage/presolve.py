@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from mwtlib.twostage.errors import InfeasibleError
-from mwtlib.twostage.goal import ROUNDING
+from mwtlib.twostage.goal import HAIR, ROUNDING
 from mwtlib.twostage.program import Program, blocks, smallest, summing
 
 _TIDY_PASSES = 3  # each leaves new short rows, but further passes find little
@@ -143,12 +143,16 @@ def with_short_rows_as_bounds(program: Program, rows: np.ndarray | bool = True) 
     short = np.flatnonzero((program.terms == 1) & rows)
     term = program.matrix.indptr[short]
     column, coefficient = program.matrix.indices[term], program.matrix.data[term]
-    ends = program.row_lower[short] / coefficient, program.row_upper[short] / coefficient
+    is_whole = program.integer[column]
+    slack = is_whole * np.minimum(HAIR * abs(coefficient), ROUNDING)
+    sides = program.row_lower[short] - slack, program.row_upper[short] + slack
+    ends = sides / coefficient
+    least, most = ends.min(axis=0), ends.max(axis=0)
     lower, upper = program.lower.copy(), program.upper.copy()
-    np.maximum.at(lower, column, np.minimum(*ends))
-    np.minimum.at(upper, column, np.maximum(*ends))
-    lower[program.integer] = np.ceil(lower[program.integer] - ROUNDING)
-    upper[program.integer] = np.floor(upper[program.integer] + ROUNDING)
+    lower[program.integer] = np.ceil(lower[program.integer] - HAIR)
+    upper[program.integer] = np.floor(upper[program.integer] + HAIR)
+    np.maximum.at(lower, column, np.where(is_whole, np.ceil(least), least))
+    np.minimum.at(upper, column, np.where(is_whole, np.floor(most), most))
     return replace(program, lower=lower, upper=upper)
 
 
@@ -165,6 +169,6 @@ def with_rounded_sides(program: Program, whole: np.ndarray, rows: np.ndarray) ->
     is_even = np.bincount(terms.row, multiple != multiple.round(), len(chosen)) == 0
     chosen, step = chosen[is_even], step[is_even]
     row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
-    row_lower[chosen] = step * np.ceil(row_lower[chosen] / step - ROUNDING)
-    row_upper[chosen] = step * np.floor(row_upper[chosen] / step + ROUNDING)
+    row_lower[chosen] = step * np.ceil(row_lower[chosen] / step - HAIR)
+    row_upper[chosen] = step * np.floor(row_upper[chosen] / step + HAIR)
     return replace(program, row_lower=row_lower, row_upper=row_upper)

@@ -33,6 +33,10 @@ class Program:
         # Not `cost @ x`, which would start threads that then spin on the other cores.
         return self.constant + float((self.cost * x[: len(self.cost)]).sum())
 
+    def cheapest_end(self, cost: np.ndarray) -> np.ndarray:
+        """The bound towards which a cost pushes each column, or 0 where it has no cost."""
+        return np.where(cost > 0, self.lower, np.where(cost < 0, self.upper, 0))
+
     def violations(self, x: np.ndarray) -> np.ndarray:
         """By how much x breaks each row."""
         activity = self.matrix @ x

@@ -12,16 +12,16 @@ import numpy as np
 
 from mwtlib.twostage.clock import Clock
 from mwtlib.twostage.completion import Completion
-from mwtlib.twostage.errors import InfeasibleError
+from mwtlib.twostage.errors import InfeasibleError, UnboundedError
 from mwtlib.twostage.folding import alike, fold
 from mwtlib.twostage.goal import ROUNDING, Goal
-from mwtlib.twostage.highs import load_highs, run_highs
-from mwtlib.twostage.milp import Task, breaks_a_row, solve_milp
+from mwtlib.twostage.lexicographic import bounded_tie_break
+from mwtlib.twostage.milp import solve_nearly_whole
 from mwtlib.twostage.presolve import Presolved
 from mwtlib.twostage.problem import TwoStage
 from mwtlib.twostage.program import Program, blocks
 from mwtlib.twostage.scaling import with_scaled_cost
-from mwtlib.twostage.search import Relaxation
+from mwtlib.twostage.search import Relaxation, Search
 from mwtlib.twostage.structure import Structure
 
 Result = TypeVar("Result")
@@ -55,6 +55,15 @@ class RelaxationSequence(Generic[Result]):
         self._problem: TwoStage | None = None
         self._first_columns = np.zeros(0, int)
         self._fixed_values = np.zeros(len(structure.first))
+
+    def run(self, search: Search[Result]) -> None:
+        """Run the search. A relaxation may be unbounded for want of its lazy rows alone."""
+        while True:
+            try:
+                return search.run(self)
+            except UnboundedError:
+                if not (self._completion.take_back_rows_that_bound_the_cost() and self.refine()):
+                    raise
 
     def at_the_last(self) -> "RelaxationSequence[Result]":
         """Go straight to the last relaxation."""
@@ -190,10 +199,5 @@ class RelaxationSequence(Generic[Result]):
         own = problem.program.select(problem.is_first, ~linking_rows)
         own = own.fixing(is_seen & (own.integer | ~problem.implied_integer), x)
         own, _ = with_scaled_cost(replace(own, constant=0.0))
-        own = replace(own, cost=own.cost + tie_break)
-        tidied = run_highs(load_highs(own, self.clock, relax=True))
-        rounded = np.where(own.integer, tidied.round(), tidied)
-        if abs(tidied - rounded).max(initial=0) < ROUNDING and not breaks_a_row(own, rounded).any():
-            return rounded  # as it nearly always is, so no MILP is needed
-        task = Task(own, self.goal.solver, 0.0, lean=True)
-        return solve_milp(task, self.clock, lambda *_: self.clock.work_left <= 0)[0]
+        own = replace(own, cost=own.cost + bounded_tie_break(own, tie_break))
+        return solve_nearly_whole(own, self.goal.solver, self.clock)

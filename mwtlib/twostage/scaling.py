@@ -31,8 +31,8 @@ def with_scaled_cost(program: Program) -> tuple[Program, float]:
     top, typical = abs(program.cost).max(initial=0), typical_cost(program.cost)
     unit = min(typical, max(1.0, top / _COMFORTABLE_COST))
     # A tiny cost on a column that can move for ever cannot be removed, so it must be kept in sight.
-    cheapest_end = np.where(program.cost > 0, program.lower, program.upper)
-    endless = abs(program.cost[(program.cost != 0) & np.isinf(cheapest_end)])
+    cheapest_end = program.cheapest_end(program.cost)
+    endless = abs(program.cost[np.isinf(cheapest_end)])
     unit = max(min(unit, endless.min(initial=np.inf) / _VISIBLE_COST), top / _LARGEST_COST)
     cost, constant = program.cost / unit, program.constant / unit
     if endless.min(initial=np.inf) / unit < _SMALLEST_COST:

@@ -1,26 +1,25 @@
 """SCIP, called directly so that it reports as it goes and stops when it is told to."""
 
 import re
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pyscipopt
 
 from mwtlib.twostage.errors import InfeasibleError, NumericalError, UnboundedError
+from mwtlib.twostage.goal import Report, Task
 from mwtlib.twostage.program import Program
 
 _Event = pyscipopt.SCIP_EVENTTYPE
 
 
-def branch_with_scip(
-    program: Program, gap: float, report: Callable[[float, np.ndarray | None], bool], *, lean: bool
-) -> None:
-    """Solve an integer program. `report` hears each bound and solution, and says when to stop."""
-    model, variables = _load(program)
+def branch_with_scip(task: Task, report: Report) -> None:
+    model, variables = _load(task.program)
     model.hideOutput()
-    model.setParams({"limits/gap": gap, "misc/catchctrlc": False})
-    if lean:
+    model.setParams(
+        {"limits/gap": task.gap, "numerics/feastol": task.tolerance, "misc/catchctrlc": False}
+    )
+    if task.lean:
         model.setParams(_lean_settings(model))
 
     def tell(*, with_solution: bool) -> bool:
@@ -51,9 +50,9 @@ def _optimise(model: pyscipopt.Model) -> None:
     except Exception as error:  # PySCIPOpt has no classes for SCIP's errors
         raise NumericalError(f"{error}") from error
     status = model.getStatus()
-    if status in ("infeasible", "inforunbd"):
+    if status == "infeasible":
         raise InfeasibleError
-    if status == "unbounded":
+    if status in ("unbounded", "inforunbd"):
         raise UnboundedError
     if status not in ("optimal", "gaplimit", "userinterrupt"):
         raise NumericalError(f"SCIP stopped with the status '{status}'.")

@@ -6,6 +6,7 @@ real. The answer is proved when the two meet, and a shortcut that fits badly cos
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Generic, Protocol, TypeVar
 
@@ -13,9 +14,9 @@ import numpy as np
 
 from mwtlib.twostage.clock import Clock
 from mwtlib.twostage.errors import NumericalError, OutOfTimeError, UnboundedError
-from mwtlib.twostage.goal import Goal
+from mwtlib.twostage.goal import Goal, Task
 from mwtlib.twostage.lshaped import LShaped
-from mwtlib.twostage.milp import Task, solve_milp
+from mwtlib.twostage.milp import solve_milp
 from mwtlib.twostage.problem import TwoStage
 from mwtlib.twostage.scaling import with_scaled_cost
 
@@ -113,10 +114,11 @@ class _Round(Generic[Result]):
         search, relaxation = self.search, self.relaxation
         search.method = relaxation.method
         if relaxation.method == "decomposed":
-            try:
-                return LShaped(self.problem, search.goal, search.clock, self._report).solve()
-            except (UnboundedError, NumericalError):  # perhaps only the cuts are at fault
-                search.method = "compact"
+            with suppress(NumericalError):  # perhaps only the cuts are at fault
+                method = LShaped(self.problem, search.goal, search.clock, self._report)
+                with suppress(UnboundedError):  # the master may be so for want of cuts
+                    return method.solve()
+            search.method = "compact"
         program = self.problem.program
         lean = relaxation.lean and not program.integer[self.problem.first_columns :].any()
         gap = relaxation.gap_share * search.goal.inner_gap

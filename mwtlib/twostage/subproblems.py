@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
-from mwtlib.twostage.batches import Batch, WarmStarts, batches
+from mwtlib.twostage.batching import Batch, WarmStarts, batches
 from mwtlib.twostage.clock import Clock
 from mwtlib.twostage.errors import InfeasibleError, NumericalError
 from mwtlib.twostage.highs import check_accepted, load_highs, run_highs
@@ -74,7 +74,7 @@ class _BatchSolver:
             try:
                 values = run_highs(self._highs)
             except InfeasibleError:
-                raise NumericalError("A second stage is unbounded, or badly scaled.") from None
+                raise NumericalError("A second stage is badly scaled.") from None
         duals = np.array(self._highs.getSolution().row_dual)
         self._taken, self._last = taken, Recourse(values, duals, violations, violation_duals)
         return self._last

@@ -11,7 +11,6 @@ import subprocess
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from queue import Empty, Queue
 from threading import Thread
 from typing import Any
@@ -19,27 +18,19 @@ from typing import Any
 import numpy as np
 
 from mwtlib.twostage.errors import SolverError
+from mwtlib.twostage.goal import Report, Task
 from mwtlib.twostage.highs import branch_with_highs
-from mwtlib.twostage.program import Program
-from mwtlib.twostage.scip import branch_with_scip
 
-# Is told a lower bound, and a better solution or None. It answers whether to stop.
-Report = Callable[[float, np.ndarray | None], bool]
-
-_OWN_PROCESS_TERMS = 60_000  # from here on, the wait for a solver outweighs a process's start
+# From so many terms on, the wait for a solver outweighs a process's start. SCIP cannot be stopped
+# within a linear program, and those of a task that is not lean take seconds at a smaller size.
+_OWN_PROCESS_TERMS, _OWN_PROCESS_TERMS_OF_HARD_SCIP = 60_000, 20_000
 _POLL_SECONDS = 0.05
 
 
-@dataclass(frozen=True)
-class Task:
-    program: Program
-    solver: str
-    gap: float
-    lean: bool = False  # the relaxation is nearly whole, so SCIP's usual effort is wasted
-
-
 def run_solver(task: Task, report: Report) -> None:
-    if task.program.matrix.nnz > _OWN_PROCESS_TERMS:
+    is_hard = task.solver == "SCIP" and not task.lean
+    most = min(_OWN_PROCESS_TERMS, _OWN_PROCESS_TERMS_OF_HARD_SCIP if is_hard else np.inf)
+    if task.program.matrix.nnz > most:
         _run_in_own_process(task, report)
     else:
         _run_here(task, report)
@@ -57,13 +48,22 @@ def _run_here(task: Task, report: Report) -> None:
             return True
 
     try:
-        if task.solver == "SCIP":
-            branch_with_scip(task.program, task.gap, guarded, lean=task.lean)
-        else:
-            branch_with_highs(task.program, task.gap, guarded)
+        _solver(task.solver)(task, guarded)
     finally:
         if raised:
             raise raised[0]
+
+
+def _solver(name: str) -> Callable[[Task, Report], None]:
+    if name != "SCIP":
+        return branch_with_highs
+    try:  # only now, so that HiGHS still works where SCIP does not
+        from mwtlib.twostage.scip import branch_with_scip
+    except (ImportError, OSError) as error:
+        raise ImportError(
+            f"SCIP cannot be loaded: {error}. Install PySCIPOpt again, or choose the solver HIGHS."
+        ) from error
+    return branch_with_scip
 
 
 def _run_in_own_process(task: Task, report: Report) -> None:
@@ -122,7 +122,7 @@ def _serve() -> None:
     try:
         _run_here(task, lambda bound, x: send((bound, x)))
         send(None)
-    except (SolverError, MemoryError) as error:
+    except (SolverError, MemoryError, ImportError) as error:
         send(error)
 
 

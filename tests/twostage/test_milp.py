@@ -9,8 +9,9 @@ from mwtlib.solving.fast.builder import Builder
 from mwtlib.twostage import worker
 from mwtlib.twostage.clock import Clock
 from mwtlib.twostage.errors import InfeasibleError, NumericalError, OutOfTimeError
+from mwtlib.twostage.goal import Task
 from mwtlib.twostage.highs import load_highs
-from mwtlib.twostage.milp import Task, solve_milp
+from mwtlib.twostage.milp import solve_milp
 from tests.twostage.programs import program_of
 
 both_solvers = pytest.mark.parametrize("solver", ["SCIP", "HIGHS"])

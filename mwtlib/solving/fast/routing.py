@@ -15,10 +15,9 @@ import numpy as np
 from mwtlib.model.data import Data, Schedule, Stops
 from mwtlib.solving.fast.builder import Builder
 from mwtlib.solving.schedules import arrivals, trips, unit_routes
-from mwtlib.twostage import Program, load_highs, run_highs
+from mwtlib.twostage import Clock, Program, solve_nearly_whole
 
 _TRIP_TIE_BREAK = 1e-3  # dollars a trip, so that units which drive for free do not wander
-_INTEGRALITY = 1e-6  # HiGHS's own tolerance on a whole number
 
 
 @dataclass(frozen=True)
@@ -130,9 +129,6 @@ def routes_of(data: Data, routing: Routing, solution: np.ndarray) -> Schedule:
     columns = np.arange(len(program.cost))
     program = program.fixing(np.isin(columns, routing.connected), solution[columns].round())
     tie_break = _TRIP_TIE_BREAK * np.isin(columns, routing.moves)
-    program = replace(program, cost=program.cost + tie_break)
-    flow = run_highs(load_highs(program, relax=True))
-    if abs(flow - flow.round()).max() > _INTEGRALITY:
-        flow = run_highs(load_highs(replace(program, integer=np.ones(len(columns), bool))))
-    flow = flow.round().astype(int)
+    program = replace(program, cost=program.cost + tie_break, integer=np.ones(len(columns), bool))
+    flow = solve_nearly_whole(program, "HIGHS", Clock()).astype(int)
     return unit_routes(data, flow[routing.parked], flow[routing.connected])
