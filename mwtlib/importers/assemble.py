@@ -79,19 +79,23 @@ def assemble_case(
             _check_nodes(tables)
         case = Case(**(tables | settings))
     except CaseError as error:
-        raise CaseError(*map(_by_argument, error.problems)) from None
+        one_depot = not isinstance(fleet, pd.DataFrame) or "depot" not in map(header_key, fleet)
+        problems = (_by_argument(problem, one_depot) for problem in error.problems)
+        raise CaseError(*dict.fromkeys(problems)) from None
     for reason in reasons_to_shed(case):
         warn(reason)
     return case
 
 
-def _by_argument(problem: Problem) -> Problem:
+def _by_argument(problem: Problem, one_depot: bool) -> Problem:
     """A case's checks name its CSV files, but here the user has given arguments."""
 
     def renamed(text: str) -> str:
         files = rf"\b({'|'.join(TABLES)})\.csv\b"
         return re.sub(files, lambda file: _PARTS.get(file[1], f"the argument {file[1]}"), text)
 
+    if one_depot and problem.column == "depot":
+        return Problem("the argument depot", problem.message, renamed(problem.mend))
     if (place := renamed(problem.file)) != problem.file and problem.row is not None:
         place += f", entry {problem.row - 1}" if problem.row > 1 else ""  # row 1 is the header
         problem = replace(problem, row=None)
@@ -197,4 +201,4 @@ def _check_nodes(tables: dict[str, pd.DataFrame]) -> None:
                 message = f"the roads have no node {quoted(node)}"
                 problems.append(Problem(TABLES[name].file, message, mend, column=column))
     if problems:
-        raise CaseError(*dict.fromkeys(problems))
+        raise CaseError(*problems)
