@@ -17,7 +17,7 @@ _HOMES = {
     "ac_check": "auditing.ac",
     "assemble_case": "importers.assemble",
     "audit": "auditing",
-    "build_model": "editing.model",
+    "build_model": "solving.building",
     "combine_cases": "importers.combine",
     "evaluate": "solving.solve",
     "fit_wind": "importers.wind.fit",

@@ -45,5 +45,9 @@ class CaseWarning(UserWarning):
     """Input that is legal but probably a slip, or that an importer had to leave out."""
 
 
+class SlowModelWarning(UserWarning):
+    """An edit has cost the solver a shortcut, without which a large case takes very long."""
+
+
 class SolveError(RuntimeError):
     """The solve ended with no plan that can be trusted."""

@@ -1,6 +1,6 @@
 """The answer to a case, as plain data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 
 import numpy as np
@@ -18,6 +18,8 @@ class Edit:
     injections: pd.DataFrame  # scenario, period, (microgrid, bus) | p_kw, q_kvar
     # period, (microgrid, from_bus, to_bus) | in_service: the lines whose status the edit set
     in_service: pd.DataFrame | None = None
+    # The edit's own first-stage variables, by their `name=` or by the order in which it made them
+    first_stage: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -49,6 +51,7 @@ class Plan:
     bound: float  # no plan costs less than this
     cur: float  # capacity utilisation rate of all units, from 0 to 1
     co2_kg: float  # expected
+    unserved_kwh: float = np.nan  # expected; NaN in a plan that an earlier release saved
     routes: pd.DataFrame
     scenarios: pd.DataFrame
     restored: pd.DataFrame
@@ -109,13 +112,17 @@ class Plan:
 
     def _described(self) -> dict[str, str]:
         costs = ", ".join(f"{name} ${cost:,.0f}" for name, cost in self.costs.items())
+        outage = f"${self.outage_cost:,.0f}"
+        if not np.isclose(self.costs.get("outage", np.nan), self.outage_cost):
+            outage += " by the paper's eq. (10), which this objective does not use"
         return {
             "Status": f"{self.status}, gap {self.gap:.4%}",
             "Objective": f"${self.objective:,.0f}",
-            "Outage cost": f"${self.outage_cost:,.0f}",
+            "Outage cost": outage,
             "Travel cost": f"${self.travel_cost:,.0f}",
-            **({"Edits": "; ".join(self.edits), "Edited costs": costs} if self.edits else {}),
+            **({"Edits": "; ".join(self.edits), "Its costs": costs} if self.edits else {}),
             "Lower bound": f"${self.bound:,.0f}",
+            **({"Not served": f"{self.unserved_kwh:,.0f} kWh"} if self.unserved_kwh >= 0 else {}),
             "CUR": f"{self.cur:.1%}",
             "CO2": f"{self.co2_kg:,.0f} kg",
             "Solved by": f"{self.engine} ({self.method})",

@@ -13,7 +13,7 @@ from typing import Any, TypeVar, overload
 
 import mwtlib
 from mwtlib.case import Case
-from mwtlib.editing.equations_file import changed_equations
+from mwtlib.editing.equations_file import may_differ
 from mwtlib.errors import SolveError
 from mwtlib.io.paths import project_folder
 from mwtlib.plan import Plan
@@ -133,7 +133,7 @@ def sweep(
     """
     labelled = dict(cases) if isinstance(cases, Mapping) else dict(enumerate(cases))
     _check_arguments(labelled, workers, options)
-    code, equations_changed = code_hash(), bool(changed_equations())
+    code, equations_changed = code_hash(), may_differ()
     jobs = _jobs(labelled, options, code, equations_changed, _cache_folder(cache))
 
     plans = {

@@ -126,3 +126,25 @@ def random_case(seed):
             reactive_shedding=pick("free", "proportional"),
             **tables,
         )
+
+
+def with_uncertain_damage(case, seed):
+    """The case with more lines out in some scenarios, and often with a load of its own in one."""
+    rng, names = np.random.default_rng([seed, 1]), case.wind.scenario.unique()
+    ends = ["microgrid", "from_bus", "to_bus"]
+    damaged = set(map(tuple, case.damage[ends].to_numpy()))
+    more = [
+        (*line, 1, rng.choice([3, np.inf]), name)
+        for line in case.lines[ends].to_numpy()
+        for name in names
+        if tuple(line) not in damaged and rng.random() < 0.35
+    ]
+    columns = " ".join([*ends, "out_from", "back_in", "scenario"])
+    damage = frame(columns, [*case.damage.assign(scenario="")[columns.split()].to_numpy(), *more])
+    profiles = case.profiles.assign(scenario="")
+    if rng.random() < 0.6:
+        own = profiles.assign(scenario=names[-1], load_factor=rng.uniform(0, 1.5, len(profiles)))
+        profiles = pd.concat([profiles, own.assign(price_per_kwh=rng.choice([0, 2]))])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CaseWarning)
+        return case.replace(damage=damage, profiles=profiles)

@@ -1,17 +1,24 @@
 """Seeded edits of every kind, for any case.
 
-`python -m tests.random_edits FIRST LAST` compares that range of seeds with the plain problem.
+`python -m tests.random_edits FIRST LAST` compares that range of seeds with the plain problem,
+and their prices with finite differences.
 """
 
 import sys
+import warnings
 from collections import Counter
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
 
 from mwtlib import solve
+from mwtlib.model import equations
+from tests.finite_differences import wrong_price
 from tests.plain import fault, plain_optimum
-from tests.random_cases import random_case
+from tests.random_cases import random_case, with_uncertain_damage
+
+_FAIR_REFUSALS = ("the most that it can carry", "cannot reach your own")
 
 
 def _shape(m):
@@ -161,6 +168,7 @@ def fee_by_period(m, rng):
 def _some_lines(m, rng):
     lines = m.case.damage if len(m.case.damage) and rng.random() < 0.7 else m.case.lines
     ends = lines[["microgrid", "from_bus", "to_bus"]].to_numpy()
+    ends = np.array(list({(g, frozenset(e)): (g, *e) for g, *e in ends}.values()), object)
     return ends[rng.permutation(len(ends))[:3]]
 
 
@@ -190,6 +198,61 @@ def flow_limit(m, rng):
         m.constraints["flow"] = [m.flow_kw(grid, end, start) <= rng.uniform(0, 30)]
 
 
+def pasted_back(m, rng):
+    """Groups and costs from their own functions, some of them written in another way."""
+    for name in [*equations.FIRST_STAGE, *equations.SECOND_STAGE]:
+        if name in m.constraints and rng.random() < 0.6:
+            rows = [row for row in getattr(equations, name)(m.data, m.decisions) if row.size]
+            if rng.random() < 0.3:
+                rows = [type(row)(3 * row.expr, cp.Constant(0)) for row in reversed(rows)]
+            m.constraints[name] = rows
+    m.costs["outage"] = equations.outage_cost(m.data, m.decisions)
+
+
+def pasted_with_other_numbers(m, rng):
+    """A function of equations.py, with one of the numbers that it reads scaled."""
+    numbers = [
+        ("unit_capacity", "units", "capacity_kw"),
+        ("unit_capacity", "units", "capacity_kw"),
+        ("travel_times", "stops", "trip"),
+        ("parking_room", "stops", "max_units"),
+        ("real_balance", "buses", "demand_kw"),
+        ("shedding", "buses", "demand_kvar"),
+        ("power_factor", "buses", "tan_max"),
+        ("line_limits", "lines", "max_kw"),
+        ("voltages", "lines", "r_ohm"),
+        ("hydrogen_balance", "stores", "kg_per_kwh_out"),
+        ("hydrogen_modes", "stores", "h2p_kw"),
+    ]
+    name, part, field = numbers[rng.integers(len(numbers))]
+    old = getattr(getattr(m.data, part), field)
+    share = rng.uniform(0.5, 1.6, old.shape[-1:] if rng.random() < 0.3 else ())
+    data = replace(m.data, **{part: replace(getattr(m.data, part), **{field: share * old})})
+    m.constraints[name] = getattr(equations, name)(data, m.decisions)
+
+
+def capacity_by_scenario(m, rng):
+    x = m.decisions
+    if x.output.size:
+        kw = rng.choice([0, 15, 45], (*_shape(m), 1, x.output.shape[-1]))
+        name = rng.choice(["unit_capacity", "derated"])
+        m.constraints[str(name)] = [x.output <= cp.multiply(kw, x.connected)]
+
+
+def cost_on_any_variable(m, rng):
+    variables = {
+        n: v for n, v in vars(m.decisions).items() if isinstance(v, cp.Variable) and v.size
+    }
+    name = str(rng.choice(list(variables)))
+    variable = variables[name] / (m.data.buses.volt_scale / 1e3 if name == "volt" else 1)
+    if rng.random() < 0.3:
+        m.costs[f"any {name}"] = rng.uniform(0, 3) * cp.sum(cp.abs(variable))
+    else:
+        m.costs[f"any {name}"] = cp.sum(
+            cp.multiply(rng.uniform(-1, 2, variable.shape[-1]), variable)
+        )
+
+
 KINDS = [
     deleted_group,
     cap_on_an_expectation,
@@ -216,6 +279,10 @@ KINDS = [
     repairs,
     switching,
     flow_limit,
+    pasted_back,
+    pasted_with_other_numbers,
+    capacity_by_scenario,
+    cost_on_any_variable,
 ]
 
 
@@ -236,10 +303,21 @@ def random_edit(seed, scale=None):
     return edit
 
 
-def trial(seed):
+def _price_fault(case, edit, rng):
+    try:
+        return wrong_price(case, solve(case, edit=edit, gap=1e-6, progress=False), edit, rng)
+    except ValueError as error:
+        if "Keep " not in str(error):  # a group that the prices need
+            raise
+        return None
+
+
+def trial(seed, *, prices=True):
     """The kind of outcome of one seed, and what is wrong with the answer, or None."""
     rng = np.random.default_rng([seed, len(KINDS)])
     case = random_case(seed)
+    if seed % 5 == 4:
+        case = with_uncertain_damage(case, seed)
     if len(case.fleet) and rng.random() < 0.5:  # alike units are where pooling can go wrong
         alike = case.fleet.iloc[0][["kind", "capacity_kw", "travel_cost_per_period"]]
         case = case.replace(fleet=case.fleet.assign(**alike))
@@ -254,15 +332,18 @@ def trial(seed):
     try:
         true = scale * plain_optimum(case, random_edit(seed))
     except ValueError as error:
-        if "the most that it can carry" not in str(error):
+        if not any(text in str(error) for text in _FAIR_REFUSALS):
             raise
         return "refused", None
     found = fault(case, random_edit(seed, scale), true, scale=scale, **options)
-    return "no plan" if true == np.inf else "solved", found
+    if not found and np.isfinite(true) and prices:
+        found = _price_fault(case, random_edit(seed), rng)
+    return {np.inf: "no plan", -np.inf: "unbounded"}.get(true, "solved"), found
 
 
 if __name__ == "__main__":
     outcomes = Counter()
+    warnings.simplefilter("ignore")
     for number in range(*map(int, sys.argv[1:])):
         try:
             outcome, problem = trial(number)

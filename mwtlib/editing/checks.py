@@ -1,9 +1,6 @@
 """What an edit may hold. Each message names the group that is at fault."""
 
-import traceback
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Iterable
 from typing import Any
 
 import cvxpy as cp
@@ -30,14 +27,20 @@ def as_constraints(name: str, group: Any) -> list[cp.Constraint]:
     return rows
 
 
-def checked_constraints(name: str, group: Any, *, linear: bool) -> None:
+def check_name(name: Any) -> None:
+    if not isinstance(name, str):
+        raise ValueError(f"Name each group, cost and value with text, not with {name!r}.")
+
+
+def check_constraints(name: str, rows: list[cp.Constraint], *, linear: bool) -> None:
     """Refuse a group that is not linear, or with `linear=False`, one that is not convex."""
-    for row in as_constraints(name, group):
+    for row in rows:
         is_plain = isinstance(row, Equality | Inequality | NonNeg | NonPos | Zero)
         if linear and not (is_plain and row.is_dcp() and all(side.is_pwl() for side in row.args)):
             raise ValueError(f"The group {name!r} is not linear. {_LINEAR}")
         if not row.is_dcp():
             raise ValueError(f"The group {name!r} cannot be used. {_CONVEX}")
+    check_numbers(f"The group {name!r}", rows if linear else [])
 
 
 def checked_cost(name: str, cost: Any, shape: tuple[int, ...], *, linear: bool) -> cp.Expression:
@@ -52,6 +55,7 @@ def checked_cost(name: str, cost: Any, shape: tuple[int, ...], *, linear: bool) 
         raise ValueError(f"The cost {name!r} is not linear. {_LINEAR}")
     if not cost.is_convex():
         raise ValueError(f"The cost {name!r} cannot be used. {_CONVEX}")
+    check_numbers(f"The cost {name!r}", [cost] if linear else [])
     return cost
 
 
@@ -94,11 +98,13 @@ def checked_status(what: str, status: Any, periods: int) -> np.ndarray | cp.Expr
     return np.asarray(status.value) == 1
 
 
-def check_nothing_returned(returned: object, groups: list[tuple[str, Any]]) -> None:
+def check_nothing_returned(returned: object, known: list[Any]) -> None:
     """An edit that only returns its constraints would change nothing."""
-    known = {id(row) for name, rows in groups for row in as_constraints(name, rows)}
+    ids = {
+        id(row) for rows in known for row in (rows if isinstance(rows, list | tuple) else [rows])
+    }
     for row in returned if isinstance(returned, list | tuple) else [returned]:
-        if isinstance(row, cp.Constraint) and id(row) not in known:
+        if isinstance(row, cp.Constraint) and id(row) not in ids:
             raise ValueError(
                 "An edit changes the model in place, so the constraints that it returns would "
                 'be ignored. Write m.constraints["name"] = [...].'
@@ -121,23 +127,6 @@ def check_numbers(what: str, parts: Iterable[Any]) -> None:
             value = leaf.value.data if sparse.issparse(leaf.value) else leaf.value
             if value is None or np.isnan(value).any():
                 raise ValueError(f"{what} holds NaN, or a parameter that has no value.")
-
-
-@contextmanager
-def line_quoted(scenarios: int, periods: int) -> Iterator[None]:
-    """CVXPY refuses a wrong shape before its group exists, so quote the edit's line instead."""
-    try:
-        yield
-    except ValueError as error:
-        libraries = tuple(str(Path(module.__file__ or "").parent) for module in (cp, np))
-        frames = traceback.extract_tb(error.__traceback__)
-        if not frames[-1].filename.startswith(libraries):
-            raise
-        line = next(f.line for f in reversed(frames) if not f.filename.startswith(libraries))
-        raise ValueError(
-            f"The edit failed at `{line}`: {str(error).rstrip('.')}. Routes have the shape "
-            f"({periods},), and the dispatch ({scenarios}, {periods})."
-        ) from error
 
 
 def as_expression(what: str, value: Any) -> cp.Expression:

@@ -1,113 +1,76 @@
-"""Notice a reader's changes to equations.py, so that none is ever ignored.
+"""equations.py as it is now, and as it was published.
 
-Its syntax tree is compared with that of published_equations.txt, which is a copy of the file that
-the accelerator and the audit were checked against. After a change that is meant to stay, bring
-those two into line with it, and then copy equations.py over published_equations.txt.
+The shortcuts, the accelerator and the audit were all checked against published_equations.txt, which
+is a copy of the file. Nothing here judges whether a change matters: same_rows.py does that, on the
+rows that the two give. docs/maintaining.md says how to change the model for good.
 """
 
 import ast
 import importlib
-import re
 import sys
 from functools import cache
 from pathlib import Path
 from types import FunctionType, ModuleType
+from typing import Any
 
 _NAME = "mwtlib.model.equations"
 _SOURCE = Path(__file__).parents[1] / "model" / "equations.py"
-_PUBLISHED = Path(__file__).with_name("published_equations.txt")
-_LOOSE_CODE = "(loose code)"  # statements that define no name, and so might change anything
-_loaded_source: str | None = None
+_PUBLISHED = Path(__file__).with_name("published_equations.txt").read_text(encoding="utf-8")
+_loaded_source = _PUBLISHED
 
 
-def equations() -> ModuleType:
-    """The module, as its file is now."""
+def published() -> ModuleType:
+    """The published equations, as a module of their own."""
+    return _as_module(_PUBLISHED)
+
+
+def current() -> ModuleType:
+    """`mwtlib.model.equations` as its file is now, with whatever was replaced in this process."""
     global _loaded_source
-    module, source = importlib.import_module(_NAME), _SOURCE.read_text(encoding="utf-8")
-    if source != _loaded_source and (_loaded_source or changed_equations()):
-        patched = {name: getattr(module, name) for name in _patched()}
+    module, source = importlib.import_module(_NAME), _read_source()
+    if source != _loaded_source:
+        replaced = _replaced_members()
         exec(compile(source, _SOURCE, "exec"), vars(module))
-        vars(module).update(patched)
-    _loaded_source = source
+        vars(module).update(replaced)
+        _loaded_source = source
     return module
 
 
-def changed_equations() -> set[str]:
-    """The names in equations.py that are not as published, in its file or in this process.
+def may_differ() -> bool:
+    """False if the two are sure to give the same rows. It does not have to load CVXPY."""
+    source = _read_source()
+    is_same_code = source == _PUBLISHED or _code(source) == _code(_PUBLISHED)
+    return not is_same_code or bool(_replaced_members())
 
-    A function also counts as changed if it uses a name that is.
-    """
-    source, published_source = (path.read_text(encoding="utf-8") for path in (_SOURCE, _PUBLISHED))
-    patched = _patched()
-    if source == published_source and not patched:
-        return set()
-    now, published = _definitions(source), _definitions(published_source)
-    changed = {
-        name for name in now.keys() | published.keys() if now.get(name) != published.get(name)
-    }
-    changed |= patched
-    if _LOOSE_CODE in changed:
-        return set(now)
-    while more := {name for name, (_, uses) in now.items() if uses & changed} - changed:
-        changed |= more
-    return changed
+
+def _read_source() -> str:
+    return _SOURCE.read_text(encoding="utf-8-sig")
+
+
+def _code(source: str) -> str:
+    """The source without its comments and layout."""
+    return ast.dump(ast.parse(source, str(_SOURCE)))
 
 
 @cache
-def _definitions(source: str) -> dict[str, tuple[str, frozenset[str]]]:
-    """For each name that the source defines: its syntax tree as text, and the names it uses."""
-    tree = ast.parse(source, str(_SOURCE))
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Module | ast.FunctionDef | ast.ClassDef) and ast.get_docstring(
-            node
-        ):
-            del node.body[0]
-    found: dict[str, tuple[str, frozenset[str]]] = {}
-    for statement in tree.body:
-        for name, part in _defined(statement):
-            text, uses = found.get(name, ("", frozenset()))
-            found[name] = text + ast.dump(part), uses | _names_used(part)
-    return found
+def _as_module(source: str) -> ModuleType:
+    module = ModuleType(_NAME)
+    exec(compile(source, "equations.py", "exec"), vars(module))
+    return module
 
 
-def _defined(statement: ast.stmt) -> list[tuple[str, ast.AST]]:
-    """The names that a statement defines, each with the code that defines it."""
-    if isinstance(statement, ast.FunctionDef | ast.ClassDef):
-        return [(statement.name, statement)]
-    if isinstance(statement, ast.Import | ast.ImportFrom):
-        module = getattr(statement, "module", None)
-        return [
-            (alias.asname or alias.name, ast.Constant(f"{module} {alias.name}"))
-            for alias in statement.names
-        ]
-    if isinstance(statement, ast.Assign):
-        targets = [node for target in statement.targets for node in ast.walk(target)]
-        if not any(isinstance(node, ast.Attribute | ast.Subscript) for node in targets):
-            return [(node.id, statement) for node in targets if isinstance(node, ast.Name)]
-    return [(_LOOSE_CODE, statement)]
-
-
-def _names_used(code: ast.AST) -> frozenset[str]:
-    """A type annotation changes no result, so the names in one do not count."""
-    annotations = (
-        getattr(node, key, None) for node in ast.walk(code) for key in ("annotation", "returns")
-    )
-    in_annotations = {node for tree in annotations if tree for node in ast.walk(tree)}
-    return frozenset(
-        node.id
-        for node in ast.walk(code)
-        if isinstance(node, ast.Name)
-        and isinstance(node.ctx, ast.Load)
-        and node not in in_annotations
-    )
-
-
-def _patched() -> set[str]:
-    """The functions that were replaced in the running module."""
-    members = vars(sys.modules[_NAME]) if _NAME in sys.modules else {}
-    functions = re.findall(r"^def (\w+)", _PUBLISHED.read_text(encoding="utf-8"), re.MULTILINE)
-    return {
-        name
-        for name in members.keys() & functions
-        if not (isinstance(members[name], FunctionType) and members[name].__globals__ is members)
-    }
+def _replaced_members() -> dict[str, Any]:
+    """The functions and constants that were given another value in the running module."""
+    if _NAME not in sys.modules:
+        return {}
+    members, replaced = vars(sys.modules[_NAME]), {}
+    loaded, in_file = vars(_as_module(_loaded_source)), vars(_as_module(_read_source()))
+    for name, original in loaded.items():
+        value = members.get(name, original)
+        if isinstance(original, FunctionType) and original.__globals__ is loaded:
+            is_from_the_file = getattr(value, "__globals__", None) is members
+            if not (is_from_the_file and value.__name__ == original.__name__):
+                replaced[name] = value
+        elif isinstance(original, tuple | int) and value not in (original, in_file.get(name)):
+            replaced[name] = value
+    return replaced

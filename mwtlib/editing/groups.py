@@ -1,26 +1,26 @@
 """The groups and costs of one model: as they were built, and what an edit has made of them."""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from mwtlib.editing import line_status
-from mwtlib.editing.checks import as_constraints, checked_constraints, checked_cost
+from mwtlib.editing import checks, equations_file, line_status
 from mwtlib.editing.compiling import value_range
 from mwtlib.editing.cost_axes import check_by_scenario
-from mwtlib.editing.equations_file import changed_equations, equations
-from mwtlib.editing.line_status import Range, Switched
+from mwtlib.editing.same_rows import find_groups, is_same_cost
+from mwtlib.editing.slips import Named, located
+from mwtlib.editing.variables import Variables
 from mwtlib.model.data import Data
-from mwtlib.model.equations import Decisions
-from mwtlib.solving.memory import refuse_if_too_large
+from mwtlib.model.problem import groups_of
 
-FIRST_STAGE_VARIABLES = ("parked", "connected", "on_road")
 BALANCES = ("real_balance", "reactive_balance")
 POWERS = ("kw", "kvar")  # what each of those balances
-STATUS_GROUP = "set_in_service"  # ties each decided λ to the expression that the edit gave
 LINE_GROUPS = ("line_limits", "voltages")
+STATUS_GROUP = "set_in_service"  # ties each line's λ to the expression that the edit gave
 # With these as printed, what a line can carry follows from the loads and the sources.
 FLOW_GROUPS = (
     *BALANCES,
@@ -32,164 +32,286 @@ FLOW_GROUPS = (
     "connections",
     "parking_room",
 )
+_COSTS = ("travel", "outage")
+_IN_THE_FILE = "rewritten in equations.py"
+
+
+@dataclass
+class Group:
+    """What we know of one name in `Groups.constraints`. `finish` sets the last two."""
+
+    built: list[cp.Constraint]  # what we put under the name, by equations.py as it is now
+    printed: list[cp.Constraint] | None  # the paper's rows; None if it has no such group
+    is_as_printed: bool = False  # the model has all the paper's rows, whoever wrote them
+    own: tuple[cp.Constraint, ...] = ()  # the constraints under the name that say anything else
+
+    @property
+    def rows(self) -> list[cp.Constraint]:
+        """What the solver is given. The paper's rows stand in for those that say the same."""
+        return [*(self.printed or [] if self.is_as_printed else []), *self.own]
 
 
 class Groups:
-    """`constraints`, `costs` and `values` are the reader's to change.
+    """`constraints`, `costs` and `values` are the reader's to change. Then call `finish`."""
 
-    `of_equations` holds what each function of equations.py gave. `built` is what we put into each
-    group: the same, and the rows for any switched lines.
-    """
-
-    def __init__(self, data: Data) -> None:
-        refuse_if_too_large(data, open_model=True)
-        self.data, self.equations = data, equations()
-        self.rewritten = changed_equations()
-        self.x: Decisions = self.equations.declare(data)
+    def __init__(self, data: Data, held_statuses: Mapping[int, np.ndarray] | None = None) -> None:
+        """A line in `held_statuses` keeps that λ, though the edit makes it a decision."""
+        self.data, self.edit_name = data.read_only(), ""
+        equations, is_changed = equations_file.current(), equations_file.may_differ()
+        self._equations = equations
+        self._published = equations_file.published() if is_changed else equations
+        self.x = equations.declare(self.data)
+        self.variables = Variables(self.x, self._published.declare(self.data))
         self.injections: dict[int, dict[str, cp.Expression]] = {}  # by bus, then kw or kvar
         self.lines_set: set[int] = set()  # by `set_in_service`
-        self.decided: dict[int, tuple[cp.Variable, cp.Constraint]] = {}  # by line: λ, and its rule
-        self.switched: Switched | None = None
-        self.stages: dict[int, str] = {}  # of the variables whose stage was declared, by id
+        self.decided: dict[int, cp.Variable] = {}  # λ, by line
+        self._held_statuses = held_statuses or {}
+        self._status_rules: dict[int, cp.Constraint] = {}  # by line
         self._outdated: set[str] = set()
-        self._built_flow_limits = np.zeros(0)
 
-        names = self.equations.FIRST_STAGE + self.equations.SECOND_STAGE
-        self.of_equations = {name: self.equation_rows(name, data, self.x) for name in names}
-        self.built = {name: list(rows) for name, rows in self.of_equations.items()}
-        self.constraints: dict[str, Any] = {name: list(rows) for name, rows in self.built.items()}
-        self.costs: dict[str, Any] = {
-            "travel": self.equations.travel_cost(data, self.x),
-            "outage": self.equations.outage_cost(data, self.x),
-        }
-        self._built_costs = dict(self.costs)
-        self.values: dict[str, Any] = {}
+        built = groups_of(self.data, self.x)
+        names = [*built, *self._published.FIRST_STAGE, *self._published.SECOND_STAGE]
+        self.records = {name: self._record(name, built.get(name, [])) for name in names}
+        self._built_costs = {name: self._cost(equations, name) for name in _COSTS}
+        self.constraints: dict[str, Any] = Named("constraints", {n: list(built[n]) for n in built})
+        self.costs: dict[str, Any] = Named("costs", self._built_costs)
+        self.values: dict[str, Any] = Named("values", {})
+        # Set by `finish`: each cost as a scalar, and what became of all that is not as published.
+        self.expected_costs: dict[str, cp.Expression] = {}
+        self.changes: dict[str, str] = {}
 
-    def equation_rows(self, name: str, data: Data, x: Decisions) -> list[cp.Constraint]:
-        """A group of equations.py. A line whose λ is a decision is left to line_status.py."""
-        if self.decided and name in LINE_GROUPS:
-            in_service = data.lines.in_service.copy()
-            # Ask the least of such a line: its rating as if it were in, and no voltage drop.
-            in_service[:, list(self.decided)] = {"line_limits": True, "voltages": False}[name]
-            data = replace(data, lines=replace(data.lines, in_service=in_service))
-        return list(getattr(self.equations, name)(data, x))
+    # While the edit runs
 
     def inject(self, bus: int, kw: cp.Expression, kvar: cp.Expression) -> None:
         """Add (scenarios, periods) power at a bus."""
-        if own := self._replaced(BALANCES):
-            raise ValueError(f"An injection cannot reach your own {own!r}. Inject first.")
+        self._mark_outdated(BALANCES, "An injection cannot reach your own {!r}. Inject first.")
         if old := self.injections.get(bus):
             kw, kvar = old["kw"] + kw, old["kvar"] + kvar
         self.injections[bus] = {"kw": kw, "kvar": kvar}
-        self._outdated.update(BALANCES)
-
-    def set_in_service(self, line: int, status: np.ndarray | cp.Expression) -> None:
-        """Give a line's λ for each period, as data or as a decision."""
-        if own := self._replaced(LINE_GROUPS):
-            raise ValueError(f"A line's status cannot reach your own {own!r}. Set it first.")
-        if not isinstance(status, np.ndarray) and (
-            own := min(self.rewritten & {*LINE_GROUPS}, default=None)
-        ):
-            raise ValueError(
-                f"A status can be a decision only under the published eqs. (22)-(26), but {own!r} "
-                "is changed in equations.py. Undo that, or change it in model/line_status.py too "
-                "and copy equations.py over solving/published_equations.txt."
-            )
-        self.lines_set.add(line)
-        self.decided.pop(line, None)
-        if isinstance(status, np.ndarray):
-            in_service = self.data.lines.in_service.copy()
-            in_service[:, line] = status
-            self.data = replace(self.data, lines=replace(self.data.lines, in_service=in_service))
-        else:
-            whole = cp.Variable(status.shape, integer=True, bounds=[0, 1], name=f"in_service{line}")
-            self.stages[whole.id] = "first"
-            self.decided[line] = whole, whole == status
-        self._outdated.update(LINE_GROUPS)
-
-    def refresh(self, *, finished: bool = False) -> None:
-        """Write again the groups that injections and line statuses have made out of date."""
-        if finished:
-            self._tell_copies_apart()
-        outdated, self._outdated = self._outdated, set()
-        if outdated & set(BALANCES):
-            buses = np.array(list(self.injections))
-            self.x.injected_kw, self.x.injected_kvar = (
-                self.equations.at_buses(self.data, self.injected(power), buses) for power in POWERS
-            )
-        for name in outdated:
-            self.of_equations[name] = self.equation_rows(name, self.data, self.x)
-            self._rebuild(name, self.of_equations[name])
-        # What a line can carry depends on the whole edit, so it is worked out again at the end.
-        if outdated or (finished and self.decided):
-            self._switch_lines(finished=finished)
+        buses = np.array(list(self.injections))
+        for power in POWERS:
+            at_all_buses = self._published.at_buses(self.data, self.injected(power), buses)
+            vars(self.x)[f"injected_{power}"] = at_all_buses
 
     def injected(self, power: str) -> cp.Expression:
         """[s, t, bus of `injections`]"""
-        by_bus = [injection[power][:, :, None] for injection in self.injections.values()]
+        shape = *self.x.shed_kw.shape[:2], 1
+        by_bus = [cp.reshape(each[power], shape, order="F") for each in self.injections.values()]
         return cp.concatenate(by_bus, axis=2)
 
-    def injected_range(self, power: str) -> Range:
+    def set_in_service(self, line: int, status: np.ndarray | cp.Expression) -> None:
+        """Give a line's λ for each period, as data or as a decision."""
+        refusal = "A line's status cannot reach your own {!r}. Set it first."
+        self._mark_outdated(LINE_GROUPS, refusal)
+        self._outdated.add(STATUS_GROUP)
+        self.lines_set.add(line)
+        self.decided.pop(line, None)
+        self._status_rules.pop(line, None)
+        in_service = self.data.lines.in_service.copy()
+        if isinstance(status, np.ndarray):
+            in_service[..., line] = status
+        elif line in self._held_statuses:
+            in_service[..., line] = self._held_statuses[line]
+            self._status_rules[line] = status == self._held_statuses[line].astype(float)
+        else:
+            in_service[..., line] = True
+            self.decided[line] = self.variables.new_status(line, self.data.periods)
+            self._status_rules[line] = self.decided[line] == status
+        lines = replace(self.data.lines, in_service=in_service)
+        self.data = replace(self.data, lines=lines).read_only()
+        vars(self.x)["switched"] = line_status.switched_lines(self.decided)
+
+    def refresh(self) -> None:
+        """Write again the groups that injections and line statuses have made out of date."""
+        outdated, self._outdated = self._outdated, set()
+        for name in sorted(outdated):
+            if name == STATUS_GROUP:
+                rows = list(self._status_rules.values())
+                if name not in self.records and not rows:
+                    continue
+                self.constraints.setdefault(name, [])
+                self.records.setdefault(name, Group([], None))
+            else:
+                rows = list(getattr(self._equations, name)(self.data, self.x))
+            if self.is_intact(name):
+                self.constraints[name] = rows + self.added(name)
+            self.records[name] = self._record(name, rows)
+
+    def added(self, name: str) -> list[cp.Constraint]:
+        """The constraints that an edit has put into a group."""
+        built = set(self.records[name].built if name in self.records else ())
+        return [row for row in self.written(name) if row not in built]
+
+    def written(self, name: str) -> list[cp.Constraint]:
+        return checks.as_constraints(name, self.constraints.get(name, []))
+
+    def is_intact(self, name: str) -> bool:
+        """Whether a group still holds the very constraints that we put there."""
+        return name in self.constraints and set(self.records[name].built) <= {*self.written(name)}
+
+    # Once it has run
+
+    def finish(self, *, linear: bool = True) -> "Groups":
+        """Check what the edit wrote, which must be linear or else convex, and see what changed."""
+        self.refresh()
+        self._check_groups(linear)
+        self._tell_copies_apart()
+        self._find_printed_rows()
+        self.expected_costs = {name: self._expected_cost(name, linear) for name in self.costs}
+        for name, value in self.values.items() if linear else ():
+            with self._located(self.values, name):
+                checks.check_name(name)
+                checks.as_expression(f"The value {name!r}", value)
+        with located(self.edit_name):
+            self._limit_switched_lines()
+        self.changes = self._changes()
+        return self
+
+    def is_as_printed(self, name: str) -> bool:
+        return self.records[name].is_as_printed
+
+    def printed(self, name: str) -> list[cp.Constraint]:
+        """The paper's rows of a group, if the model has them, and else none."""
+        return self.records[name].printed or [] if self.is_as_printed(name) else []
+
+    def rows(self) -> dict[str, list[cp.Constraint]]:
+        return {name: record.rows for name, record in self.records.items()}
+
+    def own_variables(self) -> dict[str, cp.Variable]:
+        """Those that the edit has made, by name."""
+        powers = [power for powers in self.injections.values() for power in powers.values()]
+        shown = [value for value in self.values.values() if isinstance(value, cp.Expression)]
+        rows = [row for record in self.records.values() for row in record.own]
+        return self.variables.own([*rows, *self.expected_costs.values(), *powers, *shown])
+
+    def injected_range(self, power: str) -> line_status.Range:
         """[t, i]: the least and the most that can be injected, by the variables' bounds."""
-        least, most = np.zeros((2, *self.data.buses.demand_kw.shape))
+        least, most = np.zeros((2, *self.x.shed_kw.shape[1:]))
         if self.injections:
             low, high = value_range(self.injected(power))
             buses = list(self.injections)
             least[:, buses], most[:, buses] = low.min(axis=0), high.max(axis=0)
         return least, most
 
-    def checked_groups(self, *, linear: bool = True) -> dict[str, list[cp.Constraint]]:
-        """Each group as a list. What an edit wrote must be linear, or else at least convex."""
+    def changed_flow_groups(self) -> list[str]:
+        changed = [name for name in FLOW_GROUPS if not self.is_as_printed(name)]
+        return changed if self.variables.are_as_printed else [*changed, "declare"]
+
+    def _record(self, name: str, built: list[cp.Constraint]) -> Group:
+        if name not in (*self._published.FIRST_STAGE, *self._published.SECOND_STAGE):
+            return Group(built, None)
+        if self._published is self._equations:
+            return Group(built, built)
+        return Group(built, getattr(self._published, name)(self.data, self.x))
+
+    def _cost(self, equations: Any, name: str) -> cp.Expression:
+        return getattr(equations, f"{name}_cost")(self.data, self.x)
+
+    def _located(self, named: dict[str, Any], name: str) -> AbstractContextManager[None]:
+        return located(self.edit_name, getattr(named, "lines", {}).get(name))
+
+    def _mark_outdated(self, names: tuple[str, ...], refusal: str) -> None:
+        """We can write a group again only if it says what we wrote. A deleted one stays deleted."""
+        for name in names:
+            built = self.records[name].built
+            if name not in self.constraints:
+                in_use = {row for other in self.constraints for row in self.written(other)}
+                if not in_use.isdisjoint(built):
+                    raise ValueError(refusal.format(name))
+            elif not self.is_intact(name):
+                found, same = find_groups({name: built}, self.written(name))
+                if not found:
+                    raise ValueError(refusal.format(name))
+                self.constraints[name] = built + [r for r in self.written(name) if r not in same]
+        self._outdated.update(names)
+
+    def _check_groups(self, linear: bool) -> None:
         for name in self.constraints:
-            own = self.constraints[name] if name in self.rewritten else self.added(name)
-            checked_constraints(name, own, linear=linear)
-        return {name: as_constraints(name, rows) for name, rows in self.constraints.items()}
+            with self._located(self.constraints, name):
+                checks.check_name(name)
+                printed = set((name in self.records and self.records[name].printed) or ())
+                rows = [row for row in self.written(name) if row not in printed]
+                checks.check_constraints(name, rows, linear=linear)
+        for powers in self.injections.values():
+            checks.check_numbers("An injection", powers.values() if linear else ())
+        if self._status_rules and not self.is_intact(STATUS_GROUP):
+            with self._located(self.constraints, STATUS_GROUP):
+                raise ValueError(
+                    f"The group {STATUS_GROUP!r} ties each line to the status that you gave it. "
+                    "Leave it as it is, and give your own group another name."
+                )
 
-    def expected_costs(self, *, linear: bool = True) -> dict[str, cp.Expression]:
-        """Each cost as a scalar."""
-        probability, expected = self.data.probability, {}
-        for name, cost in self.costs.items():
-            cost = checked_cost(name, cost, probability.shape, linear=linear)
+    def _tell_copies_apart(self) -> None:
+        """`constraint.copy()` keeps its CVXPY id, by which compiled rows are known."""
+        known = {row.id: row for record in self.records.values() for row in record.built}
+        for name in self.constraints:
+            rows = self.written(name)
+            if any(known.setdefault(row.id, row) is not row for row in rows):
+                self.constraints[name] = [
+                    row if known.setdefault(row.id, row) is row else type(row)(*row.args)
+                    for row in rows
+                ]
+
+    def _find_printed_rows(self) -> None:
+        """Our own objects are sure to be the paper's rows. Any others are compared with them."""
+        for name in self.constraints:
+            self.records.setdefault(name, Group([], None))
+        written = dict.fromkeys(row for name in self.constraints for row in self.written(name))
+        printed = {n: r.printed for n, r in self.records.items() if r.printed is not None}
+        missing = {name: rows for name, rows in printed.items() if not written.keys() >= set(rows)}
+        same = {row for name, rows in printed.items() if name not in missing for row in rows}
+        found, copies = find_groups(missing, [row for row in written if row not in same])
+        for name, record in self.records.items():
+            record.is_as_printed = name in found or (name in printed and name not in missing)
+            record.own = tuple(r for r in self.written(name) if r not in same and r not in copies)
+
+    def _expected_cost(self, name: str, linear: bool) -> cp.Expression:
+        probability, cost = self.data.probability, self.costs[name]
+        with self._located(self.costs, name):
+            checks.check_name(name)
+            is_built = cost is self._built_costs.get(name)
+            cost = checks.checked_cost(name, cost, probability.shape, linear=linear)
             is_ambiguous = cost.shape == (self.data.periods,) and self.data.periods > 1
-            if is_ambiguous and self.costs[name] is not self._built_costs.get(name):
-                check_by_scenario(name, cost, self._own_rows(), self._by_scenario())
-            expected[name] = cost @ probability if cost.shape else cost
-        return expected
+            if is_ambiguous and not is_built:
+                check_by_scenario(name, cost, self._linking_rows(), self.variables.by_scenario())
+        return cost @ probability if cost.shape else cost
 
-    def added(self, name: str) -> list[cp.Constraint]:
-        """The constraints that an edit has put into a group."""
-        built = set(self.built.get(name, ()))
-        rows = as_constraints(name, self.constraints.get(name, []))
-        return [row for row in rows if row not in built]
+    def _linking_rows(self) -> list[cp.Constraint]:
+        """All that ties an edit's variables to each other and to the paper's."""
+        rows = [row for record in self.records.values() for row in record.own]
+        for bus, injection in self.injections.items():
+            rows.append(injection["kw"] + injection["kvar"] == self.x.shed_kw[:, :, bus])
+        return rows
 
-    def is_intact(self, name: str) -> bool:
-        """Whether a group still holds every constraint that it was built with."""
-        if name not in self.constraints or name not in self.built:
-            return False
-        return set(self.built[name]) <= set(as_constraints(name, self.constraints[name]))
+    def _limit_switched_lines(self) -> None:
+        """What a line can carry depends on the whole edit, so it is worked out last."""
+        if switched := self.x.switched:
+            rows = (row for record in self.records.values() for row in record.rows)
+            injected = [self.injected_range(power) for power in POWERS]
+            changed = self.changed_flow_groups()
+            line_status.set_most_flows(self.data, switched, injected, changed, rows)
 
-    def is_as_printed(self, name: str) -> bool:
-        """Whether a group is intact, and its function in equations.py is the published one."""
-        return self.is_intact(name) and name not in self.rewritten
-
-    def changes(self) -> dict[str, str]:
-        """What became of each group and cost that is not as it was published."""
-        found = dict.fromkeys(sorted(self.rewritten), "rewritten in equations.py")
-        for name in self.of_equations | self.constraints:
-            if name not in self.of_equations:
-                found[name] = "added"
+    def _changes(self) -> dict[str, str]:
+        found = {} if self.variables.are_as_printed else {"declare": _IN_THE_FILE}
+        for name, record in self.records.items():
+            if record.printed is None:
+                found |= {name: "added"} if name in self.constraints else {}
             elif name not in self.constraints:
                 found[name] = "deleted"
-            elif not self.is_intact(name):
-                found[name] = "replaced"
-            elif self.added(name):
+            elif not record.is_as_printed:
+                found[name] = _IN_THE_FILE if self.is_intact(name) else "replaced"
+            elif record.own:
                 found[name] = "extended"
         for name in self._built_costs | self.costs:
             if name not in self._built_costs:
                 found[f"cost {name}"] = "added"
             elif name not in self.costs:
                 found[f"cost {name}"] = "deleted"
-            elif self.costs[name] is not self._built_costs[name]:
+            elif self._is_printed_cost(name):
+                continue
+            elif self.costs[name] is self._built_costs[name]:
+                found[f"{name}_cost"] = _IN_THE_FILE
+            else:
                 found[f"cost {name}"] = "replaced"
         if self.injections:
             found["injections"] = "added"
@@ -197,124 +319,9 @@ class Groups:
             found.setdefault(STATUS_GROUP, "added")
         return found
 
-    def _replaced(self, names: tuple[str, ...]) -> str | None:
-        """The first of these groups that the edit has rewritten, or moved under another name."""
-        in_use = {
-            row for name, rows in self.constraints.items() for row in as_constraints(name, rows)
-        }
-        for name in self.built.keys() & names:
-            is_gone = name not in self.constraints and in_use.isdisjoint(self.built[name])
-            if not (is_gone or self.is_intact(name)):
-                return name
-        return None
-
-    def _tell_copies_apart(self) -> None:
-        """`constraint.copy()` keeps its CVXPY id, by which compiled rows are known."""
-        known = {row.id: row for rows in self.built.values() for row in rows}
-        for name, group in self.constraints.items():
-            rows = as_constraints(name, group)
-            if any(known.setdefault(row.id, row) is not row for row in rows):
-                self.constraints[name] = [
-                    row if known.setdefault(row.id, row) is row else type(row)(*row.args)
-                    for row in rows
-                ]
-
-    def _rebuild(self, name: str, rows: list[cp.Constraint]) -> None:
-        """Put new rows in place of those that we wrote, unless the edit has taken those out."""
-        if name not in self.built or self.is_intact(name):
-            self.constraints[name] = rows + self.added(name)
-            self.built[name] = rows
-
-    def _switch_lines(self, *, finished: bool) -> None:
-        if not self.decided:
-            if self.switched:  # each such line has since been given a status as data
-                self._rebuild(STATUS_GROUP, [])
-                self.switched = None
-            return
-        is_taken = STATUS_GROUP in self.constraints or STATUS_GROUP in self.built
-        if is_taken and not self.is_intact(STATUS_GROUP):
-            raise ValueError(
-                f"The group {STATUS_GROUP!r} ties each line to the status that you gave it. "
-                "Leave it as it is, and give your own group another name."
-            )
-        lines, limits = np.array(list(self.decided)), self._flow_limits()
-        if finished:
-            self._check_flow_limits(lines, limits)
-        if self.is_intact("line_limits"):
-            self._built_flow_limits = limits
-
-        status = cp.vstack([whole for whole, _ in self.decided.values()]).T
-        # A limit may be unknown until the edit ends. Then `_check_flow_limits` refuses it.
-        most_kw, most_kvar = (tuple(pair) for pair in np.nan_to_num(limits, posinf=0))
-        self.switched = switched = Switched(lines, status, most_kw, most_kvar)
-        flows = line_status.switched_limits(switched, self.x)
-        voltages = line_status.switched_voltages(self.data, switched, self.x)
-        self._rebuild("line_limits", self.of_equations["line_limits"] + flows)
-        self._rebuild("voltages", self.of_equations["voltages"] + voltages)
-        self._rebuild(STATUS_GROUP, [rule for _, rule in self.decided.values()])
-
-    def _changed_flow_groups(self) -> list[str]:
-        changed = [name for name in FLOW_GROUPS if not self.is_as_printed(name)]
-        return changed + sorted(self.rewritten & {"declare"})  # it holds the variables' bounds
-
-    def _flow_limits(self) -> np.ndarray:
-        """[kw or kvar, direction, t, n]: the most that each decided line can carry, or inf."""
-        data, lines, limits = self.data, np.array(list(self.decided)), []
-        ratings = data.lines.max_kw, data.lines.max_kvar
-        supplies = line_status.net_supply_ranges(data)
-        for power, rating, (low, high) in zip(POWERS, ratings, supplies, strict=True):
-            least_injected, most_injected = self.injected_range(power)
-            net_supply = low + least_injected, high + most_injected
-            if self._changed_flow_groups():  # only the rating is then sure
-                net_supply = np.full(low.shape, -np.inf), np.full(low.shape, np.inf)
-            limits.append(line_status.most_flow(data, lines, net_supply, rating))
-        return np.array(limits)
-
-    def _check_flow_limits(self, lines: np.ndarray, limits: np.ndarray) -> None:
-        is_own = self._replaced(("line_limits",)) is not None
-        is_unlimited = np.isinf(limits).any(axis=(0, 1, 2))
-        if is_unlimited.any() and (is_own or self.is_intact("line_limits")):
-            raise ValueError(
-                _no_limit(self.data, lines[is_unlimited][0], self._changed_flow_groups())
-            )
-        if is_own and not np.array_equal(limits, self._built_flow_limits):
-            raise ValueError(
-                "The most that a switched line can carry has changed since you replaced "
-                "'line_limits'. Replace that group last."
-            )
-
-    def _own_rows(self) -> list[cp.Constraint]:
-        """All that ties an edit's variables to each other and to the paper's."""
-        rows = [row for name in self.constraints for row in self.added(name)]
-        for bus, injection in self.injections.items():
-            rows.append(injection["kw"] + injection["kvar"] == self.x.shed_kw[:, :, bus])
-        return rows
-
-    def _by_scenario(self) -> list[int]:
-        """The ids of the variables whose first axis is known to be the scenario."""
-        declared = [number for number, stage in self.stages.items() if stage == "second"]
-        return [variable.id for variable in second_stage_variables(self.x).values()] + declared
-
-
-def second_stage_variables(x: Decisions) -> dict[str, cp.Variable]:
-    """By name, those that have the axes s and t, and at least one more."""
-    return {
-        name: variable
-        for name, variable in vars(x).items()
-        if isinstance(variable, cp.Variable)
-        and name not in FIRST_STAGE_VARIABLES
-        and variable.shape[:2] == x.shed_kw.shape[:2]
-        and variable.ndim > 2
-    }
-
-
-def _no_limit(data: Data, line: int, changed: list[str]) -> str:
-    row = data.case.lines.iloc[line]
-    cause = "the injections on both sides of it have no bounds"
-    mend = "give their variables bounds=[low, high]"
-    if changed:
-        cause, mend = f"{changed[0]!r} was changed", "leave that as it is"
-    return (
-        f"To switch the line {row.from_bus}-{row.to_bus} of {row.microgrid}, the model must know "
-        f"the most that it can carry, but {cause}. Give the line max_kw and max_kvar, or {mend}."
-    )
+    def _is_printed_cost(self, name: str) -> bool:
+        if self.costs[name] is self._built_costs[name] and self._published is self._equations:
+            return True
+        printed = self._cost(self._published, name)
+        expected = printed @ self.data.probability if printed.shape else printed
+        return is_same_cost(self.expected_costs[name], expected)

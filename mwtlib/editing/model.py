@@ -1,9 +1,11 @@
 """The model that a reader can change: named groups of CVXPY constraints, and named costs."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
+from difflib import get_close_matches
 from math import prod
-from typing import Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import cvxpy as cp
 import numpy as np
@@ -12,12 +14,20 @@ from scipy import sparse
 
 from mwtlib.case import Case
 from mwtlib.editing import checks
-from mwtlib.editing.groups import FIRST_STAGE_VARIABLES, Groups
-from mwtlib.model.data import from_case
+from mwtlib.editing.groups import Groups
+from mwtlib.editing.slips import refuse_unnamed
+from mwtlib.editing.variables import FIRST_STAGE_VARIABLES
+from mwtlib.model.data import Data
 from mwtlib.model.equations import Decisions
+from mwtlib.model.problem import as_problem
 from mwtlib.validation.lookup import matching
 
 Id = str | int | list | None
+FilePath = str | os.PathLike[str]
+
+_NAMED = ("constraints", "costs", "values")
+_OTHER_WORDS = {"objective": "costs", "cons": "constraints", "groups": "constraints"}
+_LIKENESS = 0.8  # "constraint" is a slip, and "note" is not
 
 
 class Model:
@@ -27,14 +37,50 @@ class Model:
     costs        named costs in dollars: a scalar is paid once, and a (scenarios,) vector is
                  weighted by `probabilities`
     values       named expressions, whose values come back in `plan.values`
-    x            the paper's variables, as matrices
+    data         with `decisions`, the two arguments of each function in model/equations.py
 
     Each method that gives an expression adds up over the arguments that are left out, and takes
     an id or a list of them. Index 0 is period 1.
     """
 
-    def __init__(self, groups: Groups) -> None:
-        self._groups = groups
+    def __init__(self, groups: Groups, write: Callable[[Groups, FilePath], None]) -> None:
+        self._groups, self._write = groups, write
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """A reader may keep notes of their own on the model, but a near miss would be ignored."""
+        if name in _NAMED:
+            if not isinstance(value, dict):
+                refuse_unnamed(name)
+            setattr(self._groups, name, value)
+        elif name == "probabilities":
+            raise ValueError(
+                "The probabilities belong to the case's wind table, so change them there. To weigh "
+                'one cost in another way, write m.costs["outage"] = weights @ m.costs["outage"].'
+            )
+        elif not name.startswith("_") and (meant := _nearest_member(name)):
+            kind = meant if meant in _NAMED else "constraints"
+            raise AttributeError(f'm.{name} cannot be set. Write m.{kind}["my name"] = ...')
+        else:
+            super().__setattr__(name, value)
+
+    if not TYPE_CHECKING:  # or mypy would take any name for a member
+
+        def __getattr__(self, name: str) -> NoReturn:
+            meant = _nearest_member(name)
+            if name in Decisions.__annotations__:
+                meant = f"decisions.{name}"
+            advice = f"Write m.{meant}" if meant else "help(m) lists what it has"
+            raise AttributeError(f"The model has no {name!r}. {advice}.")
+
+    @property
+    def data(self) -> Data:
+        """The case as the arrays of model/data.py. They cannot be changed."""
+        return self._groups.data
+
+    @property
+    def decisions(self) -> Decisions:
+        """The variables of model/equations.py, with the paper's axes."""
+        return self._groups.x
 
     @property
     def case(self) -> Case:
@@ -43,51 +89,29 @@ class Model:
     @property
     def probabilities(self) -> np.ndarray:
         """(scenarios,). They belong to the case, so they cannot be changed here."""
-        weights = self._groups.data.probability.view()
-        weights.flags.writeable = False
-        return weights
-
-    @probabilities.setter
-    def probabilities(self, _: Any) -> None:
-        raise ValueError(
-            "The probabilities belong to the case's wind table, so change them there. To weigh "
-            'one cost in another way, write m.costs["outage"] = weights @ m.costs["outage"].'
-        )
+        return self._groups.data.probability
 
     @property
     def constraints(self) -> dict[str, Any]:
         self._groups.refresh()
         return self._groups.constraints
 
-    @constraints.setter
-    def constraints(self, groups: dict[str, Any]) -> None:
-        self._groups.constraints = groups
-
     @property
     def costs(self) -> dict[str, Any]:
         return self._groups.costs
-
-    @costs.setter
-    def costs(self, costs: dict[str, Any]) -> None:
-        self._groups.costs = costs
 
     @property
     def values(self) -> dict[str, Any]:
         return self._groups.values
 
-    @values.setter
-    def values(self, values: dict[str, Any]) -> None:
-        self._groups.values = values
-
     @property
     def x(self) -> Decisions:
-        """The variables of equations.py, each as a matrix.
+        """`decisions` with each variable as a matrix, for the edits that were written so.
 
         The routes have a row for each period. The rest have one for each scenario and period, with
         the periods of the first scenario first. The columns follow the rows of the case's tables.
         Where they run over units and places, the first unit's places come first.
         """
-        self._groups.refresh()
         x = self._groups.x
         arrays = [name for name, value in vars(x).items() if getattr(value, "ndim", 0) > 1]
         views: dict[str, Any] = {name: self._flat(name) for name in arrays}
@@ -154,7 +178,7 @@ class Model:
         """
         variable = cp.Variable(shape, **attributes)
         checks.check_stage(stage, variable.shape, len(self.probabilities))
-        self._groups.stages[variable.id] = stage
+        self._groups.variables.stages[variable.id] = stage
         return variable
 
     def by_period(self, cost: Any) -> cp.Expression:
@@ -168,18 +192,15 @@ class Model:
         Here an edit may also be quadratic, or use cones, if it is convex. At the paper's size
         the problem is too large for `problem.solve()`.
         """
-        self._groups.refresh(finished=True)
-        groups = self._groups.checked_groups(linear=False)
-        cost = sum(self._groups.expected_costs(linear=False).values())
-        rows = [row for group in groups.values() for row in group if row.size]
-        return _Problem(cp.Minimize(cost), rows)
+        groups = self._groups.finish(linear=False)
+        written = {
+            name: checks.as_constraints(name, rows) for name, rows in self.constraints.items()
+        }
+        return as_problem(sum(groups.expected_costs.values(), cp.Constant(0)), written)
 
-    def write(self, path: str | os.PathLike[str]) -> None:
+    def write(self, path: FilePath) -> None:
         """Write the model for another solver, as an MPS file (.mps) or an LP file (.lp)."""
-        from mwtlib.solving.writing import write_model
-
-        self._groups.refresh(finished=True)
-        write_model(self._groups, path)
+        self._write(self._groups.finish(), path)
 
     def __repr__(self) -> str:
         groups, costs = ", ".join(self.constraints), ", ".join(self.costs)
@@ -228,13 +249,9 @@ class Model:
         return direction
 
 
-class _Problem(cp.Problem):
-    """CVXPY's default backend cannot take variables with three axes, and would warn of that."""
-
-    def solve(self, *args: Any, **options: Any) -> Any:
-        return super().solve(*args, **{"canon_backend": "SCIPY"} | options)
-
-
-def build_model(case: Case) -> Model:
-    """The model of a case, to look at or to change."""
-    return Model(Groups(from_case(case)))
+def _nearest_member(name: str) -> str | None:
+    members = {
+        member: member for member in vars(Model) if not member.startswith("_")
+    } | _OTHER_WORDS
+    nearest = get_close_matches(name.lower(), members, n=1, cutoff=_LIKENESS)
+    return members[nearest[0]] if nearest else None

@@ -1,7 +1,5 @@
-"""Run a reader's edit on a fresh model, also if it was written for release d2cefdf's shapes."""
+"""The model in the shapes of an earlier release, for the edits that fit only those."""
 
-import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from math import prod
 from typing import Any
@@ -11,56 +9,23 @@ import numpy as np
 from scipy import sparse
 
 from mwtlib.editing import checks
-from mwtlib.editing.groups import FIRST_STAGE_VARIABLES, Groups
+from mwtlib.editing.equations_file import published
 from mwtlib.editing.model import Id, Model
-from mwtlib.model.data import Data
+from mwtlib.editing.variables import FIRST_STAGE_VARIABLES
 from mwtlib.model.equations import Decisions
 
-_OLDER_SHAPES = (
-    "This edit fits only the shapes of an older release, and was run on those. m.x now has a "
-    "column for each unit, and a constraint has the axes of equations.py: see docs/editing.md."
-)
 
-
-def edited(data: Data, edit: Callable[[Model], object]) -> Groups:
-    """The groups after an edit. One that fails on today's shapes is tried on the older ones."""
-    try:
-        return _apply(edit, Model(Groups(data)))
-    except (ValueError, IndexError) as error:
-        first_error = error
-    named: set[int] = set()
-    while True:
-        model = _OlderModel(Groups(data), data.with_classes(named).classes)
-        try:
-            groups = _apply(edit, model)
-        except (ValueError, IndexError):
-            raise first_error from first_error.__cause__
-        if model.named_units <= named:
-            warnings.warn(_OLDER_SHAPES, stacklevel=5)
-            return groups
-        named |= model.named_units
-
-
-def _apply(edit: Callable[[Model], object], model: Model) -> Groups:
-    groups = model._groups
-    with checks.line_quoted(len(groups.data.probability), groups.data.periods):
-        returned = edit(model)
-    checks.check_nothing_returned(returned, [*groups.constraints.items(), *groups.built.items()])
-    if isinstance(model, _OlderModel):
-        model.restore_rows()
-    groups.refresh(finished=True)
-    return groups
-
-
-class _OlderModel(Model):
+class OlderModel(Model):
     """Alike units share their columns of `x`, unless they are named, and no row has three axes."""
 
-    def __init__(self, groups: Groups, classes: list[np.ndarray]) -> None:
-        super().__init__(groups)
-        units = np.arange(len(groups.data.units.depot))
+    def __init__(self, model: Model, units_apart: set[int]) -> None:
+        super().__init__(model._groups, model._write)
+        units, classes = (
+            np.arange(len(self.case.fleet)),
+            self.data.with_classes(units_apart).classes,
+        )
         self._members = np.array([np.isin(units, members) for members in classes], float)
-        self._flat_rows: dict[cp.Constraint, cp.Constraint] = {}
-        self.named_units: set[int] = set()
+        self._named_units: set[int] = set()
 
     @property
     def x(self) -> Decisions:
@@ -74,37 +39,20 @@ class _OlderModel(Model):
 
     @property
     def constraints(self) -> dict[str, Any]:
-        self.restore_rows()
-        groups = self._groups
-        groups.refresh()
-        for name, rows in groups.built.items():
-            for row in rows:
-                if row.size and row not in self._flat_rows:
-                    self._flat_rows[row] = _flat(row, name in groups.equations.SECOND_STAGE)
-        self._swap(self._flat_rows)
-        return groups.constraints
-
-    @constraints.setter
-    def constraints(self, groups: dict[str, Any]) -> None:
-        self._groups.constraints = groups
-
-    def inject(self, microgrid: Id, bus: Id, kw: Any = 0, kvar: Any = 0) -> None:
-        self.restore_rows()
-        super().inject(microgrid, bus, kw, kvar)
-
-    def restore_rows(self) -> None:
-        """Put back our own rows where the edit has kept their flat forms."""
-        self._swap({flat: row for row, flat in self._flat_rows.items()})
-
-    def _swap(self, new_for_old: dict[cp.Constraint, cp.Constraint]) -> None:
-        for name, group in self._groups.constraints.items():
-            rows = checks.as_constraints(name, group)
-            self._groups.constraints[name] = [new_for_old.get(row, row) for row in rows]
+        constraints = super().constraints
+        for name, record in self._groups.records.items():
+            if name in constraints and record.printed is not None:
+                by_scenario, built = name in published().SECOND_STAGE, set(record.built)
+                constraints[name] = [
+                    _flat(row, by_scenario) if row in built and row.size else row
+                    for row in checks.as_constraints(name, constraints[name])
+                ]
+        return constraints
 
     def _units(self, kind: Id, unit: Id) -> np.ndarray:
         units = super()._units(kind, unit)
         if unit is not None:
-            self.named_units.update(np.flatnonzero(units).tolist())
+            self._named_units.update(np.flatnonzero(units).tolist())
         return units
 
 

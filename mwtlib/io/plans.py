@@ -71,7 +71,8 @@ def _load(path: Path) -> Plan:
         index = json.loads(text)
         version = index["format"]
         if version in list(_EDIT_TABLES):
-            index.setdefault("engine", Plan.engine)  # older releases did not save it
+            # Older releases did not save these.
+            index = {"engine": Plan.engine, "unserved_kwh": Plan.unserved_kwh} | index
             parts = {name: _from_json(index[name], kind) for name, kind in _SCALARS.items()}
             edit = _edit_from_json(index["edit"]) if version != _PLAIN else None
             layouts = {name: index["tables"][name] for name in _TABLES + _EDIT_TABLES[version]}
@@ -91,11 +92,13 @@ def _load(path: Path) -> Plan:
 
 
 def _edit_for_json(edit: Edit) -> dict[str, Any]:
-    values = {
-        name: {"shape": value.shape, "entries": list(map(_for_json, value.ravel()))}
-        for name, value in edit.values.items()
+    return {
+        "changes": edit.changes,
+        "waived": edit.waived,
+        "costs": edit.costs,
+        "values": _arrays_for_json(edit.values),
+        "first_stage": _arrays_for_json(edit.first_stage),
     }
-    return {"changes": edit.changes, "waived": edit.waived, "costs": edit.costs, "values": values}
 
 
 def _edit_from_json(saved: dict[str, Any]) -> dict[str, Any]:
@@ -103,10 +106,22 @@ def _edit_from_json(saved: dict[str, Any]) -> dict[str, Any]:
         "changes": {name: _from_json(verb, str) for name, verb in saved["changes"].items()},
         "waived": tuple(_from_json(name, str) for name in saved["waived"]),
         "costs": {name: float(cost) for name, cost in saved["costs"].items()},
-        "values": {
-            name: np.array(value["entries"], float).reshape(value["shape"])
-            for name, value in saved["values"].items()
-        },
+        "values": _arrays_from_json(saved["values"]),
+        "first_stage": _arrays_from_json(saved.get("first_stage", {})),  # older releases had none
+    }
+
+
+def _arrays_for_json(arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+    return {
+        name: {"shape": array.shape, "entries": list(map(_for_json, array.ravel()))}
+        for name, array in arrays.items()
+    }
+
+
+def _arrays_from_json(saved: dict[str, Any]) -> dict[str, np.ndarray]:
+    return {
+        name: np.array(array["entries"], float).reshape(array["shape"])
+        for name, array in saved.items()
     }
 
 

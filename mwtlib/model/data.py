@@ -1,29 +1,30 @@
-"""A case and its decisions as plain arrays.
+"""A case as plain arrays: the `data` of equations.py, and the `m.data` of an edit.
 
-Axes: S scenarios, T periods, G microgrids, B buses, L lines, H stores, I sites, K stops, U units,
-C classes of units.
+Axes: S scenarios, T periods, G microgrids, B buses, L lines, H stores, I sites, K stops, U units.
+Everything is numbered from 0, in the order of the case's tables.
 """
 
 from collections import defaultdict
 from collections.abc import Container, Hashable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, is_dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mwtlib.case import Case
-from mwtlib.plan import Edit, Plan
 from mwtlib.roads import travel_times
 from mwtlib.validation.arrivals import available_from
+from mwtlib.validation.scenarios import scenario_of
 from mwtlib.wind import wind_scenarios
 
 
 @dataclass(frozen=True)
 class Buses:
     microgrid: np.ndarray  # (B,)
-    demand_kw: np.ndarray  # (T, B)
-    demand_kvar: np.ndarray  # (T, B)
-    shed_cost: np.ndarray  # (T, B), (a + b) Δt of eq. (10): $ for one kW shed for one period
+    demand_kw: np.ndarray  # (S, T, B), P^D
+    demand_kvar: np.ndarray  # (S, T, B), Q^D
+    shed_cost: np.ndarray  # (S, T, B), (a + b) Δt of eq. (10): $ for one kW shed for one period
     in_step: np.ndarray  # (B,), whether reactive load must be shed in step with real load
     tan_min: np.ndarray  # (B,)
     tan_max: np.ndarray  # (B,)
@@ -42,7 +43,7 @@ class Lines:
     x_ohm: np.ndarray  # (L,)
     max_kw: np.ndarray  # (L,)
     max_kvar: np.ndarray  # (L,)
-    in_service: np.ndarray  # (T, L), λ
+    in_service: np.ndarray  # (S, T, L), λ. It is True for a line that an edit may switch
 
 
 @dataclass(frozen=True)
@@ -101,20 +102,35 @@ class Data:
     sites: Sites
     stops: Stops
     units: Units
-    classes: list[np.ndarray]  # the units of each class, which are alike in all but name and depot
+    classes: list[np.ndarray]  # for the solver: sets of units alike in all but name and depot
 
     @property
     def periods(self) -> int:
         return self.case.periods
 
     @property
+    def damage_differs(self) -> bool:
+        """Whether the scenarios differ in their broken lines. The paper's differ only in wind."""
+        return _differs(self.lines.in_service)
+
+    @property
+    def load_differs(self) -> bool:
+        """Whether they differ in the demand, or in its price."""
+        buses = self.buses
+        return any(map(_differs, [buses.demand_kw, buses.demand_kvar, buses.shed_cost]))
+
+    def read_only(self) -> "Data":
+        """The same data, in arrays that refuse to be changed."""
+        return _read_only(self)
+
+    @property
     def sizes(self) -> np.ndarray:
-        """(C,): the number of units in each class."""
+        """The number of units in each class."""
         return np.array([len(units) for units in self.classes], dtype=int)
 
     @property
     def leaders(self) -> np.ndarray:
-        """(C,): a unit of each class."""
+        """A unit of each class."""
         return np.array([units[0] for units in self.classes], dtype=int)
 
     def with_classes(self, apart: Container[int] = ()) -> "Data":
@@ -126,75 +142,57 @@ class Data:
         return replace(self, classes=[np.array(members) for members in classes.values()])
 
 
-@dataclass(frozen=True)
-class Schedule:
-    """The first stage: where each unit is."""
-
-    stop: np.ndarray  # (U, T), -1 on the road
-    site: np.ndarray  # (U, T), -1 unless connected
-
-    def travel_cost(self, data: Data) -> float:
-        return float(data.units.travel_cost @ (self.stop < 0).sum(axis=1))
-
-
-@dataclass(frozen=True)
-class Dispatch:
-    """The second stage: what flows in each scenario."""
-
-    unit_kw: np.ndarray  # (S, T, U)
-    p2h_kw: np.ndarray  # (S, T, H)
-    h2p_kw: np.ndarray  # (S, T, H)
-    gained_kg: np.ndarray  # (S, T, H), since the start
-    substation_kw: np.ndarray  # (S, T, G)
-    substation_kvar: np.ndarray  # (S, T, G)
-    shed_kw: np.ndarray  # (S, T, B)
-    shed_kvar: np.ndarray  # (S, T, B)
-    generation_kvar: np.ndarray  # (S, T, B)
-    volt: np.ndarray  # (S, T, B), scaled as in Buses
-    flow_kw: np.ndarray  # (S, T, L)
-    flow_kvar: np.ndarray  # (S, T, L)
-
-    def scenario_costs(self, data: Data) -> np.ndarray:
-        return np.einsum("stb,tb->s", self.shed_kw, data.buses.shed_cost)
-
-
-@dataclass(frozen=True)
-class Answer:
-    """Both stages, and what an edit adds to them."""
-
-    schedule: Schedule
-    operation: Dispatch
-    edit: Edit | None = None
-
-    def cost(self, data: Data) -> float:
-        if self.edit:
-            return sum(self.edit.costs.values())
-        outage = data.probability @ self.operation.scenario_costs(data)
-        return self.schedule.travel_cost(data) + float(outage)
-
-
 def positions(keys: Iterable[Hashable], among: Iterable[Hashable]) -> np.ndarray:
     """Where each key stands in `among`."""
     index = {key: position for position, key in enumerate(among)}
     return np.array([index[key] for key in keys], dtype=int)
 
 
+def _differs(by_scenario: np.ndarray) -> bool:
+    return bool((by_scenario != by_scenario[:1]).any())
+
+
+def _read_only(part: Any) -> Any:
+    if isinstance(part, np.ndarray):
+        return np.broadcast_to(part, part.shape)
+    if is_dataclass(part) and not isinstance(part, type):
+        return replace(part, **{name: _read_only(value) for name, value in vars(part).items()})
+    return part
+
+
+def _scenario_masks(case: Case, table: str, scenarios: tuple[str, ...]) -> np.ndarray:
+    """(S, rows): whether each row holds in each scenario. If none is named, S is 1, for all."""
+    named = scenario_of(case, table)
+    names = np.array(scenarios if (named != "").any() else [""], dtype=object)
+    return (named == "") | (named == names[:, None])
+
+
 def _floats(column: pd.Series) -> np.ndarray:
     return column.to_numpy(dtype=float)
 
 
-def _buses(case: Case) -> Buses:
+def _buses(case: Case, scenarios: tuple[str, ...]) -> Buses:
     buses, grids, profiles = case.buses, case.microgrids, case.profiles
     microgrid = positions(buses.microgrid, grids.microgrid)
-    load, price = np.ones((case.periods, len(grids))), np.zeros((case.periods, len(grids)))
-    cell = profiles.period.to_numpy(dtype=int) - 1, positions(profiles.microgrid, grids.microgrid)
-    load[cell], price[cell] = _floats(profiles.load_factor), _floats(profiles.price_per_kwh)
+    period, grid = profiles.period.to_numpy(int) - 1, positions(profiles.microgrid, grids.microgrid)
+    holds = _scenario_masks(case, "profiles", scenarios)
+    shape = len(holds), case.periods, len(grids)
+    load, price = np.ones(shape), np.zeros(shape)
+    for rows in holds.all(axis=0), ~holds.all(axis=0):  # a scenario's own rows come last, and win
+        scenario, row = np.nonzero(holds & rows)
+        load[scenario, period[row], grid[row]] = _floats(profiles.load_factor)[row]
+        price[scenario, period[row], grid[row]] = _floats(profiles.price_per_kwh)[row]
+    load, price = load[..., microgrid], price[..., microgrid]
+
+    def in_each_scenario(values: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(values, (len(scenarios), case.periods, len(buses)))
+
     volt_scale = 1000 * _floats(grids.base_kv)[microgrid] ** 2 / 2
     return Buses(
         microgrid=microgrid,
-        demand_kw=load[:, microgrid] * _floats(buses.p_kw),
-        demand_kvar=load[:, microgrid] * _floats(buses.q_kvar),
-        shed_cost=(price[:, microgrid] + _floats(buses.outage_cost_per_kwh)) * case.hours,
+        demand_kw=in_each_scenario(load * _floats(buses.p_kw)),
+        demand_kvar=in_each_scenario(load * _floats(buses.q_kvar)),
+        shed_cost=in_each_scenario((price + _floats(buses.outage_cost_per_kwh)) * case.hours),
         in_step=(_floats(buses.p_kw) > 0) & (case.reactive_shedding == "proportional"),
         tan_min=_floats(buses.q_per_p_min),
         tan_max=_floats(buses.q_per_p_max),
@@ -204,7 +202,8 @@ def _buses(case: Case) -> Buses:
     )
 
 
-def _bus_of(case: Case, table: pd.DataFrame, column: str = "bus") -> np.ndarray:
+def bus_numbers(case: Case, table: pd.DataFrame, column: str = "bus") -> np.ndarray:
+    """The number of the bus that each row names."""
     buses = case.buses
     return positions(
         zip(table.microgrid, table[column], strict=True),
@@ -212,15 +211,20 @@ def _bus_of(case: Case, table: pd.DataFrame, column: str = "bus") -> np.ndarray:
     )
 
 
-def _lines(case: Case) -> Lines:
+def _lines(case: Case, scenarios: tuple[str, ...]) -> Lines:
     lines, damage = case.lines, case.damage
-    start, end = _bus_of(case, lines, "from_bus"), _bus_of(case, lines, "to_bus")
-    ends = zip(_bus_of(case, damage, "from_bus"), _bus_of(case, damage, "to_bus"), strict=True)
+    start, end = bus_numbers(case, lines, "from_bus"), bus_numbers(case, lines, "to_bus")
+    ends = zip(
+        bus_numbers(case, damage, "from_bus"), bus_numbers(case, damage, "to_bus"), strict=True
+    )
     damaged = positions(map(frozenset, ends), map(frozenset, zip(start, end, strict=True)))
     period = np.arange(1, case.periods + 1)
-    in_service = np.ones((case.periods, len(lines)), dtype=bool)
-    for line, out_from, back_in in zip(damaged, damage.out_from, damage.back_in, strict=True):
-        in_service[(out_from <= period) & (period < back_in), line] = False
+    holds = _scenario_masks(case, "damage", scenarios)
+    in_service = np.ones((len(holds), case.periods, len(lines)), dtype=bool)
+    for row, (out_from, back_in) in enumerate(zip(damage.out_from, damage.back_in, strict=True)):
+        is_out = holds[:, [row]] & (out_from <= period) & (period < back_in)
+        in_service[is_out, damaged[row]] = False
+    in_service = np.broadcast_to(in_service, (len(scenarios), *in_service.shape[1:]))
     limits = (_floats(lines[column]) for column in ("r_ohm", "x_ohm", "max_kw", "max_kvar"))
     r_ohm, x_ohm, max_kw, max_kvar = limits
     return Lines(start, end, r_ohm, x_ohm, max_kw, max_kvar, in_service)
@@ -229,7 +233,7 @@ def _lines(case: Case) -> Lines:
 def _stores(case: Case) -> Stores:
     stores = case.hydrogen
     return Stores(
-        bus=_bus_of(case, stores),
+        bus=bus_numbers(case, stores),
         p2h_kw=_floats(stores.p2h_kw),
         h2p_kw=_floats(stores.h2p_kw),
         kg_per_kwh_in=_floats(stores.p2h_efficiency) * _floats(stores.p2h_kg_per_kwh),
@@ -251,16 +255,16 @@ def from_case(case: Case) -> Data:
         scenarios=tuple(wind.names),
         probability=np.asarray(wind.probabilities),
         wind_kw=np.asarray(wind.available_kw).transpose(0, 2, 1),
-        buses=_buses(case),
-        lines=_lines(case),
+        buses=_buses(case, wind.names),
+        lines=_lines(case, wind.names),
         substations=Substations(
-            _bus_of(case, grids, "substation_bus"),
+            bus_numbers(case, grids, "substation_bus"),
             _floats(grids.substation_kw),
             _floats(grids.substation_kvar),
         ),
         stores=_stores(case),
         sites=Sites(
-            _bus_of(case, sites),
+            bus_numbers(case, sites),
             positions(sites.microgrid, grids.microgrid),
             positions(sites.node, times.stops),
         ),
@@ -275,28 +279,3 @@ def from_case(case: Case) -> Data:
         ),
         classes=[],
     ).with_classes()
-
-
-def schedule_of(data: Data, routes: pd.DataFrame) -> Schedule:
-    """A table in the form of `Plan.routes`, as numbers."""
-    case = data.case
-    stop, site = np.full((2, len(data.units.depot), data.periods), -1)
-    parked, connected = routes.dropna(subset="node"), routes.dropna(subset="bus")
-    stop[positions(parked.unit, case.fleet.unit), parked.period - 1] = positions(
-        parked.node, data.stops.names
-    )
-    site[positions(connected.unit, case.fleet.unit), connected.period - 1] = positions(
-        _bus_of(case, connected), data.sites.bus
-    )
-    return Schedule(stop, site)
-
-
-def statuses_of(data: Data, plan: Plan) -> dict[int, np.ndarray]:
-    """By line, λ in each period: for those that the plan's edit set, and that this case has."""
-    table = plan.edit.in_service if plan.edit else None
-    if table is None:
-        return {}
-    ends = ["microgrid", "from_bus", "to_bus"]
-    numbered = table.merge(data.case.lines[ends].assign(line=range(len(data.lines.start))))
-    by_line = numbered.pivot(index="period", columns="line", values="in_service")
-    return {int(line): by_line[line].to_numpy(bool) for line in by_line}

@@ -1,11 +1,15 @@
 """The paper's equations (1)-(37), one function for each group, to be read beside the paper.
 
-Change a function here, and `solve` solves what you wrote. docs/model.md lists where this reading
-departs from the print.
+To change one, copy it into a cell, and put what your copy gives in place of its group:
+
+    m.constraints["unit_capacity"] = unit_capacity(m.data, m.decisions)
+
+Or change it here, and `solve` solves what you wrote. docs/model.md lists where this reading departs
+from the print.
 
 Each variable has the paper's own indices as its axes, always in this order:
 
-    s  wind scenario (the second stage only)
+    s  scenario (the second stage only)
     t  period
     m  mobile unit
     k  stop on the roads,  i  site or bus,  l  line,  h  hydrogen store,  g  substation
@@ -40,7 +44,17 @@ SECOND_STAGE = (
 )
 
 
-@dataclass
+@dataclass(frozen=True)
+class Switched:
+    """The lines whose λ an edit has made a decision, for repairs or switching."""
+
+    lines: np.ndarray  # [n]
+    status: cp.Expression  # λ[t, n]
+    most_kw: tuple[cp.Parameter, ...]  # [t, n]: the most that each can carry, back and ahead
+    most_kvar: tuple[cp.Parameter, ...]
+
+
+@dataclass(frozen=True)
 class Decisions:
     """Eqs. (2) and (11)-(13)."""
 
@@ -61,8 +75,10 @@ class Decisions:
     volt: cp.Variable  # v[s, t, i], the squared voltage, scaled as data.Buses says
     flow_kw: cp.Variable  # p^f[s, t, l]
     flow_kvar: cp.Variable  # q^f[s, t, l]
-    injected_kw: cp.Expression | float = 0.0  # [s, t, i], not in the paper: see `Model.inject`
+    # Not in the paper: what an edit adds with `inject`, as [s, t, i], and with `set_in_service`.
+    injected_kw: cp.Expression | float = 0.0
     injected_kvar: cp.Expression | float = 0.0
+    switched: Switched | None = None
 
 
 def declare(data: Data) -> Decisions:
@@ -174,7 +190,7 @@ def shedding(data: Data, x: Decisions) -> list[cp.Constraint]:
         x.shed_kw <= kw,
         x.shed_kvar >= np.minimum(kvar, 0),
         x.shed_kvar <= np.maximum(kvar, 0),
-        x.shed_kvar[:, in_step] == cp.multiply(kvar_per_kw, x.shed_kw[:, in_step]),
+        x.shed_kvar[in_step] == cp.multiply(kvar_per_kw, x.shed_kw[in_step]),
     ]
 
 
@@ -196,27 +212,33 @@ def power_factor(data: Data, x: Decisions) -> list[cp.Constraint]:
 
 
 def line_limits(data: Data, x: Decisions) -> list[cp.Constraint]:
-    """Eqs. (22), (23): |p^f[s, t, l]| ≤ λ[t, l] P^F[l], and |q^f[s, t, l]| ≤ λ[t, l] Q^F[l].
+    """Eqs. (22), (23): |p^f[s, t, l]| ≤ λ[s, t, l] P^F[l], and |q^f| ≤ λ Q^F likewise.
 
     λ is 1 while a line is in service. A line with no rating is limited only while it is out.
+    In the paper λ and the demand have no index s. A case may give each scenario its own.
     """
     lines, constraints = data.lines, []
     for flow, rating in (x.flow_kw, lines.max_kw), (x.flow_kvar, lines.max_kvar):
         limit = np.where(lines.in_service, rating, 0)
         limited = np.isfinite(limit)
-        constraints += [flow[:, limited] <= limit[limited], flow[:, limited] >= -limit[limited]]
-    return constraints
+        constraints += [flow[limited] <= limit[limited], flow[limited] >= -limit[limited]]
+    return constraints + switched_limits(x)
 
 
 def voltages(data: Data, x: Decisions) -> list[cp.Constraint]:
     """Eq. (24): V_min[i]² ≤ v[s, t, i] ≤ V_max[i]².
 
-    Eqs. (25), (26): v[start of l] - v[end of l] = 2 (R[l] p^f + X[l] q^f), where λ[t, l] = 1.
+    Eqs. (25), (26): v[start of l] - v[end of l] = 2 (R[l] p^f + X[l] q^f), where λ = 1.
     """
+    is_closed = data.lines.in_service.copy()
+    if x.switched:
+        is_closed[..., x.switched.lines] = False
+    mismatch = voltage_mismatch(data.lines, x)
     return [
         x.volt >= data.buses.volt_min,
         x.volt <= data.buses.volt_max,
-        voltage_mismatch(data.lines, x)[:, data.lines.in_service] == 0,
+        mismatch[is_closed] == 0,
+        *switched_voltages(data, x, mismatch),
     ]
 
 
@@ -285,6 +307,36 @@ def voltage_mismatch(lines: Lines, x: Decisions) -> cp.Expression:
     """The left side of (25) less its right side. The factor 2 is in the scale of `volt`."""
     drop = cp.multiply(lines.r_ohm, x.flow_kw) + cp.multiply(lines.x_ohm, x.flow_kvar)
     return pick(x.volt, lines.start) - pick(x.volt, lines.end) - drop
+
+
+# Eqs. (22)-(26) for the lines whose λ is a decision. The paper's experiments have none.
+
+
+def switched_limits(x: Decisions) -> list[cp.Constraint]:
+    """Eqs. (22), (23): -λ[t, l] P^F[l] ≤ p^f[s, t, l] ≤ λ[t, l] P^F[l], and the same in kvar."""
+    if not x.switched:
+        return []
+    switched, constraints = x.switched, []
+    for flow, (back, ahead) in (x.flow_kw, switched.most_kw), (x.flow_kvar, switched.most_kvar):
+        on_them = pick(flow, switched.lines)
+        constraints.append(on_them <= cp.multiply(ahead, switched.status))
+        constraints.append(on_them >= -cp.multiply(back, switched.status))
+    return constraints
+
+
+def switched_voltages(data: Data, x: Decisions, mismatch: cp.Expression) -> list[cp.Constraint]:
+    """Eqs. (25), (26): |mismatch[s, t, l]| ≤ (1 - λ[t, l]) M.
+
+    A line that is out carries nothing, so M is the widest gap that (24) allows between its ends.
+    """
+    if not x.switched:
+        return []
+    buses, lines, is_out = data.buses, x.switched.lines, 1 - x.switched.status
+    start, end = data.lines.start[lines], data.lines.end[lines]
+    return [
+        pick(mismatch, lines) <= cp.multiply(buses.volt_max[start] - buses.volt_min[end], is_out),
+        pick(mismatch, lines) >= cp.multiply(buses.volt_min[start] - buses.volt_max[end], is_out),
+    ]
 
 
 # Moving values between axes. Nothing below is from the paper.

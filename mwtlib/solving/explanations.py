@@ -9,7 +9,7 @@ from mwtlib.solving.tightening import Tightened
 def unmet(model: Tightened, rows: np.ndarray) -> str:
     """`rows` masks the compiled rows that are broken when as little as possible is."""
     groups, compiled = model.groups, model.compiled
-    all_groups, changes = groups.checked_groups(), groups.changes()
+    all_groups, changes = groups.rows(), groups.changes
     edited = [name for name in all_groups if name in changes]
     broken = [name for name, group in all_groups.items() if rows[compiled.row_mask(group)].any()]
 
@@ -23,8 +23,8 @@ def unmet(model: Tightened, rows: np.ndarray) -> str:
     together = f" together with {' and '.join(causes)}" if causes else ""
     message = f"No plan meets the constraints {named(broken or edited)}{together}."
     for name in BALANCES:
-        if name in broken and name not in edited:
-            balance_rows = compiled.row_numbers[groups.of_equations[name][0].id]
+        if name in broken and name not in edited and groups.is_as_printed(name):
+            balance_rows = compiled.row_numbers[groups.printed(name)[0].id]
             return f"{message} {_unbalanced(groups, rows[balance_rows])}"
     return f"{message} Relax or remove them."
 
@@ -40,7 +40,7 @@ def _unbalanced(groups: Groups, is_broken: np.ndarray) -> str:
 
 
 def unbounded(groups: Groups, *, is_feasible: bool) -> str:
-    changes = groups.changes()
+    changes = groups.changes
     costs = [name for name in groups.costs if f"cost {name}" in changes] or list(groups.costs)
     doubt = "" if is_feasible else ", if any plan meets the constraints at all"
     names = ", ".join(map(repr, costs))

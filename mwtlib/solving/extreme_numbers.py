@@ -23,13 +23,15 @@ def with_moderate_prices(data: Data) -> Iterator[Data]:
     """First the data with each great leap in price made smaller, if it has one, and then itself.
 
     Lower prices give a true bound, so a plan that sheds nothing at those prices is optimal.
+    It is for the accelerator, so all scenarios have the prices of the first.
     """
-    prices, which = np.unique(data.buses.shed_cost, return_inverse=True)
+    prices, which = np.unique(data.buses.shed_cost[0], return_inverse=True)
     below = np.r_[0, prices[:-1]]
     leap = np.where((prices > _HIGH_PRICE) & (below > 0), prices / np.maximum(below, 1 / _LEAP), 1)
     lowered = prices / np.cumprod(np.maximum(leap / _LEAP, 1))
     if (lowered < prices).any():
-        cost = lowered[which].reshape(data.buses.shed_cost.shape)
+        shape = data.buses.shed_cost.shape
+        cost = np.broadcast_to(lowered[which].reshape(shape[1:]), shape)
         yield replace(data, buses=replace(data.buses, shed_cost=cost))
     yield data
 

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from mwtlib.auditing import audit
-from mwtlib.model.data import Answer, Data, Schedule
+from mwtlib.model.data import Data
 from mwtlib.plan import Plan
+from mwtlib.solving.solution import Answer, Schedule
 from mwtlib.twostage import NumericalError, Search, summing
 
 _IF_THE_CODE_CHANGED = (
@@ -70,12 +71,15 @@ def _categorical(ids: object) -> pd.Categorical:
 def _restored(data: Data, shed_kw: np.ndarray) -> pd.DataFrame:
     microgrids = data.case.microgrids.microgrid.to_numpy(dtype=object)
     by_microgrid = summing(data.buses.microgrid, len(microgrids))
-    served_kw = data.buses.demand_kw - np.tensordot(data.probability, shed_kw, 1)
+    # Counted from the first scenario's, so that one demand for all comes back with no rounding.
+    first_kw = data.buses.demand_kw[0]
+    demand_kw = first_kw + np.tensordot(data.probability, data.buses.demand_kw - first_kw, 1)
+    served_kw = demand_kw - np.tensordot(data.probability, shed_kw, 1)
     return pd.DataFrame(
         {
             "period": np.arange(1, data.periods + 1).repeat(len(microgrids)),
             "microgrid": _ids(np.tile(microgrids, data.periods)),
-            "demand_kw": (data.buses.demand_kw @ by_microgrid).ravel(),
+            "demand_kw": (demand_kw @ by_microgrid).ravel(),
             "served_kw": (served_kw @ by_microgrid).ravel(),
         }
     )
@@ -119,6 +123,7 @@ def make_plan(data: Data, outcome: Outcome, method: str) -> Plan:
         bound=bound if answer.edit else max(bound, 0.0),
         cur=float(mean_kw.sum() / capacity_kw) if capacity_kw else 0.0,
         co2_kg=float(mean_kw @ data.units.co2_kg_per_kwh) * case.periods * case.hours,
+        unserved_kwh=float(data.probability @ x.shed_kw.sum(axis=(1, 2))) * case.hours,
         routes=_routes(data, answer.schedule),
         scenarios=pd.DataFrame(
             {

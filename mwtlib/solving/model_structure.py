@@ -4,7 +4,8 @@ import cvxpy as cp
 import numpy as np
 
 from mwtlib.editing.compiling import Compiled
-from mwtlib.editing.groups import Groups, second_stage_variables
+from mwtlib.editing.groups import Groups
+from mwtlib.editing.variables import second_stage_variables
 from mwtlib.solving.tightening import Tightened
 from mwtlib.twostage import Scenarios, Steps, Structure, blocks, typical_cost
 
@@ -31,17 +32,17 @@ def structure_of(model: Tightened) -> tuple[Structure, np.ndarray]:
     lazy = program.rows_with(family > 0) & (program.terms > 1)
     # A rating is lazy, but not the rows that keep a damaged line empty, which split the islands.
     is_rating = (program.row_upper != 0) | (program.terms > 1)
-    lazy |= compiled.row_mask(groups.built.get("line_limits", [])) & is_rating
+    lazy |= compiled.row_mask(groups.records["line_limits"].rows) & is_rating
     family[compiled.columns(x.flow_kw)] = family.max(initial=0) + 1
 
     valid_inequalities, stood_in_for = np.zeros((2, len(lazy)), bool)
     if model.zones and model.zone_balances:
         valid_inequalities = compiled.row_mask(model.zone_balances.constraints)
-        (balance,) = groups.of_equations["real_balance"]
+        (balance,) = groups.printed("real_balance")
         stood_in_for[compiled.row_numbers[balance.id][..., model.zones.buses]] = True
 
     # The steps say all that eq. (34) does.
-    kept = ~compiled.row_mask(groups.of_equations["unit_capacity"] if model.steps else [])
+    kept = ~(model.mask(model.capacity_rows) & bool(model.steps))
     shed_cost = program.cost[compiled.columns(x.shed_kw)]
     *tie_breaks, reactive = _tie_breaks(model)
     structure = Structure(
@@ -82,7 +83,7 @@ def _first_stage(model: Tightened, helpers: list[cp.Variable]) -> np.ndarray:
     first, undeclared = np.zeros((2, len(program.cost)), bool)
     for variable_id, columns in compiled.column_numbers.items():
         if columns.size and columns.flat[0] in edit_columns:
-            stage = groups.stages.get(variable_id)
+            stage = groups.variables.stages.get(variable_id)
             is_first = (
                 stage == "first" if stage else _has_no_scenario_axis(groups, compiled, columns)
             )
@@ -132,7 +133,7 @@ def _tie_breaks(model: Tightened) -> list[np.ndarray]:
     tidy[columns(x.p2h)] = tidy[columns(x.h2p)] = 1
     tidy[columns(x.shed_kw)] = 0.5  # less than 1, so that no store runs to serve a load of no value
     reactive[columns(x.shed_kvar)] = np.sign(data.buses.demand_kvar)
-    if "cost outage" not in model.groups.changes() and data.probability.all():
+    if {"cost outage", "outage_cost"}.isdisjoint(model.groups.changes) and data.probability.all():
         return [diesel, wind, tidy, reactive]  # the cost itself has seen to the outage
     outage = np.zeros_like(tidy)
     outage[columns(x.shed_kw)] = data.buses.shed_cost

@@ -1,18 +1,20 @@
 """Solve the CVXPY model, whatever an edit has made of it."""
 
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from mwtlib.editing.groups import Groups
-from mwtlib.errors import SolveError
-from mwtlib.model.data import Answer, Schedule
+from mwtlib.errors import SlowModelWarning, SolveError
 from mwtlib.solving import explanations
+from mwtlib.solving.first_stage import FirstStage
 from mwtlib.solving.model_structure import structure_of
 from mwtlib.solving.pooling import PoolingFailedError
 from mwtlib.solving.read_solution import read_answer
+from mwtlib.solving.solution import Answer, Schedule
 from mwtlib.solving.tightening import Tightened
 from mwtlib.twostage import (
     InfeasibleError,
@@ -28,20 +30,12 @@ from mwtlib.twostage import (
 _START_SHARE = 1 / 3  # of the time left, for choosing an edit's own integers to go with a start
 
 
-@dataclass(frozen=True)
-class Choice:
-    """Decisions to hold, or to try first."""
-
-    routes: Schedule
-    in_service: dict[int, np.ndarray]  # by line, for those whose status is known
-
-
 def search_model(
     groups: Groups,
     search: Search[Answer],
     method: str,
-    held: Choice | None = None,
-    start: Choice | None = None,
+    held: FirstStage | None = None,
+    start: FirstStage | None = None,
 ) -> None:
     """Run the search, among the plans that agree with `held`."""
     try:
@@ -58,8 +52,10 @@ class _OpenModel:
         self.model.drop_program()
         search.goal = search.goal.for_costs_near(self.structure.usual_cost)
 
-    def solve(self, held: Choice | None, start: Choice | None) -> None:
+    def solve(self, held: FirstStage | None, start: FirstStage | None) -> None:
         search, structure = self.search, self.structure
+        for message in self.model.lost_shortcuts if held is None else ():
+            warnings.warn(message, SlowModelWarning, stacklevel=1)
         if (impossible := structure.program.row_lower > structure.program.row_upper).any():
             raise self._unmet(impossible)
         if start is not None:
@@ -79,7 +75,7 @@ class _OpenModel:
     def _solve_with_no_shortcut(self, structure: Structure, routes: Schedule | None) -> None:
         """Something went wrong. Find the rows at fault, or else begin again as one MILP."""
         search, groups = self.search, self.model.groups
-        is_feasible, is_edited = search.best is not None, bool(groups.changes())
+        is_feasible, is_edited = search.best is not None, bool(groups.changes)
         if is_edited and not is_feasible:
             try:
                 rows = conflicting_rows(structure, search.goal, search.clock)
@@ -100,10 +96,10 @@ class _OpenModel:
                 raise
             raise self._unmet(structure.may_be_infeasible) from None
 
-    def _try(self, start: Choice) -> None:
-        """Offer the best plan with the start's lines and routes, or else with its routes alone."""
+    def _try(self, start: FirstStage) -> None:
+        """Offer the best plan with the start's whole first stage, or else with its routes alone."""
         search, clock = self.search, self.search.clock
-        for choice in [start, replace(start, in_service={})] if start.in_service else [start]:
+        for choice in [start, FirstStage(start.routes)] if start.values else [start]:
             relaxations = self._relaxations(self._holding(choice), start.routes)
             until = clock.seconds + _START_SHARE * clock.search_left
             with suppress(SolverError):  # a start is only an offer
@@ -112,12 +108,13 @@ class _OpenModel:
             if search.best is not None:
                 return
 
-    def _holding(self, choice: Choice) -> Structure:
+    def _holding(self, choice: FirstStage) -> Structure:
         program = self.model.pools.holding(self.structure.program, choice.routes)
-        for line, (status, _) in self.model.groups.decided.items():
-            if line in choice.in_service:
-                columns = self.model.compiled.columns(status)
-                program.lower[columns] = program.upper[columns] = choice.in_service[line]
+        for variable, value in choice.values.items():
+            columns = self.model.compiled.columns(variable)
+            program.lower[columns] = program.upper[columns] = (
+                value / self.model.column_unit[columns]
+            )
         return replace(self.structure, program=program)
 
     def _relaxations(
@@ -130,7 +127,7 @@ class _OpenModel:
 
             def read() -> Answer:
                 model.compiled.assign(solution)
-                return read_answer(model.groups, model.costs)
+                return read_answer(model.groups)
 
             search.offer(structure.program.value(x), read)  # at once, in case time runs out
             return read

@@ -1,9 +1,8 @@
 """The groups and costs of a model as one program, with each unit apart. Its optimum is the answer.
 
-Most groups say the same in every wind scenario. CVXPY compiles those for one scenario, and we
-repeat the rows, which saves most of its time and memory. That is done only while equations.py is
-as published, and only for intact groups. The one scenario has NaN for its wind, so a group that
-did read the wind could not pass unnoticed.
+Most of the paper's groups say the same in every scenario. CVXPY compiles those for one scenario,
+and we repeat the rows, which saves most of its time and memory. What differs by scenario is NaN in
+that one, so a group that did read it could not pass unnoticed.
 """
 
 from dataclasses import replace
@@ -12,87 +11,90 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from mwtlib.editing.checks import as_expression, check_numbers
+from mwtlib.editing.checks import as_expression
 from mwtlib.editing.compiling import Compiled, compile_rows, joined
-from mwtlib.editing.groups import (
-    BALANCES,
-    FIRST_STAGE_VARIABLES,
-    POWERS,
-    Groups,
-    second_stage_variables,
-)
+from mwtlib.editing.equations_file import published
+from mwtlib.editing.groups import BALANCES, LINE_GROUPS, POWERS, Groups
+from mwtlib.editing.variables import FIRST_STAGE_VARIABLES, declared, second_stage_variables
+from mwtlib.model.data import Data
 from mwtlib.twostage import Program, summing, with_short_rows_as_bounds
 
-_READS_THE_WIND = "wind_limit"
+_READ_THE_LOAD = (*BALANCES, "shedding")
 # One-term rows elsewhere become bounds. These stay rows: to be lazy, or to take injections.
 _KEPT_AS_ROWS = ("line_limits", *BALANCES)
 
 
-def plain_program(
-    groups: Groups, costs: dict[str, cp.Expression], without: list[cp.Constraint]
-) -> Compiled:
-    """Every constraint but those in `without`."""
-    rows = groups.checked_groups()
-    _check_names_and_numbers(groups, rows, costs)
-    variables = [v for v in vars(groups.x).values() if isinstance(v, cp.Variable)]
-    shown = [as_expression(f"The value {name!r}", value) for name, value in groups.values.items()]
-    shown += [power for powers in groups.injections.values() for power in powers.values()]
-    shown += [status for status, _ in groups.decided.values()]
-    borrowed = {row for name in rows for row in groups.added(name)}  # into another group
-    repeated = [
-        name
-        for name in groups.equations.SECOND_STAGE
-        if groups.is_intact(name) and name != _READS_THE_WIND and not groups.rewritten
-        if borrowed.isdisjoint(groups.of_equations[name])
-    ]
-
-    done = {row.id for row in without} | {
-        r.id for name in repeated for r in groups.of_equations[name]
-    }
-    rest = [row for group in rows.values() for row in group if row.id not in done]
-    unused = [v for value in shown for v in value.variables()] + ([] if repeated else variables)
+def plain_program(groups: Groups, printed: list[str], others: list[cp.Constraint]) -> Compiled:
+    """The costs, with the paper's rows of the groups `printed`, and the constraints `others`."""
+    borrowed = set(others)  # each of these keeps its row numbers, and so cannot become a bound
+    alike = _alike_in_every_scenario(groups)
+    repeated = [n for n in printed if n in alike and borrowed.isdisjoint(groups.printed(n))]
+    base, done = _repeated(groups, repeated) if repeated else (None, set())
+    rest = [row for name in printed for row in groups.printed(name) if row not in done]
     injected = {
         name: groups.injected(power) == 0
         for name, power in zip(BALANCES, POWERS, strict=True)
         if groups.injections and name in repeated
     }
-    compiled = compile_rows([*rest, *injected.values()], sum(costs.values()), unused)
-    if not repeated:
-        return compiled
-    compiled = joined(_repeated(groups, repeated), compiled)
+    shown = [as_expression(name, value) for name, value in groups.values.items()]
+    shown += [power for powers in groups.injections.values() for power in powers.values()]
+    unused = [variable for value in shown for variable in value.variables()]
+    unused += [*groups.decided.values(), *([] if base else declared(groups.x).values())]
+    cost = sum(groups.expected_costs.values())
+    compiled = compile_rows([*rest, *others, *injected.values()], cost, unused)
+    if base:
+        compiled = joined(base, compiled)
     return _with_injections(groups, compiled, injected) if injected else compiled
 
 
-def _check_names_and_numbers(
-    groups: Groups, rows: dict[str, list[cp.Constraint]], costs: dict[str, cp.Expression]
-) -> None:
-    for name in *rows, *costs, *groups.values:
-        if not isinstance(name, str):
-            raise ValueError(f"Name each group, cost and value with text, not with {name!r}.")
-    for name in groups.changes().keys() & rows.keys():
-        check_numbers(f"The group {name!r}", rows[name])
-    for name, cost in costs.items():
-        check_numbers(f"The cost {name!r}", [cost])
-    for powers in groups.injections.values():
-        check_numbers("An injection", powers.values())
+def _alike_in_every_scenario(groups: Groups) -> set[str]:
+    if not groups.variables.are_as_printed:
+        return set()
+    differing = ["wind_limit"]
+    differing += LINE_GROUPS if groups.data.damage_differs else ()
+    differing += _READ_THE_LOAD if groups.data.load_differs else ()
+    return set(published().SECOND_STAGE).difference(differing)
 
 
-def _repeated(groups: Groups, names: list[str]) -> Compiled:
-    """These groups, with no injections. The routes' columns come first, then each scenario's."""
-    data, x, scenarios = groups.data, groups.x, len(groups.data.probability)
-    calm = replace(data, probability=np.ones(1), wind_kw=np.full_like(data.wind_kw[:1], np.nan))
-    one_x = groups.equations.declare(calm)
+def _one_scenario(data: Data) -> Data:
+    def first(values: np.ndarray, differs: bool) -> np.ndarray:
+        return np.full(values[:1].shape, np.nan) if differs else values[:1]
+
+    buses = replace(
+        data.buses,
+        demand_kw=first(data.buses.demand_kw, data.load_differs),
+        demand_kvar=first(data.buses.demand_kvar, data.load_differs),
+    )
+    lines = replace(data.lines, in_service=first(data.lines.in_service, data.damage_differs))
+    wind_kw = first(data.wind_kw, True)
+    return replace(data, probability=np.ones(1), wind_kw=wind_kw, buses=buses, lines=lines)
+
+
+def _repeated(groups: Groups, names: list[str]) -> tuple[Compiled, set[cp.Constraint]]:
+    """These groups with no injections, and the model's constraints that this stands for.
+
+    The routes' columns come first, then each scenario's.
+    """
+    x, scenarios, one_data = groups.x, len(groups.data.probability), _one_scenario(groups.data)
+    one_x = replace(published().declare(one_data), switched=x.switched)
     routes = [getattr(one_x, name) for name in FIRST_STAGE_VARIABLES]
     dispatch = second_stage_variables(one_x)
-    one_groups = {name: groups.equation_rows(name, calm, one_x) for name in names}
-    one_rows = [row for rows in one_groups.values() for row in rows]
+    # For each of the model's constraints: its group, and itself in the one scenario.
+    in_one = {
+        row: (name, its_one)
+        for name in names
+        for row, its_one in zip(
+            groups.printed(name), getattr(published(), name)(one_data, one_x), strict=True
+        )
+        if set(groups.decided.values()).isdisjoint(its_one.variables())
+    }
+    one_rows = [row for _, row in in_one.values()]
     one = compile_rows(one_rows, variables=[*routes, *dispatch.values()])
     assert not np.isnan(one.program.row_upper).any() and not np.isnan(one.program.matrix.data).any()
 
     is_bound = one.row_mask(
         row
-        for name, rows in one_groups.items()
-        for row in rows
+        for name, row in in_one.values()
         if row.size and name not in _KEPT_AS_ROWS
         if (one.program.terms[one.row_numbers[row.id]] == 1).all()
     )
@@ -114,8 +116,7 @@ def _repeated(groups: Groups, names: list[str]) -> Compiled:
         pairs.append((getattr(x, name), in_each_scenario(new_column[one.columns(variable)], width)))
     rows = {
         row.id: in_each_scenario(new_row[one.row_numbers[its_one.id]], height)
-        for name in names
-        for row, its_one in zip(groups.of_equations[name], one_groups[name], strict=True)
+        for row, (_, its_one) in in_one.items()
         if row.size and not is_bound[one.row_numbers[its_one.id]].any()
     }
 
@@ -124,7 +125,7 @@ def _repeated(groups: Groups, names: list[str]) -> Compiled:
             variable.save_value(solution[columns])
 
     columns = {variable.id: numbers for variable, numbers in pairs}
-    return Compiled(_tiled(program, shared, scenarios), columns, rows, (assign,))
+    return Compiled(_tiled(program, shared, scenarios), columns, rows, (assign,)), set(in_one)
 
 
 def _tiled(program: Program, shared: int, copies: int) -> Program:
@@ -156,7 +157,7 @@ def _with_injections(
     program = compiled.program
     target, sign = np.arange(len(program.row_lower)), np.ones(len(program.row_lower))
     for name, row in injected.items():
-        (balance,) = groups.of_equations[name]
+        (balance,) = groups.printed(name)
         rows = compiled.row_numbers[row.id]
         target[rows], sign[rows] = (
             compiled.row_numbers[balance.id][..., list(groups.injections)],

@@ -12,8 +12,9 @@ import numpy as np
 
 from mwtlib.editing.compiling import Compiled
 from mwtlib.editing.groups import Groups
-from mwtlib.model.data import Data, Schedule
+from mwtlib.model.data import Data
 from mwtlib.solving.schedules import unit_routes
+from mwtlib.solving.solution import Schedule
 from mwtlib.twostage import ROUNDING, Program, alike, breaks_a_row, fold, row_owners
 
 

@@ -1,33 +1,38 @@
-"""Shadow prices: what a little more of something would save, once the routes are fixed.
+"""Shadow prices: what a little more of something would save, once the first stage is fixed.
 
-With every whole decision held, the model is a linear program, and its duals are these prices. But
-at a kink the duals are not unique. On an island with no supply, for one, any price above that of
-the most valuable load is a dual. So we offer a tiny amount more first, and read the duals there.
+With every whole decision held too, the model is a linear program, and its duals are these prices.
+But at a kink the duals are not unique. On an island with no supply, for one, any price above that
+of the most valuable load is a dual. So we offer a tiny amount more first, and read the duals there.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import pandas as pd
+from cvxpy.constraints import Equality, Zero
 from scipy import sparse
 
 from mwtlib.case import Case
 from mwtlib.editing.compiling import Compiled
 from mwtlib.editing.groups import Groups
-from mwtlib.editing.older_shapes import edited
-from mwtlib.model.data import Answer, from_case, statuses_of
+from mwtlib.editing.variables import declared
+from mwtlib.model.data import from_case
 from mwtlib.plan import Plan
+from mwtlib.solving.building import edited
 from mwtlib.solving.extreme_numbers import extremes_named
-from mwtlib.solving.open_model import Choice, search_model
+from mwtlib.solving.first_stage import FirstStage, statuses_of, values_to_hold
+from mwtlib.solving.memory import shortage_named
+from mwtlib.solving.open_model import search_model
 from mwtlib.solving.plain_program import plain_program
 from mwtlib.solving.read_solution import waived_groups
-from mwtlib.solving.searching import Editor, routes_of_plan
+from mwtlib.solving.searching import Editor, routes_of
+from mwtlib.solving.solution import Answer
 from mwtlib.solving.solve import Rules, editor_of
 from mwtlib.twostage import (
     Clock,
     Goal,
+    InfeasibleError,
     Program,
     Search,
     WarmStarts,
@@ -37,6 +42,7 @@ from mwtlib.twostage import (
     run_highs,
 )
 
+_PRICED = ("real_balance", "hydrogen_balance")
 _A_LITTLE = 1e-5  # in kW or kg: a hundred times the solver's tolerance, and far below any load
 
 
@@ -47,8 +53,8 @@ class ShadowPrices:
     power     period, (microgrid, bus) | per_kw, for that one period and in every scenario
     hydrogen  period, name | per_kg, put into the tank as that period begins
     groups    for each group that the edit added to or rewrote, an array for each of its own
-              constraints: the saving if a limit is loosened by 1, or an equation's right side
-              is raised by 1
+              constraints: the saving if that limit is loosened by 1, or that equation's right
+              side is raised by 1. It is -inf if the right side cannot be raised.
     """
 
     power: pd.DataFrame
@@ -62,110 +68,156 @@ class ShadowPrices:
 def shadow_prices(
     case: Case, plan: Plan, *, edit: Editor | None = None, constraints: Rules | None = None
 ) -> ShadowPrices:
-    """What one more kW, kg or unit of a limit is worth, with the plan's routes and lines fixed.
+    """What one more kW, kg or unit of a limit is worth, with the plan's first stage held.
 
-    Give the same `edit` or `constraints` as to `solve`. An edit's own integer variables are held
-    at their best values.
+    Give the same `edit` or `constraints` as to `solve`. The first stage is held as by `evaluate`,
+    and an edit's other integer variables are held at their best values.
     """
     if not (isinstance(case, Case) and isinstance(plan, Plan)):
         raise TypeError("shadow_prices takes a Case, and then a Plan for it.")
     data = from_case(case)
-    groups = edited(data, editor_of(edit, constraints) or (lambda _: None))
-    if plan.edit and plan.edit.changes and not groups.changes():
+    # As a decision, a line has limits that are true only for the power that is there now.
+    groups = edited(data, editor_of(edit, constraints), statuses_of(data, plan))
+    _check_can_be_priced(groups, plan)
+    routes = routes_of(data, plan, "plan", waived_groups(groups))
+    held = FirstStage(routes, values_to_hold(groups, plan))
+    search = Search[Answer](Goal("HIGHS", gap=0), Clock())
+    with shortage_named(data), extremes_named(data):
+        search_model(groups, search, "auto", held)
+        assert search.best is not None
+        search.best()  # gives the variables their values
+        return _prices(groups, held, search)
+
+
+def _check_can_be_priced(groups: Groups, plan: Plan) -> None:
+    if plan.edit and plan.edit.changes and not groups.changes:
         raise ValueError(
             f"This plan was edited ({'; '.join(plan.edits)}). Give the same edit= or constraints=."
         )
-    if not (groups.is_intact("connections") and groups.is_intact("parked_or_on_road")):
+    if groups.decided:
+        raise ValueError("The edit switches a line that the plan does not. Solve with this edit.")
+    if not (groups.is_as_printed("connections") and groups.is_as_printed("parked_or_on_road")):
         raise ValueError(
             "This edit lets a unit be in several places, so a plan's routes do not say all that "
             "would have to be held. Keep 'connections' and 'parked_or_on_road'."
         )
-    if not (groups.is_intact("real_balance") and groups.is_intact("hydrogen_balance")):
-        raise ValueError("Prices come from 'real_balance' and 'hydrogen_balance'. Keep both.")
-
-    search = Search[Answer](Goal("HIGHS", gap=0), Clock())
-    routes = routes_of_plan(data, plan, "plan", waived_groups(groups))
-    with extremes_named(data):
-        search_model(groups, search, "auto", held=Choice(routes, statuses_of(data, plan)))
-        assert search.best is not None
-        search.best()  # gives the variables their values
-        return _prices(groups, search)
+    if not all(map(groups.is_as_printed, _PRICED)):
+        raise ValueError(
+            "Prices come from the paper's 'real_balance' and 'hydrogen_balance'. Keep both."
+        )
 
 
-def _prices(groups: Groups, search: Search[Answer]) -> ShadowPrices:
+def _prices(groups: Groups, held: FirstStage, search: Search[Answer]) -> ShadowPrices:
     case, x = groups.data.case, groups.x
-    compiled = plain_program(groups, groups.expected_costs(), without=[])
-    own = {name: rows for name in groups.constraints if (rows := groups.added(name))}
-    power, hydrogen = (
-        groups.of_equations["real_balance"][0],
-        groups.of_equations["hydrogen_balance"][0],
-    )
-    is_limit = np.isinf(compiled.program.row_lower)
-    offers = [compiled.row_mask([power]), compiled.row_mask([hydrogen])]
-    offers += [compiled.row_mask(rows) & is_limit for rows in own.values()]
+    power, hydrogen = (groups.printed(name)[0] for name in _PRICED)
+    own, compiled = _as_written(groups)
+    constraints = [power, hydrogen, *(row for rows in own.values() for row in rows)]
+    offers = [_Offer(_row_numbers(compiled, row), is_optional=True) for row in constraints[:2]]
+    offers += [
+        _Offer(_row_numbers(compiled, row), is_optional=not isinstance(row, Equality | Zero))
+        for row in constraints[2:]
+    ]
 
     # A resting store may take up either mode, so the modes stay free unless that lowers the cost.
-    held = _with_integers_held(groups, compiled)
+    fixed = _with_decisions_held(groups, compiled, held)
     is_mode = compiled.column_mask([x.charging, x.burning])
     free_modes = replace(
-        held,
-        lower=np.where(is_mode, compiled.program.lower, held.lower),
-        upper=np.where(is_mode, compiled.program.upper, held.upper),
+        fixed,
+        lower=np.where(is_mode, compiled.program.lower, fixed.lower),
+        upper=np.where(is_mode, compiled.program.upper, fixed.upper),
     )
     cost, savings = _savings(free_modes, offers)
     if not search.goal.proves(search.cost, cost):
-        _, savings = _savings(held, offers)
+        _, savings = _savings(fixed, offers)
 
-    def of(row: cp.Constraint, saving: np.ndarray) -> np.ndarray:
-        return np.asarray(saving[compiled.row_numbers[row.id]] if row.size else np.zeros(row.shape))
-
+    of_own = iter(savings[2:])
     return ShadowPrices(
-        power=_by_period(case.buses[["microgrid", "bus"]], "per_kw", of(power, savings[0])),
-        hydrogen=_by_period(case.hydrogen[["name"]], "per_kg", of(hydrogen, savings[1])),
-        groups={
-            name: [of(row, saving) for row in rows]
-            for (name, rows), saving in zip(own.items(), savings[2:], strict=True)
-        },
+        power=_by_period(case.buses[["microgrid", "bus"]], "per_kw", savings[0]),
+        hydrogen=_by_period(case.hydrogen[["name"]], "per_kg", savings[1]),
+        groups={name: [next(of_own) for _ in rows] for name, rows in own.items()},
     )
 
 
-def _with_integers_held(groups: Groups, compiled: Compiled) -> Program:
-    parts: list[Any] = [row for rows in groups.checked_groups().values() for row in rows]
-    parts += groups.expected_costs().values()
+def _as_written(groups: Groups) -> tuple[dict[str, list[cp.Constraint]], Compiled]:
+    """The edit's constraints, and a program that has them even where they are the paper's rows.
+
+    A limit that stood there twice would seem to cost nothing.
+    """
+    own = {name: groups.added(name) for name in groups.constraints}
+    own |= {
+        name: [r for r in own.get(name, []) if r in groups.records[name].own] for name in _PRICED
+    }
+    printed = [
+        name
+        for name in groups.records
+        if groups.is_as_printed(name) and (name in _PRICED or groups.is_intact(name))
+    ]
+    others = [row for rows in own.values() for row in rows]
+    for name in groups.constraints.keys() - printed:
+        others += groups.written(name)
+    return {name: rows for name, rows in own.items() if rows}, plain_program(
+        groups, printed, others
+    )
+
+
+def _row_numbers(compiled: Compiled, row: cp.Constraint) -> np.ndarray:
+    return compiled.row_numbers[row.id] if row.size else np.zeros(row.shape, int)
+
+
+def _with_decisions_held(groups: Groups, compiled: Compiled, held: FirstStage) -> Program:
     program = compiled.program
     values, is_held = np.zeros(len(program.cost)), np.zeros(len(program.cost), bool)
-    for variable in {variable for part in parts for variable in part.variables()}:
-        if variable.size and variable.id in compiled.column_numbers:
-            columns = compiled.columns(variable)
-            if program.integer[columns].any():
-                values[columns], is_held[columns] = variable.value, program.integer[columns]
-    return program.fixing(is_held, values.round()).relaxed()
+    for variable in *declared(groups.x).values(), *groups.own_variables().values():
+        columns = compiled.columns(variable)
+        is_whole = program.integer[columns]
+        if variable in held.values or is_whole.any():
+            value = np.asarray(variable.value)
+            values[columns] = np.where(is_whole, value.round(), value)
+            is_held[columns] = is_whole | (variable in held.values)
+    return program.fixing(is_held, values).relaxed()
 
 
-def _savings(program: Program, offers: list[np.ndarray]) -> tuple[float, list[np.ndarray]]:
-    """The optimum, and for each mask of rows, every row's saving with a little more on offer."""
+@dataclass(frozen=True)
+class _Offer:
+    """A little more on the right side of one constraint."""
+
+    rows: np.ndarray
+    is_optional: bool  # it may be left unused, and so is never worth less than nothing
+
+
+def _savings(program: Program, offers: list[_Offer]) -> tuple[float, list[np.ndarray]]:
+    """The optimum, and for each offer on its own, what each of its rows saves."""
     program, count = program.without_fixed_columns(), len(program.row_lower)
-    offered = [np.flatnonzero(rows & (program.terms > 0)) for rows in offers]
-    row = np.concatenate(offered)
-    size = row_sizes(program.matrix)[row]
-    extra = sparse.csr_array((-size, (row, np.arange(len(row)))), (count, len(row)))
-    offer_of_column = np.r_[
-        np.full(len(program.cost), -1), np.repeat(range(len(offers)), list(map(len, offered)))
-    ]
+    row = np.concatenate([offer.rows.ravel() for offer in offers])
+    offer_of = np.repeat(range(len(offers)), [offer.rows.size for offer in offers])
+    usable = np.flatnonzero(program.terms[row] > 0)
+    size = row_sizes(program.matrix)[row[usable]]
+    extra = sparse.csr_array((-size, (row[usable], np.arange(len(usable)))), (count, len(usable)))
+    entry_of_column = np.r_[np.full(len(program.cost), -1), usable]
     program = program.with_columns(extra, cost=0, lower=0, upper=0)
 
-    x, savings, starts = np.zeros(len(program.cost)), np.zeros((len(offers), count)), WarmStarts()
+    x, savings, starts = np.zeros(len(program.cost)), np.zeros(len(row)), WarmStarts()
+    duals = np.zeros(count)
     for batch in batches(program):
-        highs, offer = load_highs(batch.program), offer_of_column[batch.columns]
+        highs, entry = load_highs(batch.program), entry_of_column[batch.columns]
         x[batch.columns] = starts.first_solve(highs)
-        columns = np.flatnonzero(offer >= 0)
-        for number, saving in enumerate(savings):
-            most = np.where(offer[columns] == number, _A_LITTLE, 0)
-            highs.changeColsBounds(len(columns), columns, np.zeros(len(columns)), most)
-            run_highs(highs)
-            saving[batch.rows] = -batch.row_scale * highs.getSolution().row_dual
-    # What is on offer may be left unused, so it is never worth less than nothing.
-    return program.value(x), list(np.where(offers, savings.clip(min=0), savings) + 0.0)
+        columns = np.flatnonzero(entry >= 0)
+        entry = entry[columns]
+        for number in np.unique(offer_of[entry]):
+            is_offered, is_optional = offer_of[entry] == number, offers[number].is_optional
+            most = _A_LITTLE * is_offered
+            highs.changeColsBounds(len(columns), columns, most * (not is_optional), most)
+            try:
+                run_highs(highs)
+                duals[batch.rows] = -batch.row_scale * highs.getSolution().row_dual
+                saved = duals[row[entry[is_offered]]]
+            except InfeasibleError:
+                saved = np.array(-np.inf)
+            savings[entry[is_offered]] = saved.clip(min=0) if is_optional else saved
+    by_offer = [
+        savings[offer_of == n].reshape(offer.rows.shape) + 0.0 for n, offer in enumerate(offers)
+    ]
+    return program.value(x), by_offer
 
 
 def _by_period(things: pd.DataFrame, column: str, by_scenario: np.ndarray) -> pd.DataFrame:

@@ -7,9 +7,11 @@ import pandas as pd
 from mwtlib.auditing import GROUPS
 from mwtlib.editing.groups import POWERS, Groups
 from mwtlib.errors import SolveError
-from mwtlib.model.data import Answer, Data, Dispatch, Schedule
+from mwtlib.model.data import Data
 from mwtlib.plan import Edit
+from mwtlib.solving.first_stage import own_values
 from mwtlib.solving.make_plan import long_table
+from mwtlib.solving.solution import Answer, Dispatch, Schedule
 
 _TOLERANCE = 1e-4  # on an edited constraint, as in the audit
 _RELATIVE_TOLERANCE = 1e-7  # of its larger side
@@ -20,7 +22,7 @@ _NEED_A_SITE = ("real_balance", "power_factor", "wind_limit", "unit_capacity")
 _HAVE_DECLARED_BOUNDS = ("substation_limits", "shedding", "hydrogen_modes", "unit_capacity")
 
 
-def read_answer(groups: Groups, costs: dict[str, cp.Expression]) -> Answer:
+def read_answer(groups: Groups) -> Answer:
     """The variables must have their values."""
     x = groups.x
     schedule = _schedule(groups)
@@ -39,11 +41,11 @@ def read_answer(groups: Groups, costs: dict[str, cp.Expression]) -> Answer:
         flow_kw=_value(x.flow_kw),
         flow_kvar=_value(x.flow_kvar),
     )
-    changes = groups.changes()
+    changes = groups.changes
     if not (changes or groups.values):
         return Answer(schedule, dispatch)
 
-    _check_edited_groups(groups, changes)
+    _check_edited_groups(groups)
     waived = waived_groups(groups)
     is_at_its_site = schedule.site.T[..., None] == np.arange(output_kw.shape[-1])
     if (abs(output_kw) * ~is_at_its_site > _TOLERANCE).any():
@@ -51,17 +53,18 @@ def read_answer(groups: Groups, costs: dict[str, cp.Expression]) -> Answer:
     edit = Edit(
         changes=changes,
         waived=tuple(dict.fromkeys(waived)),
-        costs={name: float(_value(cost)) for name, cost in costs.items()},
+        costs={name: float(_value(cost)) for name, cost in groups.expected_costs.items()},
         values={name: _value(value) for name, value in groups.values.items()},
         injections=_injections(groups),
         in_service=_in_service(groups),
+        first_stage=own_values(groups),
     )
     return Answer(schedule, dispatch, edit)
 
 
 def waived_groups(groups: Groups) -> list[str]:
     """Those that the audit knows, and that no longer hold as they were published."""
-    loosened = _HAVE_DECLARED_BOUNDS if "declare" in groups.rewritten else ()
+    loosened = () if groups.variables.are_as_printed else _HAVE_DECLARED_BOUNDS
     return [name for name in GROUPS if name in loosened or not groups.is_as_printed(name)]
 
 
@@ -78,7 +81,7 @@ def _schedule(groups: Groups) -> Schedule:
         if abs(values - values.round()).max(initial=0) > _TOLERANCE:
             raise SolveError(
                 f"The optimum has a fraction of a unit in {name!r}, which a plan's routes cannot "
-                "show. Declare it with integer=True, or solve m.problem() and read m.x yourself."
+                "show. Declare it with integer=True, or solve m.problem() and read m.decisions."
             )
     energy = np.tensordot(data.probability, _value(x.output), axes=1)
     site = _best(np.where(connected > 0.5, 1 + abs(energy), 0))
@@ -93,10 +96,10 @@ def _best(scores: np.ndarray) -> np.ndarray:
     return np.pad(scores, [(0, 0), (0, 0), (1, 0)]).argmax(axis=-1) - 1
 
 
-def _check_edited_groups(groups: Groups, changes: dict[str, str]) -> None:
+def _check_edited_groups(groups: Groups) -> None:
     """By CVXPY's own arithmetic, which shares nothing with the compiled program."""
-    for name, rows in groups.checked_groups().items():
-        for row in rows if name in changes else []:
+    for name, record in groups.records.items():
+        for row in dict.fromkeys([*record.own, *groups.added(name)]):
             if not row.size:
                 continue
             sides = [_value(side) for side in row.args]
@@ -120,8 +123,8 @@ def _injections(groups: Groups) -> pd.DataFrame:
 def _in_service(groups: Groups) -> pd.DataFrame | None:
     if not groups.lines_set:
         return None
-    in_service = groups.data.lines.in_service.copy()
-    for line, (status, _) in groups.decided.items():
+    in_service = groups.data.lines.in_service[0].copy()
+    for line, status in groups.decided.items():
         in_service[:, line] = _value(status) > 0.5
     lines = sorted(groups.lines_set)
     return _status_table(groups.data, lines, in_service[:, lines])

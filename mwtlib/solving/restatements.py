@@ -14,8 +14,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from mwtlib.editing.equations_file import published
 from mwtlib.model.data import Data
-from mwtlib.model.equations import PLACE, add_up
 from mwtlib.solving.schedules import trips
 
 
@@ -42,11 +42,13 @@ def travel_flows(data: Data, parked: cp.Expression) -> TravelFlows:
         return cp.reshape(values, (classes, periods, stops), order="C")
 
     stay = by_period_and_stop(staying)
-    leave = by_period_and_stop(add_up(moves, period * stops + origin, periods * stops))
-    arrive = by_period_and_stop(add_up(moves, arrival * stops + target, periods * stops))
+    leave = by_period_and_stop(published().add_up(moves, period * stops + origin, periods * stops))
+    arrive = by_period_and_stop(
+        published().add_up(moves, arrival * stops + target, periods * stops)
+    )
     present = stay + leave
     constraints = [
-        present[:, 0].sum(axis=PLACE) == data.sizes,
+        present[:, 0].sum(axis=-1) == data.sizes,
         present[:, 1:] == stay[:, :-1] + arrive[:, 1:],
         cp.transpose(parked, (1, 0, 2)) <= present,
     ]
@@ -92,7 +94,7 @@ def supply_steps(
         ((after - before).ravel(), (entry, step)), (output.size, len(before.T))
     )
     taken = cp.Variable(len(units_before), bounds=[0, 1])
-    total = add_up(taken, np.ravel_multi_index(place, connected.shape), connected.size)
+    total = published().add_up(taken, np.ravel_multi_index(place, connected.shape), connected.size)
     constraints = [
         total == cp.vec(connected, order="C"),
         cp.vec(output, order="C") <= adds_kw @ taken,

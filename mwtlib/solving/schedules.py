@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from mwtlib.model.data import Data, Schedule
+from mwtlib.model.data import Data
+from mwtlib.solving.solution import Schedule
 
 # What a matching avoids, with 1 for a change of site: most of all a drive, and then a long wait.
 _DRIVING, _WAITING = 1e4, 10

@@ -1,4 +1,4 @@
-"""The two ways to search: the accelerator, and the CVXPY model. And what each starts from."""
+"""Search with the accelerator or with the CVXPY model, from a start or with decisions held."""
 
 from collections.abc import Callable, Container
 from contextlib import suppress
@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from mwtlib.auditing.itineraries import complete_routes
-from mwtlib.errors import CaseError, Problem
-from mwtlib.model.data import Answer, Data, Schedule, schedule_of, statuses_of
+from mwtlib.editing.equations_file import may_differ
+from mwtlib.errors import CaseError, Problem, SolveError
+from mwtlib.model.data import Data
 from mwtlib.plan import Plan
 from mwtlib.solving.extreme_numbers import with_moderate_prices
 from mwtlib.solving.fast import search_unedited
 from mwtlib.solving.make_plan import Outcome
 from mwtlib.solving.options import Options
+from mwtlib.solving.solution import Answer, Schedule, schedule_of
 from mwtlib.solving.timekeeping import watch
 from mwtlib.twostage import Clock, Search, SolverError
 
@@ -31,14 +33,31 @@ class Request:
     options: Options
     editor: Editor | None
     progress: bool | None
-    routes: pd.DataFrame | None = None  # to be held
+    held: Plan | pd.DataFrame | None = None  # a whole first stage, or only routes
     start: Plan | None = None
+
+
+def can_accelerate(data: Data, request: Request) -> bool:
+    """The accelerator knows only the paper's model, whose scenarios differ only in their wind."""
+    options = request.options
+    if request.editor or not options.accelerate or options.method == "full":
+        return False
+    if data.damage_differs or data.load_differs:
+        return False
+    edit = request.held.edit if isinstance(request.held, Plan) else None
+    if edit and (edit.first_stage or edit.in_service is not None):
+        return False  # it has more to hold than its routes
+    if not may_differ():
+        return True
+    from mwtlib.solving.building import edited  # CVXPY takes a second to import
+
+    return not edited(data, None).changes
 
 
 def search_accelerated(data: Data, request: Request, clock: Clock) -> Outcome:
     options = request.options
-    held = None if request.routes is None else _drivable(data, request.routes)
-    start = None if request.start is None else routes_of_plan(data, request.start, "start")
+    held = None if request.held is None else routes_of(data, request.held, "plan")
+    start = None if request.start is None else routes_of(data, request.start, "start")
 
     def work(priced: Data, search: Search[Answer]) -> None:
         if start is not None:
@@ -53,59 +72,74 @@ def search_accelerated(data: Data, request: Request, clock: Clock) -> Outcome:
         interrupted = watch(partial(work, priced, search), search, request.progress)
         answer = search.best() if search.best else None
         is_lowered = priced.buses.shed_cost != data.buses.shed_cost
-        if answer is None or not answer.operation.shed_kw[:, is_lowered].any():
+        if answer is None or not answer.operation.shed_kw[is_lowered].any():
             break
     return Outcome("accelerator", search, answer, interrupted)
 
 
 def search_open_model(data: Data, request: Request, clock: Clock) -> Outcome:
-    from mwtlib.editing.groups import Groups
-    from mwtlib.editing.older_shapes import edited
-    from mwtlib.solving.open_model import Choice, search_model
+    from mwtlib.solving import first_stage
+    from mwtlib.solving.building import edited
+    from mwtlib.solving.first_stage import FirstStage
+    from mwtlib.solving.open_model import search_model
     from mwtlib.solving.read_solution import waived_groups
 
-    options, plan, name = request.options, request.start, "CVXPY model"
-    groups = edited(data, request.editor or (lambda _: None))  # in the reader's own thread
+    options, name = request.options, "CVXPY model"
+    held_plan = request.held if isinstance(request.held, Plan) else None
+    statuses = first_stage.statuses_of(data, held_plan) if held_plan else None
+    groups = edited(data, request.editor, statuses)  # in the reader's own thread
     waived = waived_groups(groups)
     held = given = None
-    if request.routes is not None:
-        held = Choice(_drivable(data, request.routes, waived), {})
-    if plan is not None:
-        given = Choice(routes_of_plan(data, plan, "start", waived), statuses_of(data, plan))
+    if request.held is not None:
+        routes = routes_of(data, request.held, "plan", waived)
+        held = FirstStage(
+            routes, first_stage.values_to_hold(groups, held_plan) if held_plan else {}
+        )
+        first_stage.warn_of_free_decisions(groups, held, from_plan=bool(held_plan))
+    if plan := request.start:
+        routes = routes_of(data, plan, "start", waived)
+        given = FirstStage(routes, first_stage.values_that_fit(groups, plan))
     # With no time limit the search ends with the optimum, so a start would only cost time.
-    tries_unedited = bool(not plan and request.editor and options.time_limit and len(data.classes))
-    if tries_unedited and options.accelerate:
+    tries_unedited = bool(not plan and groups.changes and options.time_limit and len(data.classes))
+    accelerates_start = options.accelerate and not (data.damage_differs or data.load_differs)
+    if tries_unedited and accelerates_start:
         name += " (started from the accelerator's routes)"
     search = Search[Answer](options.goal, clock)
 
-    def unedited_start() -> Choice | None:
+    def unedited_start() -> FirstStage | None:
         until = clock.seconds + _UNEDITED_SHARE * clock.search_left
         first = Search[Answer](options.goal, clock, until=until)
         with suppress(SolverError):  # a start is only an offer
-            if options.accelerate:
+            if accelerates_start:
                 search_unedited(data, first, "auto", None)
-            else:
-                search_model(Groups(data), first, "auto")
-        return Choice(first.best().schedule, {}) if first.best else None
+            elif request.editor:
+                search_model(edited(data, None), first, "auto")
+        return FirstStage(first.best().schedule) if first.best else None
 
     def work() -> None:
         start = unedited_start() if tries_unedited else given
         search_model(groups, search, options.method, held, start)
 
-    interrupted = watch(work, search, request.progress)
+    try:
+        interrupted = watch(work, search, request.progress)
+    except SolveError as error:
+        if held and "No plan meets" in str(error):
+            what = "plan's whole first stage is" if held_plan else "routes are"
+            raise SolveError(f"{error} The {what} held, which may be the cause.") from None
+        raise
     return Outcome(name, search, search.best() if search.best else None, interrupted)
 
 
-def _drivable(data: Data, routes: pd.DataFrame, waived: Container[str] = ()) -> Schedule:
-    return schedule_of(data, complete_routes(data.case, routes, waived))
-
-
-def routes_of_plan(data: Data, plan: Plan, argument: str, waived: Container[str] = ()) -> Schedule:
-    """`argument` is the name under which the reader gave the plan."""
+def routes_of(
+    data: Data, given: Plan | pd.DataFrame, argument: str, waived: Container[str] = ()
+) -> Schedule:
+    """Routes that can be driven. `argument` is the name under which the reader gave a plan."""
+    if not isinstance(given, Plan):
+        return schedule_of(data, complete_routes(data.case, given, waived))
     try:
-        return _drivable(data, plan.routes, waived)
+        return routes_of(data, given.routes, argument, waived)
     except CaseError as error:
         reason = error.problems[0].message.rstrip(".")
-        message = f"the routes of the plan for {plan.name} do not fit the case {data.case.name}"
+        message = f"the routes of the plan for {given.name} do not fit the case {data.case.name}"
         mend = "Give a plan for a case with the same units, periods and roads"
         raise CaseError(Problem(argument, f"{message}: {reason}", mend)) from None

@@ -6,14 +6,20 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from mwtlib.case import Case
-from mwtlib.editing.equations_file import changed_equations
 from mwtlib.errors import SolveError
 from mwtlib.model.data import from_case
 from mwtlib.plan import Plan
 from mwtlib.solving.extreme_numbers import extremes_named
 from mwtlib.solving.make_plan import make_plan
+from mwtlib.solving.memory import shortage_named
 from mwtlib.solving.options import Options
-from mwtlib.solving.searching import Editor, Request, search_accelerated, search_open_model
+from mwtlib.solving.searching import (
+    Editor,
+    Request,
+    can_accelerate,
+    search_accelerated,
+    search_open_model,
+)
 from mwtlib.solving.timekeeping import Interrupted, leave_time_for_the_audit, start_clock
 from mwtlib.twostage import NumericalError
 
@@ -48,7 +54,7 @@ def solve(
                  `lambda m: [m.connected("MG1") <= 2]`.
     progress     Show the bound and gap: always, never, or by default once a solve is long.
     accelerate   False builds and solves the CVXPY model of equations.py even with no edit.
-    start        A plan whose routes are tried first. If they are feasible, the result is never
+    start        A plan whose first stage is tried first. If it is feasible, the result is never
                  worse. With an edit and a time limit, the default is the unedited model's routes.
 
     Raises SolveError when there is no plan to give. After Ctrl-C, the KeyboardInterrupt has the
@@ -62,14 +68,17 @@ def solve(
 
 def evaluate(
     case: Case,
-    routes: pd.DataFrame,
+    routes: Plan | pd.DataFrame,
     *,
     edit: Editor | None = None,
     accelerate: bool = Options.accelerate,
 ) -> Plan:
-    """Keep the routes, and find the best dispatch in each of the case's wind scenarios.
+    """Keep what was decided first, and find the best dispatch in each of the case's scenarios.
 
-    `routes` is a plan's `routes`, or a table of stays with the columns `unit, node, arrive, leave`:
+    Of a `Plan`, all of the first stage is held: its routes, the statuses of its switched lines, and
+    its edit's own first-stage variables. Given only routes, an edit chooses those again.
+
+    Routes are a plan's `routes`, or a table of stays with the columns `unit, node, arrive, leave`:
     the first and last period parked at that node. A unit is on the road between its stays, and one
     with no stay remains at its depot. A parked unit connects to the node's site; where a node has
     several, name one in the columns `microgrid, bus`. `edit` and `accelerate` are as for `solve`.
@@ -77,11 +86,11 @@ def evaluate(
     Routes that cannot be driven raise CaseError. The plan's bound holds for these routes alone.
     """
     options = Options(solver="HIGHS", gap=0, accelerate=accelerate)
-    return _plan(case, Request(options, editor_of(edit, None), progress=False, routes=routes))
+    return _plan(case, Request(options, editor_of(edit, None), progress=False, held=routes))
 
 
 def editor_of(edit: Editor | None, constraints: Rules | None) -> Editor | None:
-    """One function that makes every change, or None if the model is as published."""
+    """One function that makes every change, or None if there is none to make."""
     for name, function in ("edit", edit), ("constraints", constraints):
         if function is not None and not callable(function):
             raise TypeError(f"{name}= takes a function of the model, not {function!r}.")
@@ -96,7 +105,9 @@ def editor_of(edit: Editor | None, constraints: Rules | None) -> Editor | None:
             return edit(model)
         return None
 
-    return editor if edit or constraints or changed_equations() else None
+    given = edit or constraints
+    editor.__name__ = getattr(getattr(given, "func", given), "__name__", type(given).__name__)
+    return editor if given else None
 
 
 def _plan(case: Case, request: Request) -> Plan:
@@ -106,11 +117,9 @@ def _plan(case: Case, request: Request) -> Plan:
     clock = start_clock(options)
     data = from_case(case)
     leave_time_for_the_audit(clock, data)
-    can_accelerate = options.accelerate and request.editor is None and options.method != "full"
-    with extremes_named(data):
-        outcome = (search_accelerated if can_accelerate else search_open_model)(
-            data, request, clock
-        )
+    search = search_accelerated if can_accelerate(data, request) else search_open_model
+    with shortage_named(data), extremes_named(data):
+        outcome = search(data, request, clock)
         if outcome.answer is None:
             if outcome.interrupted:
                 raise Interrupted(None)
@@ -119,7 +128,7 @@ def _plan(case: Case, request: Request) -> Plan:
             raise SolveError(
                 "No plan was found within the time limit. Allow more time, or set no limit."
             )
-        method = outcome.search.method if request.routes is None else "fixed routes"
+        method = outcome.search.method if request.held is None else "fixed routes"
         plan = make_plan(data, outcome, method or options.method)
     if outcome.interrupted:
         raise Interrupted(plan)

@@ -4,19 +4,32 @@ docs/architecture.md lists the shortcuts and their conditions.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
 from mwtlib.editing.compiling import compile_rows, joined, without_assigning
-from mwtlib.editing.groups import BALANCES, FLOW_GROUPS, Groups, second_stage_variables
-from mwtlib.editing.line_status import ZoneBalances, Zones, find_zones, zone_balances
-from mwtlib.model.data import Schedule
+from mwtlib.editing.groups import BALANCES, Groups
+from mwtlib.editing.variables import second_stage_variables
 from mwtlib.solving.plain_program import plain_program
 from mwtlib.solving.pooling import Pools
 from mwtlib.solving.restatements import SupplySteps, TravelFlows, supply_steps, travel_flows
+from mwtlib.solving.solution import Schedule
+from mwtlib.solving.zones import ZoneBalances, Zones, find_zones, zone_balances
 from mwtlib.twostage import Program, equilibrate, with_rounded_sides
+
+_NO_FLOWS = (
+    "The model no longer has {}, so the solver cannot treat the routes as flows. At the paper's "
+    "size it may find no plan for minutes. Keep the paper's rows and add yours beside them, or "
+    "change the roads in the case. Or try a small case, with a time_limit."
+)
+_NO_STEPS = (
+    "The model no longer has {}, so the solver cannot count the supply in steps. At the paper's "
+    "size a proof may take many minutes. Keep a row output <= number * connected for each unit "
+    "and site, with any number. Or ask for a wider gap, with a time_limit."
+)
 
 
 class Tightened:
@@ -24,32 +37,33 @@ class Tightened:
 
     def __init__(self, groups: Groups, *, restate: bool, pool: bool, rescale: bool = True) -> None:
         """Without `restate`, the rows stay as they were written."""
-        self.groups, self.costs = groups, groups.expected_costs()
+        self.groups = groups
         self.flows: TravelFlows | None = None
         self.steps: SupplySteps | None = None
         self.zones: Zones | None = None
         self.zone_balances: ZoneBalances | None = None
 
-        has_trips = groups.is_intact("travel_times")
-        travel_times = groups.of_equations["travel_times"] if has_trips else []
-        self.compiled = plain_program(groups, self.costs, without=travel_times)
+        self.lost_shortcuts: list[str] = []  # why, and what helps
+
+        printed = [name for name in groups.records if groups.is_as_printed(name)]
+        own = [row for record in groups.records.values() for row in record.own]
+        self.compiled = plain_program(groups, [n for n in printed if n != "travel_times"], own)
         uses_flows = restate and self._flows_are_exact()
         if not uses_flows:
-            self._add(travel_times)
+            self._add(groups.printed("travel_times"))
         self.edit_columns = ~self.compiled.column_mask(_variables(groups))
-        self.edited_rows = self._edited_rows()
-        self.on_road_is_whole = self._is_binary(groups.x.parked) and groups.is_as_printed(
-            "parked_or_on_road"
-        )
-        uses_steps = groups.is_as_printed("unit_capacity") and self._is_binary(groups.x.connected)
+        self.edited_rows = self._edited_rows(printed)
+        self.on_road_is_whole = self._is_binary(groups.x.parked) and "parked_or_on_road" in printed
         if restate:
             self._bound_the_stores()
             self._add_zones()
         self.column_unit = self._rescale() if rescale else np.ones(len(self.edit_columns))
+        self.capacity_rows, each_kw = self._read_capacities()
+        uses_steps = restate and self._steps_are_exact(each_kw)
 
         can_pool = pool and uses_flows and self._one_site_at_a_time()
-        self.pools = Pools(groups, self.compiled, self.mask(self.edited_rows) if can_pool else None)
-        each_kw = _implied_upper_bounds(self.compiled.program, self.pools.output)
+        unit_rules = self.mask(self.edited_rows) & ~self.capacity_rows
+        self.pools = Pools(groups, self.compiled, unit_rules if can_pool else None)
         self._set(self.pools.folded(self.compiled.program))
         if restate and self.pools.data.classes:
             self._add_restatements(each_kw, with_flows=uses_flows, with_steps=uses_steps)
@@ -84,23 +98,61 @@ class Tightened:
         """Eq. (3) and a flow allow the same routes if a unit is whole, is at one stop at a time,
         and never gets anywhere sooner by way of a third stop."""
         groups, trip = self.groups, self.groups.data.stops.trip
-        if not (groups.is_as_printed("travel_times") and groups.is_as_printed("parked_or_on_road")):
-            return False
-        on_road = self.compiled.columns(groups.x.on_road)
-        has_no_short_cut = all((trip <= trip[:, [k]] + 1 + trip[k]).all() for k in range(len(trip)))
-        is_never_negative = (self.compiled.program.lower[on_road] >= 0).all()
-        return self._is_binary(groups.x.parked) and bool(is_never_negative) and has_no_short_cut
+        on_road, program = self.compiled.columns(groups.x.on_road), self.compiled.program
+        conditions = {
+            "the paper's rows of 'travel_times'": groups.is_as_printed("travel_times"),
+            "the paper's rows of 'parked_or_on_road'": groups.is_as_printed("parked_or_on_road"),
+            "'parked' as 0 or 1": self._is_binary(groups.x.parked),
+            "'on_road' at 0 or more": (program.lower[on_road] >= 0).all(),
+            "the quickest way as each trip": all(
+                (trip <= trip[:, [k]] + 1 + trip[k]).all() for k in range(len(trip))
+            ),
+        }
+        return self._all_hold(conditions, _NO_FLOWS)
+
+    def _steps_are_exact(self, each_kw: np.ndarray) -> bool:
+        """Steps need a unit to be connected or not, and to supply only while it is."""
+        conditions = {
+            "a limit like 'unit_capacity' on each unit": np.isfinite(each_kw).all(),
+            "'connected' as 0 or 1": self._is_binary(self.groups.x.connected),
+        }
+        return self._all_hold(conditions, _NO_STEPS)
+
+    def _all_hold(self, conditions: dict[str, Any], message: str) -> bool:
+        lacking = [condition for condition, holds in conditions.items() if not holds]
+        if lacking and self.groups.x.parked.size:
+            self.lost_shortcuts.append(message.format(" or ".join(lacking)))
+        return not lacking
+
+    def _read_capacities(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows ψ[s, t, m, i] ≤ W β[t, m, i], as eq. (34) has them, and the most for each ψ.
+
+        That is inf if nothing keeps ψ at 0 while β is.
+        """
+        program, x = self.compiled.program, self.groups.x
+        output, switch_of = self.compiled.columns(x.output), np.full(len(program.cost), -1)
+        switch_of[output] = self.compiled.columns(x.connected)
+        rows = program.rows_with(switch_of >= 0) & (program.terms == 2)
+        rows &= (program.row_lower == -np.inf) & (program.row_upper == 0)
+        pairs = program.matrix[rows]
+        by_sign = np.lexsort([pairs.data, np.arange(pairs.nnz) // 2]).reshape(-1, 2).T
+        (switch, power), (minus, plus) = pairs.indices[by_sign], pairs.data[by_sign]
+        rows[rows] = fits = (switch_of[power] == switch) & (minus < 0) & (plus > 0)
+        capacity = np.full(len(program.cost), np.inf)
+        np.minimum.at(capacity, power[fits], (-minus / plus)[fits])
+        bound = _implied_upper_bounds(program, output)
+        is_switched = np.isfinite(capacity[output]) | (bound == 0)
+        return rows, np.where(is_switched, np.minimum(capacity[output], bound), np.inf)
 
     def _one_site_at_a_time(self) -> bool:
         return self.groups.is_as_printed("connections") and self._is_binary(self.groups.x.connected)
 
-    def _edited_rows(self) -> np.ndarray:
-        """The rows that are not the published ones, and the balances that have an injection."""
+    def _edited_rows(self, printed: list[str]) -> np.ndarray:
+        """The rows that are not the paper's, and the balances that have an injection."""
         groups, compiled = self.groups, self.compiled
-        published = [name for name in groups.of_equations if groups.is_as_printed(name)]
-        edited = ~compiled.row_mask(row for name in published for row in groups.built[name])
-        for name in set(BALANCES) & set(published):
-            (balance,) = groups.of_equations[name]
+        edited = ~compiled.row_mask(row for name in printed for row in groups.printed(name))
+        for name in set(BALANCES) & set(printed):
+            (balance,) = groups.printed(name)
             edited[compiled.row_numbers[balance.id][..., list(groups.injections)]] = True
         return edited
 
@@ -120,18 +172,17 @@ class Tightened:
 
     def _add_zones(self) -> None:
         """They follow from the published network, if every injection has bounds."""
-        groups = self.groups
-        if groups.switched is None or groups.rewritten:
+        groups, data = self.groups, self.groups.data
+        if groups.x.switched is None or data.damage_differs or data.load_differs:
             return
         injected_kw = groups.injected_range("kw")
-        zones = find_zones(groups.data, groups.switched.lines)
-        is_published = all(map(groups.is_as_printed, (*FLOW_GROUPS, "line_limits")))
+        zones = find_zones(data, groups.x.switched.lines)
+        is_published = groups.is_as_printed("line_limits") and not groups.changed_flow_groups()
         if is_published and len(zones.line) and np.isfinite(injected_kw).all():
             self.zones = zones
             self.zone_balances = zone_balances(
-                groups.data,
+                data,
                 zones,
-                groups.switched,
                 groups.x,
                 injected_kw,
                 wind_limits_units=groups.is_as_printed("wind_limit"),
@@ -166,7 +217,6 @@ class Tightened:
             room = np.broadcast_to(data.sizes[:, None], connected.shape[1:])
             if groups.is_as_printed("connections") and groups.is_as_printed("parking_room"):
                 room = np.minimum(room, data.stops.max_units[data.sites.stop])
-            each_kw = np.minimum(each_kw, data.units.capacity_kw[:, None])
             each_kw = np.stack([each_kw[:, :, pool].max(axis=2) for pool in data.classes], axis=2)
             together_kw = _implied_upper_bounds(self.compiled.program, columns[2])
             self.steps = supply_steps(connected, output, room, each_kw, together_kw)

@@ -39,7 +39,7 @@ def start_clock(options: Options) -> Clock:
 
 
 def leave_time_for_the_audit(clock: Clock, data: Data) -> None:
-    clock.work_ends -= _AUDIT_SECONDS * len(data.probability) * data.buses.demand_kw.size
+    clock.work_ends -= _AUDIT_SECONDS * data.buses.demand_kw.size
     clock.reserve(0)
 
 

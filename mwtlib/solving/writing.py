@@ -48,15 +48,15 @@ def _variables(model: Tightened) -> list[tuple[str, int]]:
     if model.zone_balances:
         named.append(("zone_is_fed", model.zone_balances.fed))
     parts = [
-        *model.costs.values(),
-        *(row for rows in groups.checked_groups().values() for row in rows),
+        *groups.expected_costs.values(),
+        *(row for rows in groups.rows().values() for row in rows),
     ]
     named += [(variable.name(), variable) for part in parts for variable in part.variables()]
     return [(name, value.id) for name, value in named if isinstance(value, cp.Variable)]
 
 
 def _constraints(model: Tightened) -> list[tuple[str, int]]:
-    groups = model.groups.checked_groups()
+    groups = model.groups.rows()
     restatements = {"flows": model.flows, "steps": model.steps, "zones": model.zone_balances}
     extra = {name: part.constraints for name, part in restatements.items() if part}
     return [(name, row.id) for name, rows in [*groups.items(), *extra.items()] for row in rows]

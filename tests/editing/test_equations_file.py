@@ -3,33 +3,33 @@
 import cvxpy as cp
 import pytest
 
-from mwtlib import SolveError, solve, sweep
-from mwtlib.editing import equations_file as published
+from mwtlib import SolveError, shadow_prices, solve, sweep
+from mwtlib.editing import equations_file as files
 from mwtlib.model import equations
 from tests.toy import DARK_COST, steady_wind, toy_case
 
 
 @pytest.fixture
 def rewrite(tmp_path, monkeypatch):
-    source = published._SOURCE.read_text(encoding="utf-8")
+    source = files._SOURCE.read_text(encoding="utf-8")
 
     def replace(old, new):
         assert old in source
         (tmp_path / "equations.py").write_text(source.replace(old, new), encoding="utf-8")
-        monkeypatch.setattr(published, "_SOURCE", tmp_path / "equations.py")
+        monkeypatch.setattr(files, "_SOURCE", tmp_path / "equations.py")
 
     yield replace
     monkeypatch.undo()
-    published.equations()
+    files.current()
 
 
 def test_the_accelerator_was_checked_against_these_equations():
-    assert published.changed_equations() == set(), published.__doc__
+    assert not files.may_differ(), files.__doc__
 
 
 def test_a_rewritten_group_is_solved_and_named_with_no_restart(rewrite):
     case = toy_case(wind=steady_wind(10))
-    before = solve(case, edit=lambda m: None)
+    before = solve(case)
     rewrite("(output) <= wind_at_site]", "(output) <= 2 * wind_at_site]")
     plan = solve(case)
     assert plan.edits == ("wind_limit: rewritten in equations.py",)
@@ -38,14 +38,60 @@ def test_a_rewritten_group_is_solved_and_named_with_no_restart(rewrite):
     )
 
 
+def changed_groups():
+    return {edit.split(":")[0] for edit in solve(toy_case()).edits}
+
+
 def test_a_helper_counts_for_the_groups_that_call_it(rewrite):
     rewrite("return from_units +", "return 2 * from_units +")
-    assert published.changed_equations() == {"generation_kw", "real_balance", "power_factor"}
+    assert changed_groups() == {"real_balance", "power_factor"}
 
 
-def test_comments_and_docstrings_are_no_change(rewrite):
-    rewrite('Q^sub[g]."""', 'mine."""\n    # a note')
-    assert published.changed_equations() == set()
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ('Q^sub[g]."""', 'mine."""\n    # a note'),
+        ("    constraints = []\n    for tau", "    constraints = []\n    print(1)\n    for tau"),
+        (
+            "[outflow(data, x.flow_kw) == supply - served]",
+            "[supply == served + outflow(data, x.flow_kw)]",
+        ),
+        (
+            "cp.multiply(data.units.travel_cost, x.on_road).sum()",
+            "x.on_road.sum(0) @ data.units.travel_cost",
+        ),
+        ("def declare(data: Data) -> Decisions:", "def declare(data):"),
+    ],
+)
+def test_a_harmless_change_costs_no_shortcut(rewrite, old, new):
+    before = solve(toy_case())
+    prices = shadow_prices(toy_case(), before).power.per_kw
+    rewrite(old, new)
+    plan = solve(toy_case())
+    assert (plan.engine, plan.edits, plan.objective) == (before.engine, (), before.objective)
+    assert shadow_prices(toy_case(), plan).power.per_kw.tolist() == pytest.approx(prices)
+
+
+def test_a_plan_says_which_outage_cost_is_which(rewrite):
+    rewrite("(data.buses.shed_cost, x.shed_kw)", "(2 * data.buses.shed_cost, x.shed_kw)")
+    plan = solve(toy_case())
+    assert plan.edits == ("outage_cost: rewritten in equations.py",)
+    assert plan.costs["outage"] == pytest.approx(2 * plan.outage_cost)
+    assert f"${plan.outage_cost:,.0f} by the paper's eq. (10)" in repr(plan)
+
+
+def test_a_list_of_groups_that_is_changed_in_the_running_module_counts(monkeypatch):
+    def at_home(data, x):
+        return [x.on_road == 0]
+
+    shorter = [name for name in equations.SECOND_STAGE if name != "line_limits"]
+    with monkeypatch.context() as patch:
+        patch.setattr(equations, "SECOND_STAGE", shorter)
+        assert solve(toy_case()).edits == ("line_limits: deleted",)
+    monkeypatch.setattr(equations, "at_home", at_home, raising=False)
+    monkeypatch.setattr(equations, "FIRST_STAGE", (*equations.FIRST_STAGE, "at_home"))
+    plan = solve(toy_case())
+    assert plan.edits == ("at_home: added",) and plan.objective == pytest.approx(5 * DARK_COST)
 
 
 def test_a_group_that_is_replaced_in_the_running_module_counts_too(monkeypatch, tmp_path):
@@ -54,22 +100,6 @@ def test_a_group_that_is_replaced_in_the_running_module_counts_too(monkeypatch, 
     monkeypatch.setattr(equations, "line_limits", lambda data, x: [])
     plans = solve(cases[0]), *sweep(cases, workers=2, cache=tmp_path)
     assert [plan.outage_cost for plan in plans] == pytest.approx([0] * 3, abs=1e-6)
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "changed"),
-    [
-        ("depots(data: Data, x: Decisions", "depots(data: Data, x: Decisions = None", "depots"),
-        ("def voltages(", "@staticmethod\ndef voltages(", "voltages"),
-        ("        constraints += [flow", "    constraints += [flow", "line_limits"),
-        ("PLACE = 1, -2, -1", "PLACE = 1, -1, -2", "parking_room"),
-        ("import numpy as np", "import numpy.ma as np", "shedding"),
-        ("# The objective", "np.minimum = np.minimum", "unit_capacity"),
-    ],
-)
-def test_any_change_to_the_code_is_noticed(rewrite, old, new, changed):
-    rewrite(old, new)
-    assert changed in published.changed_equations()
 
 
 def test_bounds_in_declare_hold_for_each_unit(rewrite):
@@ -81,10 +111,13 @@ def test_bounds_in_declare_hold_for_each_unit(rewrite):
     assert plan.outage_cost == pytest.approx(5 * DARK_COST - 3 * 0.5 * (30 * 8 + 10 * 5))
 
 
-def test_a_decided_status_is_refused_where_it_would_ignore_the_change(rewrite):
+def test_a_switched_line_follows_a_changed_voltage_drop(rewrite):
+    lines = "microgrid,from_bus,to_bus,r_ohm,x_ohm; M,1,2,900,1; M,2,3,1,1"
+    case = toy_case(lines=lines, damage=None).with_fleet(0)
+    printed = solve(case).objective
     rewrite("- pick(x.volt, lines.end) - drop", "- pick(x.volt, lines.end) - drop / 2")
-    with pytest.raises(ValueError, match="'voltages' is changed in equations"):
-        solve(toy_case(), edit=lambda m: m.set_in_service("M", 1, 2, cp.Variable(6, boolean=True)))
+    plan = solve(case, edit=lambda m: m.set_in_service("M", 1, 2, cp.Variable(6, boolean=True)))
+    assert plan.objective == pytest.approx(solve(case).objective) and plan.objective < printed - 10
 
 
 def test_a_group_may_be_taken_off_the_list(rewrite):

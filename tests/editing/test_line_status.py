@@ -130,16 +130,17 @@ def own_limits_first(m):
             with_a_free_status(moved_limits, lambda m: m.constraints.pop("shedding")),
             "'shedding' was changed",
         ),
-        (
-            with_a_free_status(lambda m: (moved_limits(m), m.inject("M", 3, kw=-9))),
-            "Replace that group last",
-        ),
         (own_limits_first, "cannot reach your own 'line_limits'"),
     ],
 )
 def test_bad_use_is_explained(edit, message):
     with pytest.raises(ValueError, match=message):
         solve(toy_case(), edit=edit)
+
+
+def test_limits_that_were_moved_still_follow_a_later_injection():
+    edit = with_a_free_status(lambda m: (moved_limits(m), m.inject("M", 3, kw=-9)))
+    assert solve(toy_case().with_fleet(0), edit=edit).objective == pytest.approx(0, abs=1e-6)
 
 
 def test_the_plain_problem_has_the_switched_lines_too():

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from mwtlib import CaseError, evaluate, load_case, shadow_prices, solve
+from mwtlib.model import equations
 from tests.reference import reference_case
 from tests.star import STAR, one_crew
 from tests.toy import steady_wind, toy_case
@@ -41,6 +42,50 @@ def test_a_short_form_and_a_borrowed_constraint_have_prices():
     case = toy_case(wind=steady_wind(20))
     prices = shadow_prices(case, solve(case, constraints=rules), constraints=rules)
     assert prices.groups["constraints"][0].sum() == pytest.approx(3 * 4)
+
+
+def test_each_of_two_tight_limits_has_its_own_price():
+    def edit(m):
+        m.constraints["caps"] = [m.output_kw() <= 10, m.output_kw(unit="U1") <= 10]
+
+    case = toy_case(wind=steady_wind(20))
+    prices = shadow_prices(case, solve(case, edit=edit), edit=edit)
+    assert [price.sum() for price in prices.groups["caps"]] == [0, 0]
+
+
+def test_an_equation_at_a_kink_is_priced_for_more_and_not_for_less():
+    """At 30 kW bus 3 is served, so more goes to bus 2. The wind has no more than 40 kW."""
+
+    def edit(m):
+        m.constraints["exact"] = [m.output_kw()[0, 2] == 30, m.output_kw()[0, 3] == 40]
+
+    case = toy_case(wind=steady_wind(40))
+    prices = shadow_prices(case, solve(case, edit=edit), edit=edit)
+    assert prices.groups["exact"] == [pytest.approx(2.5), -np.inf]
+
+
+def test_a_group_that_is_pasted_back_has_its_price():
+    def edit(m):
+        m.constraints["wind_limit"] = equations.wind_limit(m.data, m.decisions)
+        m.costs["fee"] = 1
+
+    case = toy_case(wind=steady_wind(20))
+    prices = shadow_prices(case, solve(case, edit=edit), edit=edit)
+    assert prices.groups["wind_limit"][0][0, 2:5, 0] == pytest.approx([4] * 3)
+
+
+def test_power_can_flow_back_through_a_switched_line():
+    """Nothing behind the line 2-3 gives power, but one more kW there would serve bus 2."""
+
+    def edit(m):
+        closed = m.variable(6, stage="first", boolean=True)
+        m.constraints["closed"] = [closed == 1]
+        m.set_in_service("M", 2, 3, closed)
+
+    case = toy_case(sites=None).with_fleet(0)
+    case = case.replace(buses=case.buses.assign(outage_cost_per_kwh=[0, 50, 8]))
+    prices = shadow_prices(case, solve(case, edit=edit), edit=edit)
+    assert per_kw(prices, "M", "3") == pytest.approx([25] * 5 + [0])
 
 
 def test_the_plan_s_lines_are_held():

@@ -10,11 +10,11 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from mwtlib.model.data import Dispatch, Schedule
 from mwtlib.solving.fast.islands import Detail, Forest
 from mwtlib.solving.fast.power_flow import PowerFlow, power_flow
 from mwtlib.solving.fast.second_stage import build_stage
 from mwtlib.solving.fast.stage import DIESEL, DISPATCH_KINDS, WIND, Role, Solution, Stage
+from mwtlib.solving.solution import Dispatch, Schedule
 from mwtlib.twostage import Clock, solve_once, summing
 
 _BOTH_MODES_KW = 1e-6  # less charging than this while a store burns is the solver's rounding
@@ -150,8 +150,8 @@ def _operation(forest: Forest, found: Feasible, unit_kw: np.ndarray) -> Dispatch
         return values.reshape(scenarios, data.periods, values.shape[1] // data.periods)
 
     def by_line(arc_flow: np.ndarray) -> np.ndarray:
-        flows = np.zeros((scenarios, *data.lines.in_service.shape))
-        flows[:, data.lines.in_service] = arc_flow
+        flows = np.zeros((scenarios, *data.lines.in_service[0].shape))
+        flows[:, data.lines.in_service[0]] = arc_flow
         return flows
 
     p2h_kw, h2p_kw = by_period(found.solution[Role.P2H]), by_period(found.solution[Role.H2P])

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mwtlib.model.data import Answer, Data, Schedule
+from mwtlib.model.data import Data
 from mwtlib.solving.fast.both_stages import BothStages, build_both_stages, extensive_form
 from mwtlib.solving.fast.conditions import check_signs, check_trips
 from mwtlib.solving.fast.dispatch import dispatch, solve_and_refine
@@ -17,6 +17,7 @@ from mwtlib.solving.fast.islands import Detail, Forest
 from mwtlib.solving.fast.routing import idle_routes, most_parked, routes_of, useful_stops
 from mwtlib.solving.fast.stage import DIESEL, DISPATCH_KINDS, WIND
 from mwtlib.solving.memory import refuse_if_too_large
+from mwtlib.solving.solution import Answer, Schedule
 from mwtlib.twostage import Clock, Relaxation, Search, Steps, TwoStage
 
 # Up to about so many columns, one MILP is quicker than the decomposition. That gains most where

@@ -28,20 +28,20 @@ class Forest:
     def __init__(self, data: Data) -> None:
         self.data = data
         buses, lines = data.buses, data.lines
-        self.nodes = buses.demand_kw.size
+        self.nodes = buses.demand_kw[0].size
         self.bus = np.tile(np.arange(len(buses.microgrid)), data.periods)  # (N,)
-        self.demand_kw = buses.demand_kw.ravel()  # (N,)
-        self.demand_kvar = buses.demand_kvar.ravel()  # (N,)
-        self.shed_cost = buses.shed_cost.ravel()  # (N,)
+        self.demand_kw = buses.demand_kw[0].ravel()  # (N,)
+        self.demand_kvar = buses.demand_kvar[0].ravel()  # (N,)
+        self.shed_cost = buses.shed_cost[0].ravel()  # (N,)
 
         first_node = len(buses.microgrid) * np.arange(data.periods)[:, None]  # of each period
         self.substation_node = first_node + data.substations.bus  # (T, G)
         self.store_node = first_node + data.stores.bus  # (T, H)
         self.site_node = first_node + data.sites.bus  # (T, I)
 
-        self.arc_line = np.nonzero(lines.in_service)[1]  # (arcs,)
-        self.arc_start = (first_node + lines.start)[lines.in_service]  # (arcs,)
-        self.arc_end = (first_node + lines.end)[lines.in_service]  # (arcs,)
+        self.arc_line = np.nonzero(lines.in_service[0])[1]  # (arcs,)
+        self.arc_start = (first_node + lines.start)[lines.in_service[0]]  # (arcs,)
+        self.arc_end = (first_node + lines.end)[lines.in_service[0]]  # (arcs,)
         self._incidence = summing(self.arc_start, self.nodes) - summing(self.arc_end, self.nodes)
 
         self.islands, self.island = connected_components(self._incidence.T @ self._incidence)

@@ -12,9 +12,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mwtlib.model.data import Data, Schedule, Stops
+from mwtlib.model.data import Data, Stops
 from mwtlib.solving.fast.builder import Builder
 from mwtlib.solving.schedules import arrivals, trips, unit_routes
+from mwtlib.solving.solution import Schedule
 from mwtlib.twostage import Clock, Program, solve_nearly_whole
 
 _TRIP_TIE_BREAK = 1e-3  # dollars a trip, so that units which drive for free do not wander
