@@ -14,7 +14,7 @@ reproduce: .venv/has-core
 	$(BIN)/python -m mwtlib reproduce . $(ARGS)
 
 check: .venv/has-core
-	$(BIN)/python -m mwtlib check $(ARGS)
+	$(BIN)/python -m mwtlib check . $(ARGS)
 
 beyond: .venv/has-extras
 	$(BIN)/python -m mwtlib reproduce . --beyond $(ARGS)

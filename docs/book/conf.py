@@ -25,6 +25,7 @@ extensions = [
     "sphinx.ext.mathjax",
     "sphinx-mathjax-offline",  # copies MathJax into the site, so equations need no connection
     "linked_files",
+    "paper_numbers",
     "public_interface",
 ]
 root_doc = "README"
@@ -46,6 +47,7 @@ html_theme = "sphinx_book_theme"
 html_theme_options = {"use_download_button": False, "navbar_persistent": []}
 html_static_path = ["static"]
 html_css_files = ["book.css"]
+html_js_files = ["book.js"]
 html_context = {"default_mode": "light"}  # the figures are drawn on white
 html_show_copyright = False
 
@@ -71,7 +73,8 @@ def prepare(app: Sphinx, page: str, source: list[str]) -> None:
         notebook = json.loads(text)
         notebook["metadata"].pop("widgets", None)  # controls need a kernel
         opening = notebook["cells"][0]  # the prose calls notebooks by their numbers
-        opening["source"] = re.sub("^# ", f"# {Path(page).name[:2]} · ", "".join(opening["source"]))
+        number = Path(page).name.partition("_")[0]
+        opening["source"] = re.sub("^# ", f"# {number} · ", "".join(opening["source"]))
         text = json.dumps(notebook)
     # Jupyter's anchors keep a heading's capitals, and MyST's do not.
     source[0] = re.sub(r"(\]\([\w./-]*)(#[\w-]+\))", lambda m: m[1] + m[2].lower(), text)

@@ -31,7 +31,8 @@ def sections() -> list[tuple[str, str, list[str]]]:
         found.append(("Other names", "mwtlib", rest))
     for title in MODULES:
         module = import_module(title)
-        own = [n for n, v in vars(module).items() if getattr(v, "__module__", "") == title]
+        members = vars(module).items()
+        own = [name for name, value in members if callable(value) and value.__module__ == title]
         public = getattr(module, "__all__", [name for name in own if not name.startswith("_")])
         found.append((title, title, [name for name in public if name not in mwtlib.__all__]))
     return found

@@ -58,15 +58,19 @@ def run(module, *arguments):
 
 
 def mwtlib(_, *arguments):
-    if arguments[0] == "reproduce":
-        options = main.commands["reproduce"].make_context("reproduce", list(arguments[1:])).params
-        if len(options["names"]) != 1 or "cluster" in dict(options["parameters"]):
+    if (name := arguments[0]) in ("reproduce", "check"):
+        options = main.commands[name].make_context(name, list(arguments[1:])).params
+        if (
+            name == "check"
+            or len(options["names"]) != 1
+            or "cluster" in dict(options["parameters"])
+        ):
             return long_reproduction(options)
     run("mwtlib", *arguments)
 
 
 def long_reproduction(options):
-    """Whole sets take minutes, and tests/notebooks runs each notebook. No cluster is up."""
+    """Whole sets take minutes. tests/notebooks runs and checks each notebook. No cluster is up."""
     notebooks = interface()["notebooks"]
     for name in options["names"]:
         assert any(name in notebook for notebook in notebooks), f"no notebook {name}"

@@ -4,8 +4,9 @@ import json
 import re
 import subprocess
 import sys
+from functools import partial
 from html import unescape
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 import pytest
 
@@ -100,6 +101,40 @@ def test_equations_are_typeset_with_no_connection_and_fit_the_page(built, tmp_pa
             wait_for(window, lambda: window.execute_script(ALL_TYPESET), page.name)
             faulty += [(page.name, formula) for formula in window.execute_script(FAULTY)]
     assert faulty == []
+
+
+HIDDEN = """
+const page = document.documentElement;
+const unmarked = [...document.querySelectorAll('.math')].filter(formula =>
+    formula.querySelector('mjx-math').getBoundingClientRect().width > formula.clientWidth + 1
+    && !getComputedStyle(formula, '::after').content.includes('Scroll'));
+return page.scrollWidth > page.clientWidth || unmarked.length > 0;
+"""
+
+
+def test_on_a_phone_a_page_fits_and_a_wide_equation_says_so(built, tmp_path):
+    phone = {"width": 390, "height": 844, "deviceScaleFactor": 1, "mobile": False}
+    with chromium(tmp_path) as window:
+        window.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+        for page in "docs/book/reference", "docs/your-own-system", "notebooks/03_model":
+            window.get((built[0] / f"{page}.html").as_uri())
+            wait_for(window, lambda: window.execute_script(ALL_TYPESET), page)
+            wait_for(window, lambda: not window.execute_script(HIDDEN), f"{page} to fit", 20)
+        assert window.find_elements("css selector", ".too-wide")
+
+
+def test_the_search_leads_from_the_papers_numbers_to_their_sections(built, tmp_path):
+    sections = {
+        "(28)": "03_model.html#eqs-28",
+        "equation 29": "03_model.html#eqs-28",
+        "Table 3": "07_wind_and_roads.html#table-3",
+        "figure 9": "04_restoration.html#fig-9",
+    }
+    with chromium(tmp_path) as window:
+        results = partial(window.find_elements, "css selector", "ul.search a")
+        for query, section in sections.items():
+            window.get(f"{(built[0] / 'search.html').as_uri()}?q={quote(query)}")
+            assert section in wait_for(window, results, query, 30)[0].get_attribute("href")
 
 
 def test_the_reference_has_the_whole_public_interface(built):

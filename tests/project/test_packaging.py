@@ -161,6 +161,7 @@ def test_an_installed_copy_reproduces_with_no_checkout(source, tmp_path, release
 
     assert printed(copy / "notebooks/99_probe.ipynb").endswith("installed my copy\n")
     assert '"status": "optimal"' in (copy / "figures/probe.json").read_text(encoding="utf-8")
-    for original in [*ROOT.glob("notebooks/[!.]*.*"), *ROOT.glob("data/*/*.*")]:
+    inputs = [path for path in ROOT.glob("data/*/*.*") if path.parent.name != "reference"]
+    for original in [*ROOT.glob("notebooks/[!.]*.*"), *inputs]:
         copied = (copy / original.relative_to(ROOT)).read_bytes()
         assert copied.replace(b"../docs/released/", b"../") == original.read_bytes()
