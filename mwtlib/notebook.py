@@ -3,6 +3,7 @@
 import dis
 import json
 import re
+import textwrap
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from pathlib import Path
@@ -12,19 +13,21 @@ from typing import Any, TypeVar
 import pandas as pd
 from IPython.core.getipython import get_ipython
 from IPython.display import Image, display
-from matplotlib import pyplot
+from matplotlib import pyplot, rc_context
 from matplotlib.figure import Figure
 
 import mwtlib
 from mwtlib.case import Case
+from mwtlib.errors import SolveError
 from mwtlib.io.atomic import write_atomically
 from mwtlib.io.load import load_case
 from mwtlib.io.paths import bundled_data, bundled_notebooks, hide_paths, is_project, project_folder
 from mwtlib.plan import Plan
 from mwtlib.plots import use_style
+from mwtlib.runs import published
 from mwtlib.runs.exports import Formats, ResultTable, figure_files
 from mwtlib.runs.parameters import Parameters
-from mwtlib.runs.records import RunRecord
+from mwtlib.runs.records import CellRun, RunRecord
 from mwtlib.runs.scores import read_printed, score
 from mwtlib.solving.options import Options
 from mwtlib.sweeps import SweepError, sweep
@@ -32,6 +35,8 @@ from mwtlib.sweeps import SweepError, sweep
 __all__ = ["Study", "begin"]
 
 Label = TypeVar("Label", bound=Hashable)
+
+_MARK_LETTERS = 10  # to the inch
 
 
 def begin(namespace: dict[str, Any]) -> "Study":
@@ -49,6 +54,7 @@ class Study:
         self._parameters = parameters
         self._project = project_folder()
         self._record = RunRecord()
+        self._sweep_failed = False
 
     @property
     def data(self) -> Path:
@@ -75,8 +81,7 @@ class Study:
     @property
     def caveat(self) -> str:
         """Empty if the solves so far are one of the paper's experiments; else why they are not."""
-        files = (data / "paper/settings.csv" for data in (self.data, bundled_data()))
-        known = pd.read_csv(next(filter(Path.is_file, files)), dtype=str)  # older copies have none
+        known = pd.read_csv(self._data_file("paper/settings.csv"), dtype=str)
         reason = self._record.departure(set(known["second" if self._is_second else "first"]))
         return reason and f"Not the paper's setting: {reason}."
 
@@ -105,15 +110,20 @@ class Study:
         options["edit"] = edits = {label: _unless_empty(each) for label, each in edits.items()}
         options.setdefault("cache", self._folder("cache_dir") or True)
         plans: dict[Label, Plan] = {}
+        run = _running_cell()
         try:
             plans = sweep(cases, **options)
-        except SweepError as error:
-            plans = error.plans
+        except BaseException as error:
+            plans = error.plans if isinstance(error, SweepError) else {}
+            self._note_if_the_cell_fails()
             raise
+        else:
+            self._sweep_failed = False
+            self._record.forget_earlier_runs(run)
         finally:
             for label, plan in plans.items():
                 edited, gap = edits[label] is not None, options.get("gap", Options.gap)
-                self._record.add_plan(str(label), cases[label], plan, edited, gap)
+                self._record.add_plan(run, str(label), cases[label], plan, edited, gap)
         return plans
 
     def evaluate(self, case: Case, routes: pd.DataFrame, edit: Callable | None = None) -> Plan:
@@ -133,7 +143,7 @@ class Study:
         `formats`: a pattern such as "{:,.1f}" for all numbers, or a mapping from column to pattern.
         A `note`, such as `caveat`, goes into each file; in the CSV it is the column `setting`.
         """
-        table = ResultTable(frame, formats, note)
+        table = ResultTable(frame, formats, f"{note} {self._mark(name)}")
         self._save(name, table.files())
         return table
 
@@ -158,7 +168,11 @@ class Study:
     def save_figure(self, name: str, figure: Figure) -> None:
         """Write PNG, PDF and the record, and show the figure."""
         png, pdf = (self.figures / f"{name}.{suffix}" for suffix in ("png", "pdf"))
-        files = figure_files(figure, png.read_bytes() if png.is_file() and pdf.is_file() else b"")
+        saved_png = png.read_bytes() if png.is_file() and pdf.is_file() else b""
+        if mark := textwrap.fill(self._mark(name), round(_MARK_LETTERS * figure.get_figwidth())):
+            figure.text(0.5, 1, mark, ha="center", va="bottom", weight="bold", parse_math=False)
+        with rc_context({"savefig.bbox": "tight"} if mark else {}):  # the mark stands above it
+            files = figure_files(figure, saved_png)
         self._save(name, files)
         if get_ipython():
             display(Image(files["png"], width=round(figure.bbox.width)))
@@ -214,10 +228,50 @@ class Study:
         chosen = self._parameters.get(parameter, "")
         return Path(chosen).expanduser().resolve() if chosen else None
 
+    def _data_file(self, name: str | Path) -> Path:
+        """The project's file, or the bundled one if the project is an older copy that lacks it."""
+        return self.data / name if (self.data / name).is_file() else bundled_data() / name
+
+    def _published(self, output: str) -> dict[str, Any]:
+        """The parameters behind the published output of that name, if this notebook has them."""
+        defaults = published.parameters_behind(output, self._data_file(published.FILE))
+        return defaults if set(defaults) <= set(self._parameters.at_start) else {}
+
+    def _used(self, output: str) -> dict[str, Any]:
+        """This run's values of those. A change counts until `begin` runs without it."""
+        used = {}
+        for name, default in self._published(output).items():
+            values = [self._parameters.get(name, default), self._parameters.at_start[name]]
+            text = json.dumps(values, ensure_ascii=False, default=str)
+            as_saved = json.loads(hide_paths(text.replace("\\\\", "/")))
+            used[name] = next((value for value in as_saved if value != default), default)
+        return used
+
+    def _mark(self, output: str) -> str:
+        defaults, used = self._published(output), self._used(output)
+        changes = [f"{name} = {used[name]!r}" for name in used if used[name] != defaults[name]]
+        return f"Not the published setting: {', '.join(changes)}." if changes else ""
+
+    def _note_if_the_cell_fails(self) -> None:
+        """Its variables then keep an earlier run's plans. A cell that catches the error knows."""
+        if (shell := get_ipython()) is None:
+            return
+
+        def note(result: Any) -> None:
+            shell.events.unregister("post_run_cell", note)
+            self._sweep_failed = not result.success
+
+        shell.events.register("post_run_cell", note)
+
     def _save(self, name: str, files: dict[str, bytes]) -> None:
         if not re.fullmatch(r"\w[\w .-]*", name):
             raise ValueError(f"{name!r} is not a plain file name. Use one such as 'table1'.")
-        files["json"] = self._record.to_json(seed=self._parameters.get("seed", None))
+        if self._sweep_failed:
+            raise SolveError(
+                f"{name} is not saved. The last sweep did not finish, so these numbers may be from "
+                "an earlier run. Mend that cell, and run the cells from there."
+            )
+        files["json"] = self._record.to_json(self._parameters.get("seed", None), self._used(name))
         for suffix, content in files.items():
             write_atomically(self.figures / f"{name}.{suffix}", content)
 
@@ -231,10 +285,23 @@ def _unless_empty(edit: Any) -> Any:
     return None if isinstance(edit, FunctionType) and steps(edit) == steps(lambda: None) else edit
 
 
+def _request() -> dict[str, Any]:
+    """The message by which Jupyter asked for the running cell. Empty outside a kernel."""
+    kernel = getattr(get_ipython(), "kernel", None)
+    return kernel.get_parent() if kernel else {}
+
+
 def _is_unattended() -> bool:
     # Front ends with a person behind them allow input(); papermill and nbconvert do not.
-    kernel = getattr(get_ipython(), "kernel", None)
-    return kernel is not None and not kernel.get_parent().get("content", {}).get("allow_stdin")
+    return bool(_request()) and not _request()["content"].get("allow_stdin")
+
+
+def _running_cell() -> CellRun:
+    """JupyterLab gives each cell an id. Elsewhere, a cell is known by its source."""
+    if not (request := _request()):
+        return CellRun("", "")
+    cell = request["metadata"].get("cellId") or request["content"].get("code", "")
+    return CellRun(cell, request["header"]["msg_id"])
 
 
 def _format_warning(

@@ -57,6 +57,7 @@ def test_files_are_saved_with_a_record_of_inputs_and_solves(begin, tmp_path):
     assert (solve["solver"], solve["objective"]) == ("HIGHS", pytest.approx(plan.objective))
     assert record["engines"] == [solve["engine"]] == [plan.engine]
     assert record["versions"]["pandas"] == pd.__version__
+    assert "python" not in record["versions"]  # or another Python would change every record
     assert tmp_path.name not in text + repr(study)
     assert not pyplot.fignum_exists(figure.number)
 
@@ -157,6 +158,58 @@ def test_the_same_cells_pass_with_a_person_at_the_keyboard(tmp_path):
         for cell in ("draws = 100", "# Parameters\ndraw = 10", BEGIN):
             reply = kernel.execute_interactive(cell, allow_stdin=True, timeout=300)
             assert reply["content"]["status"] == "ok"
+
+
+def test_a_cell_that_runs_again_replaces_its_solves_and_a_failed_one_stops_the_saving(tmp_path):
+    solve = "plans = study.sweep({'a': case.with_fleet(turbines)}, edit=edit)"
+    start = f"{BEGIN}\nimport pandas\ncase = study.load(r'{SMALL}')\nedit = None"
+    record = tmp_path / "cost.json"
+    with run_kernel(kernel_name="python3", cwd=tmp_path) as kernel:
+
+        def run(*cells):
+            replies = [kernel.execute_interactive(c, allow_stdin=True, timeout=300) for c in cells]
+            return replies[-1]["content"]
+
+        def saved():
+            reply = run("study.save_table('cost', pandas.Series([plans['a'].objective]));")
+            return reply.get("evalue") or record.read_text(encoding="utf-8")
+
+        run(f"turbines = 1\noutput_dir = cache_dir = r'{tmp_path}'", start, solve)
+        first = saved()
+        run("turbines = 2", solve)
+        assert json.loads(saved())["setting"] != json.loads(first)["setting"]
+        run("turbines = 1", solve)
+        assert saved() == first
+
+        (shown,) = run("edit = lambda m: 1 / 0", solve)["traceback"]
+        assert shown.startswith("SweepError: 1 of 1 cases failed.")
+        assert "The last sweep did not finish" in saved()
+        run(f"try:\n    {solve}\nexcept mwtlib.SolveError:\n    pass")
+        assert saved() == first
+
+
+def test_a_changed_parameter_marks_what_a_notebook_beyond_the_paper_saves(begin, tmp_path):
+    listed = json.loads((bundled_data() / "published_parameters.json").read_bytes())
+    defaults = listed["23_repair_crews"]["parameters"]
+
+    def save(name="repair_crews", **changes):
+        study = begin(**defaults | changes)
+        study.save_table(name, FRAME)
+        study.save_figure(name, pyplot.subplots(figsize=(3, 1))[0])
+        file = tmp_path / "figures" / name
+        return (
+            pd.read_csv(file.with_suffix(".csv")).iloc[0].get("setting"),
+            json.loads(file.with_suffix(".json").read_bytes()).get("parameters"),
+            pyplot.imread(file.with_suffix(".png")).shape[0],
+        )
+
+    assert save(solver="SCIP", workers=1) == (None, defaults, 150)
+    mark, parameters, height = save(crews=3, case_name=str(tmp_path / "mine"))
+    assert mark == "Not the published setting: case_name = './mine', crews = 3."
+    assert parameters == defaults | {"crews": 3, "case_name": "./mine"}
+    assert height > 170
+    assert save("my_own_table", crews=3) == (None, None, 150)
+    assert "setting" not in repr(begin(gap=0.5).save_table("repair_crews", FRAME))
 
 
 def test_compare_scores_by_the_printed_tolerance(begin, tmp_path):

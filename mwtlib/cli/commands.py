@@ -17,7 +17,7 @@ import click
 
 import mwtlib
 from mwtlib.errors import SolveError
-from mwtlib.io.paths import enclosing_project
+from mwtlib.io.paths import bundled_data, enclosing_project, is_project, project_folder
 
 if TYPE_CHECKING:
     from mwtlib.case import Case
@@ -25,6 +25,23 @@ if TYPE_CHECKING:
 
 _STOPPED, _BAD_INPUT, _NO_PLAN = 1, 2, 3
 _FOLDER = click.Path(file_okay=False, path_type=Path)
+_NOTEBOOKS = click.option(
+    "-n",
+    "--notebook",
+    "names",
+    multiple=True,
+    metavar="NAME",
+    help="Run this notebook, by number or name, in place of 00-09. May be repeated.",
+)
+_PARAMETERS = click.option(
+    "-p",
+    "--parameter",
+    "parameters",
+    type=(str, str),
+    multiple=True,
+    metavar="NAME VALUE",
+    help="Set a parameter in each notebook that has it. May be repeated.",
+)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -65,8 +82,8 @@ def solve(
 ) -> None:
     """Solve CASE, and print the orders, the hydrogen schedule, what stays dark and the saving.
 
-    CASE is a folder, an .xlsx workbook, or a bundled case: case-1, case-2 and case-3, or case-1b,
-    case-2b and case-3b.
+    CASE is a folder, an .xlsx workbook, or a bundled case: toy, small, case-1, case-2 and case-3,
+    or case-1b, case-2b and case-3b.
 
     Ctrl-C gives the best plan so far and exits with 1. Bad input exits with 2, and no plan with 3.
     """
@@ -154,23 +171,8 @@ def new(folder: Path) -> None:
 @click.option(
     "--beyond", is_flag=True, help="Run notebooks 11-14, and 16 and up, in place of 00-09."
 )
-@click.option(
-    "-n",
-    "--notebook",
-    "names",
-    multiple=True,
-    metavar="NAME",
-    help="Run this notebook, by number or name, in place of 00-09. May be repeated.",
-)
-@click.option(
-    "-p",
-    "--parameter",
-    "parameters",
-    type=(str, str),
-    multiple=True,
-    metavar="NAME VALUE",
-    help="Set a parameter in each notebook that has it. May be repeated.",
-)
+@_NOTEBOOKS
+@_PARAMETERS
 def reproduce(
     folder: Path | None,
     beyond: bool,
@@ -183,12 +185,51 @@ def reproduce(
     DIR is by default the project that you are in, or else the working directory.
     """
     from mwtlib.runs import reproduce as job
-    from mwtlib.runs.runner import NotebookError
 
     chosen = [*names, *(["beyond"] if beyond else [])] or ["paper"]
+    with _running_notebooks():
+        job.reproduce(folder or enclosing_project(), chosen, dict(parameters))
+
+
+@main.command()
+@click.argument("folder", type=_FOLDER, metavar="[DIR]", required=False)
+@_NOTEBOOKS
+@_PARAMETERS
+@click.option("--accept", is_flag=True, help="Make this run's numbers the reference.")
+def check(
+    folder: Path | None,
+    names: tuple[str, ...],
+    parameters: tuple[tuple[str, str], ...],
+    accept: bool,
+) -> None:
+    """Say whether the paper's tables and figures still reproduce. If not, exit with 1.
+
+    The notebooks of DIR run in a scratch folder, with no cached plan, and their numbers are
+    compared with data/reference. DIR is by default the project that you are in, or else the
+    installed copy. Only --accept changes anything in it.
+    """
+    from mwtlib.runs import check as job
+
+    project = folder or project_folder()
+    if not is_project(project):
+        if folder or accept:
+            _fail(f"{project} is not a project. Make one with `mwtlib reproduce`.", _BAD_INPUT)
+        project = bundled_data().parent
+    with _running_notebooks():
+        if accept:
+            job.accept(project, names or ["paper"], dict(parameters))
+            _say("The reference in data/ is renewed.")
+        elif not job.check(project, names or ["paper"], dict(parameters), _say):
+            sys.exit(_STOPPED)
+
+
+@contextmanager
+def _running_notebooks() -> Iterator[None]:
+    from mwtlib.runs.runner import NotebookError
+
     with _plain_messages():
         try:
-            job.reproduce(folder or enclosing_project(), chosen, dict(parameters))
+            yield
         except NotebookError as error:
             _fail(str(error), _STOPPED)
         except KeyboardInterrupt:
@@ -252,4 +293,6 @@ def _say(text: str) -> None:
     of the console, which `_stdout_to_stderr` closes.
     """
     encoding = sys.stdout.encoding or "utf-8"
+    if not encoding.lower().startswith("utf"):
+        text = text.replace("→", "->")
     click.echo(text.encode(encoding, "backslashreplace").decode(encoding), file=sys.stdout)

@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 import mwtlib
-from mwtlib.io.paths import bundled_data
+from mwtlib.io.paths import REFERENCE, bundled_data
 
 _RELEASED = Path("docs/released")
 # Only a path with a slash can leave its page's folder. That also spares code such as f[0](x).
@@ -24,7 +24,7 @@ def files_to_copy(folder: Path) -> Files:
     """The content of each file that belongs in `folder`, by its path relative to that folder."""
     bundle = bundled_data().parent
     wanted = [*bundle.glob("data/**/*"), *bundle.glob("notebooks/**/*"), *bundle.glob("docs/*")]
-    files = _read(wanted, bundle)
+    files = _read([path for path in wanted if path.parent != bundled_data() / REFERENCE], bundle)
     if (folder / "mwtlib/__init__.py").is_file():  # a clone, in which every link works as it is
         return files
     for page in [name for name in files if name.suffix in (".md", ".ipynb")]:

@@ -10,6 +10,11 @@ from typing import Any
 
 import yaml
 
+# These say where the work is done. They leave the results as they are.
+MACHINE_PARAMETERS = frozenset({"workers", "cache_dir", "cluster"})
+# These leave the experiment as it was published. The second reconstruction has its own folder.
+SAME_EXPERIMENT = MACHINE_PARAMETERS | {"output_dir", "solver", "accelerate", "reconstruction"}
+
 _INJECTED_HEADING = "# Parameters\n"
 _ADD_THE_TAG = (
     "In JupyterLab, select the cell that holds the defaults, and add the tag `parameters` in the "
@@ -51,13 +56,14 @@ class Parameters:
                 if repr(namespace.get(name)) == repr(value):  # else it was edited since
                     with suppress(ParameterError):
                         namespace.update(check_parameters(cell, {name: value}))
+        self.at_start = dict(namespace)
         self._values = dict(namespace)
 
     def get(self, name: str, default: Any) -> Any:
         """The parameter's value. It follows an edited `parameters` cell that was run again,
         but not a computed variable that happens to reuse the name."""
         for source in self._history[self._cells_seen :]:
-            if len(values := _literals(source)) == len(_statements(source)):
+            if len(values := literals(source)) == len(_statements(source)):
                 self._values.update(values)
         self._cells_seen = len(self._history)
         return self._values.get(name, default)
@@ -92,7 +98,7 @@ def check_names(given: Collection[str], known: Collection[str]) -> None:
 
 def check_parameters(cell: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """The `given` values, each in the type of its default in the source `cell`."""
-    declared, defaults = assignments(cell), _literals(cell)
+    declared, defaults = assignments(cell), literals(cell)
     check_names(given, declared)
     for name, expression in declared.items():
         used = {node.id for node in ast.walk(expression) if isinstance(node, ast.Name)}
@@ -119,7 +125,7 @@ def _last_injection(history: list[str]) -> tuple[str, dict[str, Any]]:
     # heading, straight after the one that is tagged `parameters`.
     for cell, injected in reversed(list(pairwise(history))):
         if injected.startswith(_INJECTED_HEADING) and assignments(cell):
-            return cell, _literals(injected)
+            return cell, literals(injected)
     return "", {}
 
 
@@ -128,7 +134,7 @@ def _check_tag(history: list[str]) -> None:
     first, *later = [cell for cell in history if cell] or [""]
     if not first.startswith(_INJECTED_HEADING):
         return
-    defaults = [name for cell in later for name in _literals(cell)]
+    defaults = [name for cell in later for name in literals(cell)]
     # A notebook's own first cell may have this heading too, but its names are not set twice.
     for name in assignments(first):
         if get_close_matches(name, defaults, cutoff=_ALIKE):
@@ -145,7 +151,8 @@ def _statements(source: str) -> list[ast.stmt]:
         return []
 
 
-def _literals(source: str) -> dict[str, Any]:
+def literals(source: str) -> dict[str, Any]:
+    """The value of each name that a cell sets to a constant."""
     values: dict[str, Any] = {}
     for name, expression in assignments(source).items():
         match expression:

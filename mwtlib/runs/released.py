@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Released:
-    """What `mwtlib reproduce` needs to know of a notebook."""
+    """What `mwtlib reproduce` and `mwtlib check` need to know of a notebook."""
 
     group: str  # "paper", "beyond", or "calibration" for one that rewrites data/ and runs alone
+    checked: tuple[str, ...] = ()  # its tables that are compared with the reference
     after: tuple[str, ...] = ()  # the notebooks whose tables it reads. They stand above it
     all_cores: bool = False  # it has so many solves that it is not held to its share of the cores
 
@@ -22,11 +23,11 @@ _EXPERIMENTS = (
 
 # In the order in which they start: long ones first, so that short ones fill the cores at the end.
 NOTEBOOKS = {
-    "06_random_failures": Released("paper", all_cores=True),
-    "04_restoration": Released("paper"),
-    "05_fleet_size": Released("paper"),
-    "07_wind_and_roads": Released("paper"),
-    "08_diesel": Released("paper"),
+    "06_random_failures": Released("paper", ("table2", "table2_draws"), all_cores=True),
+    "04_restoration": Released("paper", ("table1", "fig8_routes", "fig9", "fig9_hours")),
+    "05_fleet_size": Released("paper", ("fig10",)),
+    "07_wind_and_roads": Released("paper", ("table3", "table4")),
+    "08_diesel": Released("paper", ("table5",)),
     "03_model": Released("paper"),
     "02_wind_scenarios": Released("paper"),
     "01_test_system": Released("paper"),

@@ -8,7 +8,7 @@ sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
 
 import re
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,7 +24,13 @@ from mwtlib.io.ledger import Ledger
 from mwtlib.io.paths import bundled_notebooks
 from mwtlib.runs import runner
 from mwtlib.runs.bundle import files_to_copy
-from mwtlib.runs.parameters import ParameterError, assignments, check_names, check_parameters
+from mwtlib.runs.parameters import (
+    MACHINE_PARAMETERS,
+    ParameterError,
+    assignments,
+    check_names,
+    check_parameters,
+)
 from mwtlib.runs.released import NOTEBOOKS, in_groups
 from mwtlib.runs.runner import TERMINAL, NotebookError, execute, parameters_cell, read_notebook
 
@@ -33,23 +39,29 @@ _PATIENCE_SECONDS = 4  # after Ctrl-C a solve needs 3 s, but native code may nev
 _LOCK_SECONDS = 60
 
 ParameterValues = Mapping[str, Any]
+Run = Callable[[str, int], None]  # runs the notebook of that name, on so many cores
 
 
 def reproduce(folder: Path, names: Sequence[str], parameters: ParameterValues) -> None:
-    """Run the named notebooks. Each gets those of the `parameters` that it has.
-
-    Released notebooks run side by side, unless `workers` is given. The calibrations, and the
-    reader's own, run in order.
-    """
+    """Run the named notebooks. Each gets those of the `parameters` that it has."""
     project = _Project(folder.resolve())
-    chosen = _full_names(names, [*bundled_notebooks().glob("*.ipynb"), *project.notebooks()])
-    given = _parameters_of_each(parameters, {name: project.source_of(name) for name in chosen})
+    chosen = full_names(names, [*bundled_notebooks().glob("*.ipynb"), *project.notebooks()])
+    given = parameters_of_each(parameters, {name: project.source_of(name) for name in chosen})
     project.copy_bundle()
-    for batch in _batches(chosen, one_by_one="workers" in parameters):
-        _SideBySide(project, {name: given[name] for name in batch}).run()
+
+    def run(name: str, cores: int) -> None:
+        project.run(name, given[name], cores)
+
+    run_all(chosen, run, one_by_one="workers" in parameters)
 
 
-def _full_names(names: Sequence[str], available: Iterable[Path]) -> list[str]:
+def run_all(names: list[str], run: Run, *, one_by_one: bool) -> None:
+    """Released notebooks run side by side. The calibrations, and the reader's own, run in order."""
+    for batch in _batches(names, one_by_one=one_by_one):
+        _SideBySide(batch, run).run()
+
+
+def full_names(names: Sequence[str], available: Iterable[Path]) -> list[str]:
     """The notebooks that are given by group, by number (4 or 04), by title or in full."""
     stems, chosen = sorted({path.stem for path in available}), []
     for name in names:
@@ -65,7 +77,7 @@ def _full_names(names: Sequence[str], available: Iterable[Path]) -> list[str]:
     return list(dict.fromkeys(chosen))
 
 
-def _parameters_of_each(
+def parameters_of_each(
     parameters: ParameterValues, sources: Mapping[str, Path]
 ) -> dict[str, ParameterValues]:
     """Each notebook's share of the parameters, checked before anything runs."""
@@ -98,18 +110,18 @@ class _SideBySide:
     Ctrl-C those are stopped too.
     """
 
-    def __init__(self, project: "_Project", parameters: dict[str, ParameterValues]) -> None:
-        self._project, self._parameters = project, parameters
-        self._is_alone = len(parameters) == 1  # and so perhaps the reader's own
-        self._at_once = min(cpu_count(), len(parameters))
+    def __init__(self, names: list[str], run: Run) -> None:
+        self._names, self._run = names, run
+        self._is_alone = len(names) == 1  # and so perhaps the reader's own
+        self._at_once = min(cpu_count(), len(names))
         self._jobs: dict[str, Future] = {}
         self._stopped = Event()
 
     def run(self) -> None:
-        names = list(self._parameters)
+        names = self._names if self._is_alone else sorted(self._names, key=list(NOTEBOOKS).index)
         with ThreadPoolExecutor(self._at_once) as threads:
             try:
-                for name in names if self._is_alone else sorted(names, key=list(NOTEBOOKS).index):
+                for name in names:
                     self._jobs[name] = threads.submit(self._run_one, name, self._needs(name))
                 while wait(self._jobs.values(), timeout=1).not_done:
                     pass  # on Windows, Ctrl-C cannot interrupt a wait that has no timeout
@@ -134,9 +146,13 @@ class _SideBySide:
             return
         TERMINAL.say(f"Running {name}.ipynb")
         try:
-            self._project.run(name, self._parameters[name], self._cores(name))
-        except Exception:
+            self._run(name, self._cores(name))
+        except Exception as error:
             self._stopped.set()
+            if isinstance(error, NotebookError):
+                raise NotebookError(
+                    f"{name}.ipynb failed, and is left as it was.\n{error}"
+                ) from None
             raise
 
     def _stop_unfinished(self) -> None:
@@ -182,14 +198,11 @@ class _Project:
         """Run a notebook, and save it with its outputs: in its own place, or in executed/."""
         path, started = self.folder / "notebooks" / f"{name}.ipynb", time.monotonic()
         before = path.read_bytes()
-        try:
-            executed = execute(read_notebook(path), parameters, path.parent, self.folder, cores)
-        except NotebookError as error:
-            raise NotebookError(f"{path.name} failed, and is left as it was.\n{error}") from None
+        executed = execute(read_notebook(path), parameters, path.parent, self.folder, cores)
         content = (nbformat.writes(executed) + "\n").encode()
         with self._ledger() as ledger:
             in_place = (
-                set(parameters) <= runner.MACHINE_PARAMETERS  # else its cells would not explain it
+                set(parameters) <= MACHINE_PARAMETERS  # else its cells would not explain it
                 and path.is_file()
                 and path.read_bytes() == before  # else the reader changed it during the run
                 and (self._is_checkout or not ledger.is_edited(path))

@@ -22,11 +22,9 @@ from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 
 from mwtlib.io.paths import PROJECT_VARIABLE, hide_paths
-from mwtlib.runs.parameters import check_parameters
+from mwtlib.runs.parameters import MACHINE_PARAMETERS, check_parameters
 from mwtlib.runs.progress import ProgressStream
 
-# These say where the work is done. They leave the results as they are.
-MACHINE_PARAMETERS = frozenset({"workers", "cache_dir", "cluster"})
 # A third of a short notebook's time would go to loading a debugger, and to searching for garbage
 # among the libraries' objects, both while they load and at exit.
 _KERNEL = (
@@ -46,7 +44,7 @@ def read_notebook(path: Path) -> NotebookNode:
     """The notebook in a file."""
     try:
         return nbformat.read(path, as_version=4)
-    except (ValueError, AttributeError, nbformat.ValidationError) as error:
+    except (FileNotFoundError, ValueError, AttributeError, nbformat.ValidationError) as error:
         raise NotebookError(f"{path.name} is not a readable notebook: {error}") from None
 
 

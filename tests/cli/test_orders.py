@@ -4,7 +4,7 @@ import pytest
 
 import mwtlib
 from mwtlib.cli.orders import dark_buses, energy_not_served, hydrogen_schedule, orders, saving
-from tests.committed_tables import ROOT
+from tests.docs.pages import ROOT
 from tests.toy import DARK_COST, steady_wind, table, toy_case
 
 

@@ -1,9 +1,12 @@
-"""The notebooks, run through papermill from an empty cache, against the committed results."""
+"""The notebooks, run through papermill from an empty cache, against the reference."""
 
 import ast
 import json
+import os
 import re
 import shutil
+import subprocess
+import sys
 import warnings
 from types import SimpleNamespace
 
@@ -14,14 +17,20 @@ import pytest
 
 import mwtlib
 from mwtlib import load_case
+from mwtlib.runs.reference import moved
+from mwtlib.runs.released import NOTEBOOKS as RELEASED
 from mwtlib.runs.runner import execute, read_notebook
-from tests.committed_tables import GAP, ROOT, differences
+from tests.docs.pages import ROOT
 from tests.notebook_runs import NOTEBOOKS, cells, run, table, things_to_try
 
 EXPERIMENTS = ["04", "05", "06", "07", "08"]
-DRAWS = 10
+DRAWS, GAP = 10, 1e-4
 VALUES = pd.read_csv(ROOT / "data/paper/values.csv")
 one_worker = pytest.mark.xdist_group("paper")  # these share one run of each notebook
+
+
+def differences(name, folder):
+    return moved(name, folder, ROOT / "data/reference", GAP)
 
 
 def unmarked(folder, *beginnings):
@@ -53,20 +62,18 @@ def paper(tmp_path_factory):
 
 
 @one_worker
-@pytest.mark.parametrize(
-    ("number", "name"),
-    [
-        ("03", "model_check"),
-        ("04", "table1"),
-        ("04", "fig8_routes"),
-        ("05", "fig10"),
-        ("06", "table2_draws"),
-        ("07", "table3"),
-        ("07", "table4"),
-    ],
-)
-def test_table_still_reproduces(paper, number, name):
-    assert differences(name, paper(number), DRAWS if number == "06" else None) == []
+@pytest.mark.parametrize("notebook", ["04_restoration", "05_fleet_size", "07_wind_and_roads"])
+def test_the_tables_still_reproduce(paper, notebook):
+    figures = paper(notebook[:2])
+    for name in RELEASED[notebook].checked:
+        assert differences(name, figures) == []
+        assert "setting" not in table(figures, name)
+
+
+@one_worker
+def test_the_first_draws_of_table_2_still_reproduce(paper):
+    said = differences("table2_draws", paper("06"))
+    assert {int(re.search(r"Draw (\d+)", line)[1]) for line in said} == set(range(DRAWS + 1, 101))
 
 
 @one_worker
@@ -214,12 +221,59 @@ def test_the_opening_notebooks_draw(tmp_path, number, written):
     assert [name for name in written if not (figures / name).is_file()] == []
 
 
-def test_the_check_fails_when_an_input_changes(tmp_path):
-    project = copied_project(tmp_path)
+def check(project, *options):
+    """`mwtlib check`, with the project's own copy of the library if it has one."""
+    command = [sys.executable, "-m", "mwtlib", "check", project, "-p", "workers", "1", *options]
+    variables = {"PYTHONPATH": os.pathsep.join([str(project), str(ROOT)]), "PYTHONUTF8": "1"}
+    settings = {"cwd": project, "env": os.environ | variables, "encoding": "utf-8"}
+    result = subprocess.run(command, capture_output=True, **settings)
+    return result.returncode, result.stdout
+
+
+def project_up_to_table_1(folder, last_line=""):
+    """A copy whose notebook 04 ends with Table 1, and runs that line just before it saves it."""
+    path = copied_project(folder) / "notebooks" / NOTEBOOKS["04"].name
+    notebook, saving = read_notebook(path), 'study.save_table("table1"'
+    (last,) = (place for place, cell in enumerate(notebook.cells) if saving in cell.source)
+    del notebook.cells[last + 1 :]
+    notebook.cells[last].source = notebook.cells[last].source.replace(
+        saving, f"{last_line}\n{saving}"
+    )
+    nbformat.write(notebook, path)
+    return folder / "project"
+
+
+def test_the_check_passes_with_highs():
+    code, said = check(ROOT, "-n", "08", "-p", "solver", "HIGHS")
+    assert (code, said.splitlines()[-1]) == (0, "The results reproduce: table5.")
+
+
+def test_the_check_catches_a_changed_cell_and_a_missing_table(tmp_path):
+    project = project_up_to_table_1(tmp_path, 'table1["Saving (%)"] *= 0.95')
+    code, said = check(project, "-n", "04", "-p", "accelerate", "True")
+    assert (code, said.count("Table 1")) == (1, 3)
+    assert "Table 1, Case II, saving: 16.34 → 15.52\n" in said
+    assert "Fig. 9 is missing" in said
+
+
+def test_the_check_catches_and_names_a_changed_input(tmp_path):
+    project = project_up_to_table_1(tmp_path)
     stores = pd.read_csv(project / "data/alabama/hydrogen.csv")
     stores["initial_kg"] -= 1
     stores.to_csv(project / "data/alabama/hydrogen.csv", index=False)
-    assert "With MWTs" in differences("table1", run("04", tmp_path, project, accelerate=True))[0]
+    code, said = check(project, "-n", "04", "-p", "accelerate", "True")
+    assert (code, "\n  data/alabama/hydrogen.csv\n" in said) == (1, True)
+    assert "Table 1, Case I, with MWTs: 31,668.19 → " in said
+
+
+def test_the_check_catches_and_names_a_changed_equation(tmp_path):
+    project = project_up_to_table_1(tmp_path)
+    equations = shutil.copytree(ROOT / "mwtlib", project / "mwtlib") / "model/equations.py"
+    thirstier = equations.read_text("utf-8").replace("(made - burnt)", "(made - 1.1 * burnt)")
+    equations.write_text(thirstier, "utf-8")
+    code, said = check(project, "-n", "04", "-p", "solver", "HIGHS")
+    assert (code, "\n  equations.py: hydrogen_balance\n" in said) == (1, True)
+    assert "Table 1, Case I, with MWTs: 31,668.19 → " in said
 
 
 @one_worker
@@ -290,7 +344,8 @@ def test_value_of_uncertainty_at_a_small_size(tmp_path):
     values = table(figures, "value_of_information")
     assert (values["At least (k$)"] <= values["At most (k$)"]).all()
     assert (values["At most (k$)"] >= 0).all()
-    assert differences("parts", figures) == []
+    fresh, committed = (table(folder, "parts") for folder in (figures, ROOT / "figures"))
+    pd.testing.assert_frame_equal(fresh[list(committed)], committed, rtol=2 * GAP)
 
 
 def test_reality_check_at_a_small_size(tmp_path):
