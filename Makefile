@@ -42,6 +42,7 @@ lint: .venv/has-dev
 	$(BIN)/python -m ruff check .
 	$(BIN)/python -m ruff format --check .
 	$(BIN)/python -m mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 
 benchmark: .venv/has-core
 	$(BIN)/python -m tests.benchmark $(ARGS)
