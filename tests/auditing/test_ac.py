@@ -162,3 +162,13 @@ def test_without_pandapower_the_message_says_what_to_install(solved, monkeypatch
     monkeypatch.setitem(sys.modules, "pandapower", None)
     with pytest.raises(ImportError, match="pip install pandapower"):
         ac_check(*solved[:2])
+
+
+def test_each_scenario_has_its_own_islands_and_load():
+    case = line_case()
+    cut = case.replace(damage=table("microgrid,from_bus,to_bus; M,1,2"))
+    half = case.replace(profiles=table("microgrid,period,load_factor; M,1,0.5"))
+    found = checked(mwtlib.combine_cases({"cut": cut, "half": half, "whole": case}))
+    assert found.scenario.tolist() == ["half", "whole"]
+    assert found.served_kw.tolist() == pytest.approx([50, 100])
+    assert found.losses_kw.iloc[1] == pytest.approx(LOSS_KW)

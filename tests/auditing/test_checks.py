@@ -183,3 +183,18 @@ def test_a_line_is_out_only_from_the_period_in_which_it_fails():
     assert plan.lines.query("period == 2").p_kw.max() == pytest.approx(70)
     earlier = late.replace(damage=late.damage.assign(out_from=2))
     assert_caught(earlier, plan, "a damaged line's flow (kW) is above zero")
+
+
+@pytest.mark.parametrize("scenario", ["x", "y"])
+def test_each_scenario_is_held_to_its_own_damage_and_load(case, plan, scenario):
+    cut = case.damage.assign(from_bus=3, to_bus=2, scenario=scenario)
+    (found, *_) = audit(case.replace(damage=pd.concat([case.damage, cut])), plan)
+    assert "a damaged line's flow" in found
+    assert f"scenario {scenario}" in found
+
+    usual = pd.DataFrame({"microgrid": "M", "period": range(1, 7), "load_factor": 1})
+    peak = usual.tail(1).assign(load_factor=2, scenario=scenario)
+    found = audit(case.replace(profiles=pd.concat([peak, usual])), plan)
+    assert f"real balance (kW) is off by 90 at scenario {scenario}, period 6" in found[0]
+    expected = {"x": 30, "y": 90}[scenario]  # its probability times 120 kW
+    assert any(f"demand_kw is off by {expected} at period 6" in fault for fault in found)

@@ -175,3 +175,32 @@ def test_a_line_keeps_the_status_that_the_edit_gave_it():
     rest = case.from_period(2, solve(case, edit=switch))
     spells = rest.damage[["to_bus", "out_from", "back_in"]].to_numpy().tolist()
     assert spells == [["2", 1, 2], ["2", 3, 4], ["2", 5, np.inf], ["3", 1, 3]]
+
+
+@pytest.fixture(scope="module")
+def uncertain():
+    """Scenario 0 has lost line 1-2, and scenario 1 line 2-3 with half the load from period 4."""
+    profiles = [f",M,{period},1" for period in range(1, 7)] + ["1,M,4,0.5", "1,M,5,0.5"]
+    return toy_case(
+        wind=steady_wind(50, 50),
+        damage="scenario,microgrid,from_bus,to_bus,back_in; 0,M,1,2,6; 1,M,2,3,6",
+        profiles=";".join(["scenario,microgrid,period,load_factor", *profiles]),
+        hydrogen=STORE.format(p2h_kw=0, initial_kg=5),
+    )
+
+
+def test_only_the_damage_and_load_that_came_true_go_on(uncertain):
+    rest = uncertain.from_period(4, solve(uncertain), scenario=1)
+    assert rest.damage.to_numpy().tolist() == [["M", "2", "3", 1, 3]]
+    assert rest.profiles.load_factor.tolist() == [0.5, 0.5, 1]
+    assert wind_scenarios(rest).names == ("0", "1")
+
+
+def test_with_no_news_every_scenario_goes_on(uncertain):
+    plan = solve(uncertain)
+    rest = uncertain.from_period(4, plan)
+    assert rest.damage[["scenario", "back_in"]].to_numpy().tolist() == [["0", 3], ["1", 3]]
+    assert rest.profiles.query("scenario == '1'").period.tolist() == [1, 2]
+    assert uncertain.from_period(1, plan) == uncertain
+    with pytest.raises(CaseError, match="No scenario 2"):
+        uncertain.from_period(4, plan, scenario=2)
