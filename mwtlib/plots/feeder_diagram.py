@@ -8,13 +8,18 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from mwtlib.case import Case
+from mwtlib.model.data import Data, from_case, positions
 from mwtlib.plan import Plan
 from mwtlib.plots import style
 from mwtlib.plots.journeys import check_fit
 from mwtlib.plots.labels import Labels, node_names
 from mwtlib.plots.layouts import bus_places
+from mwtlib.plots.scenarios import Scenario, check_scenarios, weights
+from mwtlib.validation.scenarios import differs_by_scenario
 
 Bus = tuple[str, str]  # microgrid, bus
 
@@ -24,29 +29,41 @@ _MOST_LABELLED = 300  # among more buses, or with a plan, only the sites and the
 _SITE, _STORE = style.PALETTE[2], style.PALETTE[4]
 
 
-def feeders(case: Case, period: int = 1, plan: Plan | None = None, ax: Axes | None = None) -> Axes:
-    """Each feeder with its damaged lines, sites and stores.
+def feeders(
+    case: Case,
+    period: int = 1,
+    plan: Plan | None = None,
+    ax: Axes | None = None,
+    *,
+    scenario: Scenario = None,
+) -> Axes:
+    """Each feeder with its damaged lines, sites and stores, in that scenario or else on average.
 
-    Without a plan, a bus is lit if its substation reaches it. With one, a bus is as bright as the
-    expected share of its load that is served, and sites show the units connected to them. A
-    line whose status the plan's edit decided is drawn as decided, whatever the case's damage says.
+    Without a plan, a bus is as bright as the chance that its substation reaches it. With one, it
+    is as bright as the share of its load that is served, and sites show their units. A line that
+    is out in only some scenarios has a hollow cross, which grows with that chance. A line whose
+    status the plan's edit decided is drawn as decided, whatever the case's damage says.
     """
     check_fit(case, plan, period)
+    chance_out, light = _state(case, period, plan, scenario)
     count = len(case.microgrids)
     columns = _columns(count)
     ax = style.axes_or_new(ax, min(5 + 3 * columns, 16), min(1.5 + 1.4 * ceil(count / columns), 16))
 
-    grid = _grid(case, period, plan)
-    places = _places(case, grid)
-    segments = np.reshape([(places[a], places[b]) for a, b in grid.edges], (-1, 2, 2))
-    out = np.array([broken for *_, broken in grid.edges(data="out")], dtype=bool)
+    lines = list(zip(_keys(case.lines, "from_bus"), _keys(case.lines, "to_bus"), strict=True))
+    places = _places(case, lines)
+    segments = np.reshape([(places[a], places[b]) for a, b in lines], (-1, 2, 2))
+    out = np.isclose(chance_out, 1)
+    maybe = (chance_out > 0) & ~out
     ax.add_collection(LineCollection(list(segments[~out]), colors="#666666", linewidths=1.2))
     ax.add_collection(LineCollection(list(segments[out]), colors=style.DAMAGE, linestyles=":"))
-    ax.plot(*segments[out].mean(axis=1).T, "X", ms=7, color=style.DAMAGE, mew=0, gid="damage")
+    x, y = segments.mean(axis=1).T
+    ax.plot(x[out], y[out], "X", ms=7, color=style.DAMAGE, mew=0, gid="damage")
+    crosses = ax.scatter(x[maybe], y[maybe], 15 + 60 * chance_out[maybe], "white", marker="X")
+    crosses.set(zorder=3, edgecolor=style.DAMAGE, linewidth=0.8, gid="possible damage")
 
-    light = _light(case, grid, period, plan)
-    xy, size = np.array([places[bus] for bus in light]), 40 if len(grid) <= _MOST_LABELLED else 12
-    colours = _LIGHT(np.array(list(light.values()), dtype=float))
+    xy = np.array([places[bus] for bus in _keys(case.buses)])
+    size, colours = 40 if len(xy) <= _MOST_LABELLED else 12, _LIGHT(light)
     ax.scatter(
         xy[:, 0], xy[:, 1], size, colours, edgecolors=style.INK, lw=0.5, zorder=4, gid="buses"
     )
@@ -57,9 +74,10 @@ def feeders(case: Case, period: int = 1, plan: Plan | None = None, ax: Axes | No
     ax.set_axis_off()
     keys = {
         "Lit": style.key("o", _LIGHT(1.0), style.INK, 6),
-        **({} if plan is None else {"Half lit": style.key("o", _LIGHT(0.5), style.INK, 6)}),
+        **({"Half lit": style.key("o", _LIGHT(0.5), style.INK, 6)} if plan or maybe.any() else {}),
         "Dark": style.key("o", _LIGHT(0.0), style.INK, 6),
         "Damage": style.key("X", style.DAMAGE),
+        **({"In some scenarios": style.key("X", "white", style.DAMAGE)} if maybe.any() else {}),
         "Substation": style.key("s", style.GREY),
         "Site": style.key("o", _SITE),
         "Store": style.key("D", _STORE, size=7),
@@ -72,26 +90,9 @@ def _keys(table: pd.DataFrame, column: str = "bus") -> list[Bus]:
     return list(zip(table["microgrid"], table[column], strict=True))
 
 
-def _grid(case: Case, period: int, plan: Plan | None) -> nx.Graph:
-    """All buses and lines; a line's `out` says whether it is out of service in this period."""
-    grid = nx.Graph()
-    grid.add_nodes_from(_keys(case.buses))
-    damage = case.damage
-    damage = damage[(damage["out_from"] <= period) & (period < damage["back_in"])]
-    layers = [(case.lines, False), (damage, True)]  # a later one overrules an earlier one
-    if plan and plan.edit and plan.edit.in_service is not None:
-        decided = plan.edit.in_service[plan.edit.in_service["period"] == period]
-        is_up = decided["in_service"]
-        layers += [(decided[is_up], False), (decided[~is_up], True)]
-    for lines, out in layers:
-        grid.add_edges_from(
-            zip(_keys(lines, "from_bus"), _keys(lines, "to_bus"), strict=True), out=out
-        )
-    return grid
-
-
-def _places(case: Case, grid: nx.Graph) -> dict[Bus, np.ndarray]:
-    places, buses = {}, case.buses
+def _places(case: Case, lines: list[tuple[Bus, Bus]]) -> dict[Bus, np.ndarray]:
+    places, buses, grid = {}, case.buses, nx.Graph(lines)
+    grid.add_nodes_from(_keys(buses))
     roots = _keys(case.microgrids, "substation_bus")
     for number, (microgrid, root) in enumerate(roots):
         own = buses[buses["microgrid"] == microgrid]
@@ -110,30 +111,43 @@ def _corner(number: int, microgrids: int) -> np.ndarray:
     return _PITCH * (column, -row)
 
 
-def _light(case: Case, grid: nx.Graph, period: int, plan: Plan | None) -> dict[Bus, float]:
-    """How lit each bus is, from 0 to 1. A bus with no load is as lit as its island."""
-    supplying = case.microgrids.query("substation_kw > 0")
-    roots = set(_keys(supplying, "substation_bus"))
-    demand, served = _service(case, period, plan) if plan else ({}, {})
-    live = nx.subgraph_view(grid, filter_edge=lambda a, b: not grid[a][b]["out"])
-    light: dict[Bus, float] = {}
-    for island in nx.connected_components(live):
-        load = sum(demand.get(bus, 0) for bus in island)
-        share = sum(served[bus] for bus in island) / load if load else float(bool(island & roots))
-        light |= {bus: served[bus] / demand[bus] if demand.get(bus) else share for bus in island}
-    return {bus: light[bus] for bus in grid}
+def _state(
+    case: Case, period: int, plan: Plan | None, scenario: Scenario
+) -> tuple[np.ndarray, np.ndarray]:
+    """The chance that each line is out, and how lit each bus is, from 0 to 1."""
+    data, weight = from_case(case), weights(plan or case, scenario)
+    differs = differs_by_scenario(case)
+    if plan and differs:
+        check_scenarios(case, plan)
+    drawn = positions(weight, data.scenarios) if differs else np.zeros(len(weight), dtype=int)
+    in_service = data.lines.in_service[drawn, period - 1]
+    demand = data.buses.demand_kw[drawn, period - 1] * (plan is not None)
+    served = demand
+    if plan:
+        now = plan.buses[plan.buses["period"] == period]
+        shed = now.pivot(index="scenario", columns=["microgrid", "bus"], values="shed_kw")
+        served = demand - shed.loc[list(weight), _keys(case.buses)].to_numpy()
+    if plan and plan.edit and plan.edit.in_service is not None:
+        lines = case.lines[["microgrid", "from_bus", "to_bus"]].reset_index(names="line")
+        decided = plan.edit.in_service.merge(lines).query("period == @period")
+        in_service[:, decided["line"]] = decided["in_service"]
+    light = [_light(data, *each) for each in zip(in_service, demand, served, strict=True)]
+    probability = np.array(list(weight.values()))
+    return probability @ ~in_service, probability @ light
 
 
-def _service(case: Case, period: int, plan: Plan) -> tuple[dict[Bus, float], dict[Bus, float]]:
-    """Each bus's demand, and the expected part of it that is served, in kW."""
-    buses, profiles = case.buses, case.profiles
-    factors = profiles[profiles["period"] == period].set_index("microgrid")["load_factor"]
-    kw = buses["p_kw"] * factors.reindex(buses["microgrid"], fill_value=1.0).to_numpy()
-    demand = dict(zip(_keys(buses), kw, strict=True))
-    now = plan.buses[plan.buses["period"] == period].merge(plan.scenarios, on="scenario")
-    now["expected"] = now["shed_kw"] * now["probability"]
-    shed = now.groupby(["microgrid", "bus"], observed=True)["expected"].sum().to_dict()
-    return demand, {bus: load - shed[bus] for bus, load in demand.items()}
+def _light(
+    data: Data, in_service: np.ndarray, demand: np.ndarray, served: np.ndarray
+) -> np.ndarray:
+    """The share of each bus's load that is served. A bus with none is as lit as its island."""
+    ends = data.lines.start[in_service], data.lines.end[in_service]
+    live = coo_array((np.ones(in_service.sum()), ends), shape=(len(demand), len(demand)))
+    _, island = connected_components(live.tocsr(), directed=False)
+    supplying = data.substations.bus[data.substations.max_kw > 0]
+    light = np.isin(island, island[supplying]).astype(float)
+    island_demand, island_served = (np.bincount(island, kw)[island] for kw in (demand, served))
+    np.divide(island_served, island_demand, out=light, where=island_demand > 0)
+    return np.divide(served, demand, out=light, where=demand > 0)
 
 
 def _annotate(

@@ -2,12 +2,18 @@
 
 import pandas as pd
 
+from mwtlib.case import Case
 from mwtlib.plan import Plan
+from mwtlib.wind import wind_scenarios
+
+Scenario = str | int | None  # a name, or None for the mean of all
+Weights = dict[str, float]
 
 
-def weights(plan: Plan, scenario: str | int | None = None) -> dict[str, float]:
+def weights(source: Case | Plan, scenario: Scenario) -> Weights:
     """The weight of each scenario that is drawn: its probability, or 1 for the one named."""
-    known = dict(plan.scenarios[["scenario", "probability"]].to_numpy())
+    table = source.scenarios if isinstance(source, Plan) else wind_scenarios(source).table()
+    known = dict(zip(table["scenario"], table["probability"], strict=True))
     if scenario is None:
         return known
     if str(scenario) not in known:
@@ -15,9 +21,12 @@ def weights(plan: Plan, scenario: str | int | None = None) -> dict[str, float]:
     return {str(scenario): 1.0}
 
 
-def weighted(
-    table: pd.DataFrame, column: str, weight: dict[str, float], by: list[str]
-) -> pd.Series:
-    """For each group of rows, the sum of a column with each row weighted by its scenario."""
+def weighted(table: pd.DataFrame, column: str, weight: Weights, by: str) -> pd.Series:
+    """For each value of `by`, the sum of a column with each row weighted by its scenario."""
     values = table[column] * table["scenario"].map(weight).astype(float).fillna(0)
-    return values.groupby([table[key] for key in by], observed=True).sum()
+    return values.groupby(table[by], observed=True).sum()
+
+
+def check_scenarios(case: Case, plan: Plan) -> None:
+    if set(wind_scenarios(case).names) != set(plan.scenarios["scenario"]):
+        raise ValueError("this plan has other scenarios; pass the case it was solved for")

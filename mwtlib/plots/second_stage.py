@@ -9,14 +9,14 @@ from mwtlib.case import Case
 from mwtlib.plan import Plan
 from mwtlib.plots import style
 from mwtlib.plots.journeys import check_fit
-from mwtlib.plots.scenarios import weighted, weights
+from mwtlib.plots.scenarios import Scenario, check_scenarios, weighted, weights
 from mwtlib.wind import wind_scenarios
 
 _SHARE_THE_WIND = {"site": ["bus"], "microgrid": [], "turbine": ["unit"]}  # within a microgrid
 
 
 def dispatch(
-    case: Case, plan: Plan, scenario: str | int | None = None, figure: Figure | None = None
+    case: Case, plan: Plan, scenario: Scenario = None, figure: Figure | None = None
 ) -> Figure:
     """What flows in each period of the scenario of that name, or else on average.
 
@@ -24,20 +24,21 @@ def dispatch(
     could make under the paper's eqs. (34) and (35), so it is zero while they are on the road.
     """
     check_fit(case, plan)
+    check_scenarios(case, plan)
     weight, periods = weights(plan, scenario), range(1, case.periods + 1)
-    offer = _on_offer(case, plan)
     figure = figure or pyplot.figure(figsize=(7.5, 6.5), layout="constrained")
     units, stores, shed, tanks = figure.subplots(4, sharex=True)
     edges = np.arange(case.periods + 1) + 0.5
 
     def total(table: pd.DataFrame, column: str) -> pd.Series:
-        return weighted(table, column, weight, ["period"]).reindex(periods, fill_value=0.0)
+        return weighted(table, column, weight, "period").reindex(periods, fill_value=0.0)
 
     blue, orange, green, pink, sky = style.PALETTE[:5]
     output = plan.dispatch.merge(case.fleet[["unit", "kind"]], on="unit")
     wind, diesel = (output[output["kind"] == kind] for kind in ("wind", "diesel"))
+    offer = total(_on_offer(case, plan), "kw")
     units.stairs(total(wind, "p_kw"), edges, fill=True, color=sky, label="Wind used")
-    units.stairs(total(offer, "kw"), edges, color=blue, lw=1.8, label="Wind on offer")
+    units.stairs(offer, edges, baseline=None, color=blue, lw=1.8, label="Wind on offer")
     if len(diesel):
         units.stairs(total(diesel, "p_kw"), edges, color=style.INK, ls="--", label="Diesel")
     burnt, made = total(plan.hydrogen, "h2p_kw"), total(plan.hydrogen, "p2h_kw")
@@ -62,11 +63,9 @@ def dispatch(
 
 def _on_offer(case: Case, plan: Plan) -> pd.DataFrame:
     """In `kw`, what each group of connected turbines that share the wind could make."""
-    wind = wind_scenarios(case)
-    if set(wind.names) != set(plan.scenarios["scenario"]):
-        raise ValueError("this plan has other scenarios; pass the case it was solved for")
     turbines = case.fleet.query("kind == 'wind'")[["unit", "capacity_kw"]]
     connected = plan.routes.dropna().merge(turbines, on="unit")
     group = ["period", "microgrid", *_SHARE_THE_WIND[case.wind_limit]]
-    offer = connected.groupby(group, as_index=False)[["capacity_kw"]].sum().merge(wind.table())
+    offer = connected.groupby(group, as_index=False)[["capacity_kw"]].sum()
+    offer = offer.merge(wind_scenarios(case).table())
     return offer.assign(kw=np.minimum(offer["capacity_kw"], offer["available_kw"]))

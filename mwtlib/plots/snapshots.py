@@ -10,6 +10,7 @@ from mwtlib.plots import style
 from mwtlib.plots.feeder_diagram import feeders
 from mwtlib.plots.journeys import check_fit
 from mwtlib.plots.maps import road_map
+from mwtlib.plots.scenarios import weighted, weights
 
 _MOST_NAMED = 16
 
@@ -38,8 +39,8 @@ def snapshot(case: Case, plan: Plan, period: int, figure: Figure | None = None) 
 
 def _tanks(ax: Axes, case: Case, plan: Plan, period: int) -> None:
     stores = case.hydrogen
-    now = plan.hydrogen[plan.hydrogen["period"] == period].merge(plan.scenarios, on="scenario")
-    expected = (now["level_kg"] * now["probability"]).groupby(now["name"], observed=True).sum()
+    now = plan.hydrogen[plan.hydrogen["period"] == period]
+    expected = weighted(now, "level_kg", weights(plan, None), "name")
     slots, colours = range(len(stores)), stores["microgrid"].map(style.microgrid_colours(case))
     ax.bar(slots, expected[stores["name"]], 0.5, color=colours)
     ax.bar(slots, stores["max_kg"], 0.5, fill=False, edgecolor=style.INK, lw=0.7)

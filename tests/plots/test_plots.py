@@ -6,14 +6,14 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib import pyplot
+from matplotlib import colormaps, pyplot
 from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.colors import to_hex
 from matplotlib.text import Text
 
 from mwtlib import evaluate, load_case, plots, solve
 from mwtlib.plots.layouts import bus_places, road_places, spread
-from tests.toy import table, toy_case
+from tests.toy import steady_wind, table, toy_case
 
 NODES = "node,name,x,y; D,Yard,0,1000; A,Ash,30,1000; B,Bay,30,1060"
 
@@ -161,6 +161,55 @@ def test_a_line_is_drawn_as_the_plans_edit_decided(case):
     plan = solve(case, edit=edit)
     assert [crosses(period, plan) for period in (1, 2, 3)] == [[0.25], [], [0.75]]
     assert crosses(2, None) == [0.25]
+
+
+@pytest.fixture(scope="module")
+def uncertain():
+    """Line 2-3 is out for certain. Line 1-2 is out in scenario 0, in which the load is doubled."""
+    rows = [f"M,{t},{factor},{s}" for t in range(1, 7) for factor, s in [(1, ""), (2, 0)]]
+    case = toy_case(
+        wind=steady_wind(30, 30, 30, 30),
+        damage="microgrid,from_bus,to_bus,scenario; M,2,3,; M,1,2,0",
+        profiles=";".join(["microgrid,period,load_factor,scenario", *rows]),
+    )
+    return case, evaluate(case, table("unit,node,arrive,leave; U1,B,4,6"))
+
+
+@pytest.mark.parametrize(
+    ("planned", "scenario", "light", "certain", "possible"),
+    [
+        (False, None, [1, 0.75, 0], [0.75], [0.25]),
+        (False, 0, [1, 0, 0], [0.25, 0.75], []),
+        (True, None, [1, 0.75, 0.875], [0.75], [0.25]),
+        (True, "0", [1, 0, 0.5], [0.25, 0.75], []),
+        (True, 1, [1, 1, 1], [0.75], []),
+    ],
+)
+def test_feeders_follow_each_scenarios_damage_and_load(
+    uncertain, planned, scenario, light, certain, possible
+):
+    case, plan = uncertain
+    ax = plots.feeders(case, 5, plan if planned else None, scenario=scenario)
+    expected = colormaps["cividis"](np.array(light, dtype=float))
+    assert drawn(ax, "buses")[0].get_facecolors() == pytest.approx(expected, abs=0.01)
+    assert drawn(ax, "damage")[0].get_xdata().tolist() == certain
+    assert drawn(ax, "possible damage")[0].get_offsets()[:, 0].tolist() == possible
+
+
+def test_every_plot_takes_damage_and_load_by_scenario(uncertain):
+    case, plan = uncertain
+    for draw in (plots.road_map, plots.timeline, plots.dispatch):
+        draw(case, plan).figure.draw_without_rendering()
+    # Of a mean demand of 87.5 kW, 110 kW are shed with a chance of a quarter.
+    assert "69% of demand served" in plots.snapshot(case, plan, 5).get_suptitle()
+    share = plots.restoration({"": plan}).patches[0].get_data().values
+    assert share[4] == pytest.approx(100 * 60 / 87.5)
+
+
+def test_a_plan_for_other_scenarios_is_refused_only_if_the_damage_depends_on_them(uncertain, plan):
+    with pytest.raises(ValueError, match="other scenarios"):
+        plots.feeders(uncertain[0], 5, plan)
+    assert len(brightness(plots.feeders(toy_case(wind=steady_wind(5)), 5, plan))) == 3
 
 
 @pytest.mark.parametrize("draw", [plots.road_map, plots.feeders])

@@ -1,13 +1,12 @@
 import pytest
 
 from mwtlib import evaluate, load_case, plots, solve
-from mwtlib.io.paths import bundled_data
 from tests.toy import steady_wind, table, toy_case
 
 
 @pytest.fixture(scope="module")
 def toy():
-    case = load_case(bundled_data() / "toy")
+    case = load_case("toy")
     return case, solve(case)
 
 

@@ -3,12 +3,11 @@
 import pytest
 
 from mwtlib import evaluate, load_case, solve, wind_scenarios
-from mwtlib.io.paths import bundled_data
 
 
 @pytest.fixture(scope="module")
 def toy():
-    return load_case(bundled_data() / "toy")
+    return load_case("toy")
 
 
 def test_the_toys_tank_charges(toy):
