@@ -149,7 +149,7 @@ def _comparison(case: "Case", plan: "Plan", seconds: float | None, accelerate: b
                     case.with_fleet(0), time_limit=seconds, progress=False, accelerate=accelerate
                 )
             if without.status == "optimal":
-                return saving(case, plan, without)
+                return saving(plan, without)
         except SolveError as error:
             reason = f"that solve gave no plan. {str(error).rstrip('.')}"
     return f"The saving against no units is left out: {reason}."

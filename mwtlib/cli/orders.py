@@ -10,6 +10,7 @@ import pandas as pd
 from mwtlib.case import Case
 from mwtlib.plan import Plan
 from mwtlib.roads import TravelTimes, travel_times
+from mwtlib.validation.scenarios import differs_by_scenario
 
 _MOST_WAYPOINTS = 10  # a street map would give hundreds
 _MOST_BUSES = 40  # named in one entry; the saved plan has them all
@@ -53,7 +54,7 @@ def hydrogen_schedule(case: Case, plan: Plan) -> str:
             actions = [f"{verb} {_kw(kw)}" for verb, kw in mean_kw.items()]
             action = " and ".join(actions) or "stand by"
             if len(actions) > 1:
-                action += ", as the wind decides"
+                action += f", as the {'scenario' if differs_by_scenario(case) else 'wind'} decides"
             left_kg = level.at[store.name, last]
             lines.append(_entry(case, first, last, f"{action}; {left_kg:z,.1f} kg left"))
     return "\n".join(lines)
@@ -62,14 +63,14 @@ def hydrogen_schedule(case: Case, plan: Plan) -> str:
 def dark_buses(case: Case, plan: Plan) -> str:
     """The buses that are expected to lose over half their load, by when. Empty if none is."""
     shed_kw = _expected(plan, plan.buses, ["microgrid", "bus"], "shed_kw")
+    demand_kw = plan.restored.set_index(["microgrid", "period"])["demand_kw"].sort_index()
     lines = []
     for microgrid, buses in case.buses.groupby("microgrid", sort=False):
         own_kw = shed_kw.loc[microgrid]
-        factors = case.profiles[case.profiles.microgrid == microgrid].set_index("period")
-        load_factor = factors["load_factor"].reindex(own_kw.columns, fill_value=1.0)
+        load_factor = demand_kw.loc[microgrid] / buses["p_kw"].sum()  # its mean over the scenarios
         dark: dict[tuple[int, int], list[str]] = defaultdict(list)
         for bus, peak_kw in zip(buses["bus"], buses["p_kw"], strict=True):
-            half_kw = (peak_kw * load_factor / 2).clip(lower=0)
+            half_kw = peak_kw * load_factor / 2
             for first, last, is_dark in _spells(own_kw.loc[bus] > half_kw + _LEAST_KW):
                 if is_dark:
                     dark[first, last].append(bus)
@@ -82,26 +83,30 @@ def dark_buses(case: Case, plan: Plan) -> str:
 
 def energy_not_served(case: Case, plan: Plan) -> str:
     """The expected energy that is shed, in all and in each microgrid that sheds any."""
-    shed, demand = _shed_kwh(case, plan), plan.restored["demand_kw"].sum() * case.hours
-    share = f", {shed.sum() / demand:.1%} of demand" if demand else ""
-    lines = [f"Energy not served: {shed.sum():,.1f} kWh expected{share}"]
-    lines += [f"  {name:<12} {kwh:,.1f} kWh" for name, kwh in shed.items() if kwh >= 0.05]
+    kwh = (
+        plan.restored.groupby("microgrid", sort=False)[["demand_kw", "served_kw"]].sum()
+        * case.hours
+    )
+    shed, demand = kwh["demand_kw"] - kwh["served_kw"], kwh["demand_kw"].sum()
+    share = f", {plan.unserved_kwh / demand:z.1%} of demand" if demand else ""
+    lines = [f"Energy not served: {plan.unserved_kwh:z,.1f} kWh expected{share}"]
+    lines += [f"  {name:<12} {its:,.1f} kWh" for name, its in shed.items() if its >= 0.05]
     return "\n".join(lines)
 
 
-def saving(case: Case, plan: Plan, without: Plan) -> str:
+def saving(plan: Plan, without: Plan) -> str:
     """What the plan saves, travel paid, against the plan `without` any unit."""
     saved = round(without.objective - plan.objective, 2) + 0.0  # never "-0"
     share = f" ({abs(saved) / without.objective:.1%})" if without.objective else ""
     return (
         f"{'Loss' if saved < 0 else 'Saving'} against no units: ${abs(saved):,.0f}{share}, "
         f"travel included\n  With no units the outage costs ${without.objective:,.0f}, "
-        f"and {_shed_kwh(case, without).sum():,.1f} kWh are not served."
+        f"and {without.unserved_kwh:z,.1f} kWh are not served."
     )
 
 
 def _expected(plan: Plan, table: pd.DataFrame, ids: list[str], column: str) -> pd.DataFrame:
-    """The column's mean over the wind, with a row for each id and a column for each period."""
+    """The column's mean over the scenarios, with a row for each id and a column for each period."""
     weights = table["scenario"].astype(object).map(plan.scenarios.set_index("scenario").probability)
     keys = [*(table[name].astype(str) for name in ids), table["period"].astype(int)]
     return (table[column] * weights).groupby(keys).sum().unstack()
@@ -172,8 +177,3 @@ def _place(node: str, names: dict[str, str]) -> str:
 def _clock(case: Case, periods: int) -> str:
     hours, minutes = divmod(round(periods * case.period_minutes), 60)
     return f"{hours}:{minutes:02}"
-
-
-def _shed_kwh(case: Case, plan: Plan) -> pd.Series:
-    shed_kw = (plan.restored["demand_kw"] - plan.restored["served_kw"]).clip(lower=0)
-    return shed_kw.groupby(plan.restored["microgrid"], sort=False).sum() * case.hours

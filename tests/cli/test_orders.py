@@ -66,7 +66,7 @@ def test_energy_and_saving_match_a_count_by_hand():
         "M 100.0 kWh",
     ]
     assert without.objective == pytest.approx(5 * DARK_COST)
-    assert lines(saving(case, plan, without)) == [
+    assert lines(saving(plan, without)) == [
         "Saving against no units: $509 (46.3%), travel included",
         "With no units the outage costs $1,100, and 175.0 kWh are not served.",
     ]
@@ -75,7 +75,7 @@ def test_energy_and_saving_match_a_count_by_hand():
 def test_a_wasted_trip_is_a_loss_and_no_outage_divides_by_nothing():
     case = toy_case(damage=None)
     plan, without = driven(case, "U1,D,1,1; U1,A,3,6"), mwtlib.solve(case.with_fleet(0))
-    assert saving(case, plan, without).startswith("Loss against no units: $1, travel")
+    assert saving(plan, without).startswith("Loss against no units: $1, travel")
     assert energy_not_served(case, plan) == "Energy not served: 0.0 kWh expected, 0.0% of demand"
 
 
@@ -99,6 +99,21 @@ def test_darkness_follows_the_load_profile():
     rows = ";".join(f"M,{period},0.25" for period in range(1, 7))
     case = toy_case(profiles=f"microgrid,period,load_factor;{rows}").with_fleet(0)
     assert lines(dark_buses(case, mwtlib.solve(case)))[2:] == ["1-5 0:00-2:30 buses 2, 3"]
+
+
+def test_darkness_is_weighed_over_each_scenarios_own_damage_and_load():
+    """The line is out only in scenario 1. That has most of the load until period 2, then little."""
+    rows = ";".join(f"1,M,{period},{3 if period <= 2 else 0.5}" for period in range(1, 7))
+    rows += "".join(f";0,M,{period},1" for period in range(1, 7))
+    case = toy_case(
+        wind=steady_wind(0, 0),
+        damage="scenario,microgrid,from_bus,to_bus,back_in; 1,M,1,2,6",
+        profiles=f"scenario,microgrid,period,load_factor;{rows}",
+    ).with_fleet(0)
+    plan = mwtlib.solve(case)
+    assert lines(dark_buses(case, plan))[2:] == ["1-2 0:00-1:00 buses 2, 3"]
+    kwh = 0.5 * 70 * (2 * 3 + 3 * 0.5) * case.hours
+    assert energy_not_served(case, plan).startswith(f"Energy not served: {kwh:.1f} kWh")
 
 
 def test_a_case_with_no_store_and_no_outage_has_neither_list():
