@@ -126,7 +126,9 @@ class Study:
                 self._record.add_plan(run, str(label), cases[label], plan, edited, gap)
         return plans
 
-    def evaluate(self, case: Case, routes: pd.DataFrame, edit: Callable | None = None) -> Plan:
+    def evaluate(
+        self, case: Case, routes: Plan | pd.DataFrame, edit: Callable | None = None
+    ) -> Plan:
         """`mwtlib.evaluate`, with the notebook's `accelerate`.
 
         Here, as in `sweep`, an edit with an empty body is no edit.

@@ -1,9 +1,10 @@
 """Solve many cases in parallel, with a progress bar and a disk cache."""
 
 import linecache
+import re
 import sys
 import warnings
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Generator, Hashable, Iterable, Mapping
 from contextlib import closing
 from copy import deepcopy
 from dataclasses import asdict, dataclass, replace
@@ -14,7 +15,7 @@ from typing import Any, TypeVar, overload
 import mwtlib
 from mwtlib.case import Case
 from mwtlib.editing.equations_file import may_differ
-from mwtlib.errors import SolveError
+from mwtlib.errors import SlowModelWarning, SolveError
 from mwtlib.io.paths import project_folder
 from mwtlib.plan import Plan
 from mwtlib.runs.cache import cache_key, code_hash, is_running, read_plan, write_plan
@@ -148,7 +149,7 @@ def sweep(
         if key not in plans
     }
     workers = 1 if equations_changed else workers  # a worker would not see a function replaced here
-    finished = run_on_cluster(calls, cluster) if cluster else run_locally(calls, workers)
+    finished = _run(calls, workers, cluster)
     reasons: dict[Any, str] = {}
     warned: list[_Warning] = []
     cached = sum(len(jobs[key].labels) for key in plans)
@@ -241,15 +242,45 @@ def _for_each_case(name: str, given: Any, cases: dict[Any, Case]) -> Mapping[Any
     return functions
 
 
+def _run(
+    calls: Mapping[str, Callable], workers: int, cluster: str | None
+) -> Generator[tuple[str, Any], None, None]:
+    """Each call's key and outcome, as it finishes.
+
+    The reader must hear of a slow model before its solve, which may never end. So a call stops at
+    such a warning, and is made again once the warning has been shown here.
+    """
+    shown: list[str] = []
+    waiting = dict(calls)
+    while waiting:
+        jobs = {key: partial(call, tuple(shown)) for key, call in waiting.items()}
+        finished = run_on_cluster(jobs, cluster) if cluster else run_locally(jobs, workers)
+        with closing(finished):
+            for key, outcome in finished:
+                if not isinstance(outcome, SlowModelWarning):
+                    del waiting[key]
+                    yield key, outcome
+                elif str(outcome) not in shown:
+                    shown.append(str(outcome))
+                    warnings.warn(outcome, stacklevel=3)
+
+
 def _solve(
-    case: Case, options: dict[str, Any], code: str, session: _Session | None
-) -> _Outcome | str:
+    case: Case, options: dict[str, Any], code: str, session: _Session | None, shown: Iterable[str]
+) -> _Outcome | SlowModelWarning | str:
     """Runs in a worker. A failure travels as text, since not every exception pickles."""
     if session:
         session.enter()
     try:
         with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("error", SlowModelWarning)
+            for message in shown:
+                warnings.filterwarnings("ignore", re.escape(message), SlowModelWarning)
+            if case.fleet.empty:  # a baseline, which a rule for turbines rightly leaves alone
+                warnings.filterwarnings("ignore", "The edit .* changes nothing")
             plan = mwtlib.solve(case, progress=False, **options)
+    except SlowModelWarning as warning:
+        return warning
     except Exception as error:
         return _reason(error)
     return _Outcome(plan, [(str(w.message), w.category) for w in caught], is_running(code))

@@ -17,6 +17,7 @@ from cvxpy.lin_ops.lin_utils import get_id
 
 import mwtlib
 from mwtlib import sweep, sweeps
+from mwtlib.errors import SlowModelWarning
 from mwtlib.io.paths import PROJECT_VARIABLE
 from mwtlib.runs import cache
 from mwtlib.sweeps import SweepError
@@ -274,7 +275,8 @@ def test_a_rule_that_only_turbines_can_meet_names_the_other_runs_and_the_mend():
     cases = {"with": CASES[2], "without": CASES[0]}
     with pytest.raises(SweepError, match=r"(?s)1 of 2.*\n- without: .*`if len\(m.case.fleet\):`"):
         sweep(cases, edit=edit, workers=1)
-    assert len(sweep(cases, edit=mended, workers=1)) == 2
+    with warnings.catch_warnings(action="error"):
+        assert len(sweep(cases, edit=mended, workers=1)) == 2
     with pytest.raises(SweepError) as caught:
         sweep(CASES[:1], edit=lambda m: 1 / 0)
     assert "m.case.fleet" not in str(caught.value)
@@ -370,6 +372,29 @@ def test_a_variable_from_outside_the_edit_keeps_its_meaning_in_a_worker():
     expected = mwtlib.solve(BASE, edit=edit, gap=1e-6).objective
     found = sweep([BASE, BASE], edit=edit, gap=1e-6, workers=2)
     assert [plan.objective for plan in found] == pytest.approx([expected] * 2, rel=1e-5)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_slow_model_is_announced_once_and_before_any_solve_ends(workers, monkeypatch):
+    def edit(m):
+        del m.constraints["parked_or_on_road"]
+
+    events = []
+    monkeypatch.setattr(sweeps, "_store", lambda *_: events.append("solved") or [])
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", SlowModelWarning)
+        warnings.showwarning = lambda message, *_: events.append(str(message))
+        sweep([CASES[2], CASES[2]], edit=edit, workers=workers)
+    *said, first, second = events
+    assert (first, second) == ("solved", "solved")
+    assert len(said) == len(set(said)) > 0
+    assert "parked_or_on_road" in said[0]
+
+
+def test_an_edit_that_changes_nothing_is_said_once():
+    with pytest.warns(UserWarning, match="nothing") as caught:
+        sweep(CASES, edit=lambda m: m.case, workers=1)
+    assert len(caught) == 1
 
 
 def test_a_dask_cluster_gives_the_same_plans_and_reports_a_failure(plans, folder):

@@ -45,7 +45,7 @@ def _source_files(folder: str, prefix: str) -> Iterator[str]:
         for entry in entries:
             if prefix + entry.name in _CANNOT_CHANGE_A_PLAN:
                 continue
-            if entry.name.endswith(".py"):
+            if entry.name.endswith((".py", ".txt")):
                 yield prefix + entry.name
             elif entry.is_dir() and entry.name != "__pycache__":
                 yield from _source_files(entry.path, f"{prefix}{entry.name}/")
