@@ -22,6 +22,18 @@ jobs:
       - name: make lint, and make test with every notebook
         run: bash .ci/run
 
+  reproduces:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
+        with:
+          python-version: "3.14"
+          cache: pip
+          cache-dependency-path: constraints.txt
+      - run: make check
+
   # Each step is one command, which PowerShell and bash read alike.
   without-make:
     strategy:
@@ -39,8 +51,38 @@ jobs:
           cache-dependency-path: constraints.txt
       - run: python -m pip install --constraint constraints.txt --editable ".[dev]"
       - run: python -m pytest -n 2 --dist loadgroup
-      - name: The whole paper, as a reader runs it
-        run: mwtlib reproduce build/paper
+      - run: mwtlib check
+
+  # Each package that pyproject.toml names, at its lower bound, and the tests that lean on them.
+  lowest-versions:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
+        with:
+          python-version: "3.11"
+      - run: python -m pip install uv
+      - run: uv pip install --system --resolution lowest-direct --editable ".[dev]"
+      - run: >-
+          python -m pytest -n 2 --dist loadgroup tests/promises tests/plots tests/test_sweeps.py
+          tests/auditing/test_ac.py tests/cli/test_commands.py tests/docs/test_book.py
+          tests/editing/test_edits.py tests/solving/test_solvers.py
+          tests/importers/feeders/test_opendss.py tests/importers/feeders/test_pandapower_nets.py
+          tests/importers/wind/test_formats.py tests/io/test_save.py tests/io/test_workbooks.py
+          tests/runs/test_engines.py tests/runs/test_runner.py
+      - run: mwtlib check
+
+  wheels:
+    runs-on: ubuntu-latest
+    timeout-minutes: 10
+    steps:
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
+        with:
+          python-version: "3.11"
+      - run: python -m pip install uv
+      - run: bash .ci/wheels
 
   # pandapower needs pandas 2, so it is left out, with the notebooks, docs and tests that use it.
   pandas-3:
