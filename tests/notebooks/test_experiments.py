@@ -41,6 +41,16 @@ def test_notebook_03s_edit_works_when_pasted(tmp_path):
     assert set(session.names["m"].constraints) > groups
 
 
+def test_the_copied_equation_gives_the_plan_of_a_smaller_turbine(tmp_path):
+    session = Session("04", tmp_path)
+    session.run("def weaker_turbines")
+    case = mwtlib.load_case("small")
+    smaller = case.replace(fleet=case.fleet.assign(capacity_kw=0.9 * case.fleet.capacity_kw))
+    edited = mwtlib.solve(case, edit=session.names["weaker_turbines"], gap=1e-7).objective
+    assert edited == pytest.approx(mwtlib.solve(smaller, gap=1e-7).objective, rel=1e-6)
+    assert edited > 1.001 * mwtlib.solve(case).objective
+
+
 def test_a_rule_that_needs_turbines_names_the_runs_without_and_replaces_no_plan(tmp_path):
     session = on_the_small_case("04", tmp_path, turbines=1, accelerate=True)
     session.run("def edit", "def with_turbines")
