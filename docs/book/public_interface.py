@@ -12,7 +12,8 @@ import mwtlib
 PAGE = "docs/book/reference"
 TASKS = {
     "Solving": ["load_case", "solve", "evaluate", "sweep"],
-    "Cases and plans": ["Case", "WindRecipe", "Plan", "save_case", "save_plan", "load_plan"],
+    "Cases": ["Case", "WindRecipe", "combine_cases", "save_case"],
+    "Plans": ["Plan", "save_plan", "load_plan"],
     "Changing the model": ["Model", "build_model", "shadow_prices"],
     "Roads and wind": ["travel_times", "wind_scenarios", "reduce_scenarios"],
     "Checking a plan": ["audit", "ac_check"],
@@ -31,8 +32,8 @@ def sections() -> list[tuple[str, str, list[str]]]:
         found.append(("Other names", "mwtlib", rest))
     for title in MODULES:
         module = import_module(title)
-        members = vars(module).items()
-        own = [name for name, value in members if callable(value) and value.__module__ == title]
+        callables = {name: value for name, value in vars(module).items() if callable(value)}
+        own = [n for n, value in callables.items() if getattr(value, "__module__", "") == title]
         public = getattr(module, "__all__", [name for name in own if not name.startswith("_")])
         found.append((title, title, [name for name in public if name not in mwtlib.__all__]))
     return found
