@@ -1,8 +1,6 @@
 """Solve many cases in parallel, with a progress bar and a disk cache."""
 
-import linecache
 import re
-import sys
 import warnings
 from collections.abc import Callable, Generator, Hashable, Iterable, Mapping
 from contextlib import closing
@@ -20,6 +18,7 @@ from mwtlib.io.paths import project_folder
 from mwtlib.plan import Plan
 from mwtlib.runs.cache import cache_key, code_hash, is_running, read_plan, write_plan
 from mwtlib.runs.engines import run_locally, run_on_cluster
+from mwtlib.runs.portable import Portable
 from mwtlib.runs.progress import drop_times, solved_bar
 from mwtlib.solving.options import Options
 from mwtlib.validation.wording import listed
@@ -78,27 +77,6 @@ class _Job:
 
 
 @dataclass(frozen=True)
-class _Session:
-    """What a worker needs to run a function as this process would."""
-
-    cells: dict[str, Any]  # the source that only linecache holds, from which an error quotes
-    next_id: int  # of CVXPY, which takes two variables with one id for the same
-
-    @classmethod
-    def here(cls) -> "_Session":
-        entries = linecache.cache.copy().items()
-        cells = {name: entry for name, entry in entries if entry[1:2] == (None,)}  # no file time
-        ids = sys.modules.get("cvxpy.lin_ops.lin_utils")
-        return cls(cells, ids.ID_COUNTER.count if ids else 0)
-
-    def enter(self) -> None:
-        from cvxpy.lin_ops.lin_utils import ID_COUNTER
-
-        linecache.cache.update(self.cells)
-        ID_COUNTER.count = max(ID_COUNTER.count, self.next_id)
-
-
-@dataclass(frozen=True)
 class _Outcome:
     plan: Plan
     warned: list[_Warning]
@@ -142,9 +120,8 @@ def sweep(
         for key, job in jobs.items()
         if job.folder and (plan := read_plan(job.folder, key))
     }
-    session = _Session.here()
     calls = {
-        key: partial(_solve, job.case, job.options, code, session if job.is_edited else None)
+        key: partial(_solve, job.case, job.options, code)
         for key, job in jobs.items()
         if key not in plans
     }
@@ -218,7 +195,7 @@ def _jobs(
         given = {name: each[label] for name, each in functions.items() if each[label] is not None}
         if given or equations_changed:
             # The reader's code may read what a fingerprint leaves out, such as a name or a note.
-            jobs[f"edited {number}"] = _Job(case, settings | given, None, [label])
+            jobs[f"edited {number}"] = _Job(case, Portable(settings | given), None, [label])
         else:
             key = cache_key(case.fingerprint(), settings, code)
             jobs.setdefault(key, _Job(case, settings, folder, [])).labels.append(label)
@@ -266,11 +243,9 @@ def _run(
 
 
 def _solve(
-    case: Case, options: dict[str, Any], code: str, session: _Session | None, shown: Iterable[str]
+    case: Case, options: dict[str, Any], code: str, shown: Iterable[str]
 ) -> _Outcome | SlowModelWarning | str:
     """Runs in a worker. A failure travels as text, since not every exception pickles."""
-    if session:
-        session.enter()
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("error", SlowModelWarning)

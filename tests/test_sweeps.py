@@ -346,13 +346,19 @@ def test_one_edit_serves_workers_with_and_without_units(plans):
     assert plans[2].objective < plans[0].objective
 
 
-def test_a_worker_can_quote_a_cell_that_only_this_process_knows(monkeypatch):
-    source = "def edit(m):\n    raise ValueError(linecache.getline('<cell 7>', 1))\n"
-    entry = len(source), None, source.splitlines(keepends=True), "<cell 7>"
-    monkeypatch.setitem(linecache.cache, "<cell 7>", entry)
-    names = {"linecache": linecache}
-    exec(compile(source, "<cell 7>", "exec"), names)
-    with pytest.raises(SweepError, match=r"(?s)- 0, 1: ValueError: .*def edit\(m\)"):
+def test_a_worker_quotes_a_cell_that_only_this_process_knows(monkeypatch):
+    names = {}
+    cells = {
+        "<cell 6>": "def rule(m):\n    m.level_kg[0]\n",
+        "<cell 7>": "edit = lambda m: rule(m)",
+    }
+    for name, source in cells.items():
+        entry = len(source), None, source.splitlines(keepends=True), name
+        monkeypatch.setitem(linecache.cache, name, entry)
+        exec(compile(source, name, "exec"), names)
+    with pytest.raises(
+        SweepError, match=r"- 0, 1: TypeError: .* `m.level_kg\[0\]` \(line 2, in rule"
+    ):
         sweep(CASES[1:], edit=names["edit"], workers=2)
 
 
@@ -404,6 +410,6 @@ def test_a_dask_cluster_gives_the_same_plans_and_reports_a_failure(plans, folder
     ) as cluster:
         assert_same(sweep(CASES, cluster=cluster.scheduler_address), plans)
         assert cluster.scheduler.n_tasks == 3
-        with pytest.raises(SweepError, match="ZeroDivisionError"):
+        with pytest.raises(SweepError, match=r"ZeroDivisionError: .*1 / 0"):
             sweep([BASE], cluster=cluster.scheduler_address, constraints=lambda *_: 1 / 0)
     assert len(list(folder.iterdir())) == 3
