@@ -24,6 +24,7 @@ _EXPERIMENTS = (
 # In the order in which they start: long ones first, so that short ones fill the cores at the end.
 NOTEBOOKS = {
     "06_random_failures": Released("paper", ("table2", "table2_draws"), all_cores=True),
+    "03b_from_scratch": Released("paper"),
     "04_restoration": Released("paper", ("table1", "fig8_routes", "fig9", "fig9_hours")),
     "05_fleet_size": Released("paper", ("fig10",)),
     "07_wind_and_roads": Released("paper", ("table3", "table4")),
