@@ -51,6 +51,8 @@ def _totals(op: Operation) -> Iterator[str]:
         "cur": kwh.sum() / most_kwh if most_kwh else 0.0,
         "co2_kg": kwh @ numbers(fleet, "co2_kg_per_kwh"),
     }
+    if not np.isnan(plan.unserved_kwh):  # an earlier release did not save it
+        true["unserved_kwh"] = case.hours * weights @ op.shed_kw.sum(axis=(1, 2))
     for name, value in true.items():
         if not abs(getattr(plan, name) - value) <= _slack(value):
             yield f"{name} is given as {getattr(plan, name):.9g}, but the tables give {value:.9g}"

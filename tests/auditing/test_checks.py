@@ -125,6 +125,12 @@ def test_a_wrong_total_is_caught(case, plan, name, factor):
     assert name in found
 
 
+def test_the_energy_not_served_is_checked_if_the_plan_states_it(case, plan):
+    (found,) = audit(case, replace(plan, unserved_kwh=plan.unserved_kwh * 1.001))
+    assert "unserved_kwh" in found
+    assert audit(case, replace(plan, unserved_kwh=np.nan)) == []
+
+
 @pytest.mark.parametrize("name", TABLES)
 def test_an_incomplete_table_is_caught(case, plan, name):
     table = getattr(plan, name)
