@@ -49,6 +49,7 @@ NOTEBOOKS = {
     "22_what_helps_most": Released("beyond"),
     "23_repair_crews": Released("beyond"),
     "24_a_week_after": Released("beyond"),
+    "25_uncertain_damage": Released("beyond"),
 }
 
 
