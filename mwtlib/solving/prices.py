@@ -1,8 +1,6 @@
 """Shadow prices: what a little more of something would save, once the first stage is fixed.
 
 With every whole decision held too, the model is a linear program, and its duals are these prices.
-But at a kink the duals are not unique. On an island with no supply, for one, any price above that
-of the most valuable load is a dual. So we offer a tiny amount more first, and read the duals there.
 """
 
 from dataclasses import dataclass, replace
@@ -11,7 +9,6 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 from cvxpy.constraints import Equality, Zero
-from scipy import sparse
 
 from mwtlib.case import Case
 from mwtlib.editing.compiling import Compiled
@@ -32,18 +29,13 @@ from mwtlib.solving.solve import Rules, editor_of
 from mwtlib.twostage import (
     Clock,
     Goal,
-    InfeasibleError,
+    Offer,
     Program,
     Search,
-    WarmStarts,
-    batches,
-    load_highs,
-    row_sizes,
-    run_highs,
+    marginal_savings,
 )
 
 _PRICED = ("real_balance", "hydrogen_balance")
-_A_LITTLE = 1e-5  # in kW or kg: a hundred times the solver's tolerance, and far below any load
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,11 +103,11 @@ def _prices(groups: Groups, held: FirstStage, search: Search[Answer]) -> ShadowP
     case, x = groups.data.case, groups.x
     power, hydrogen = (groups.printed(name)[0] for name in _PRICED)
     own, compiled = _as_written(groups)
-    constraints = [power, hydrogen, *(row for rows in own.values() for row in rows)]
-    offers = [_Offer(_row_numbers(compiled, row), is_optional=True) for row in constraints[:2]]
+    offers = [Offer(_row_numbers(compiled, row), is_many=True) for row in (power, hydrogen)]
     offers += [
-        _Offer(_row_numbers(compiled, row), is_optional=not isinstance(row, Equality | Zero))
-        for row in constraints[2:]
+        Offer(_row_numbers(compiled, row), is_optional=not isinstance(row, Equality | Zero))
+        for rows in own.values()
+        for row in rows
     ]
 
     # A resting store may take up either mode, so the modes stay free unless that lowers the cost.
@@ -126,9 +118,9 @@ def _prices(groups: Groups, held: FirstStage, search: Search[Answer]) -> ShadowP
         lower=np.where(is_mode, compiled.program.lower, fixed.lower),
         upper=np.where(is_mode, compiled.program.upper, fixed.upper),
     )
-    cost, savings = _savings(free_modes, offers)
+    cost, savings = marginal_savings(free_modes, offers)
     if not search.goal.proves(search.cost, cost):
-        _, savings = _savings(fixed, offers)
+        _, savings = marginal_savings(fixed, offers)
 
     of_own = iter(savings[2:])
     return ShadowPrices(
@@ -175,49 +167,6 @@ def _with_decisions_held(groups: Groups, compiled: Compiled, held: FirstStage) -
             values[columns] = np.where(is_whole, value.round(), value)
             is_held[columns] = is_whole | (variable in held.values)
     return program.fixing(is_held, values).relaxed()
-
-
-@dataclass(frozen=True)
-class _Offer:
-    """A little more on the right side of one constraint."""
-
-    rows: np.ndarray
-    is_optional: bool  # it may be left unused, and so is never worth less than nothing
-
-
-def _savings(program: Program, offers: list[_Offer]) -> tuple[float, list[np.ndarray]]:
-    """The optimum, and for each offer on its own, what each of its rows saves."""
-    program, count = program.without_fixed_columns(), len(program.row_lower)
-    row = np.concatenate([offer.rows.ravel() for offer in offers])
-    offer_of = np.repeat(range(len(offers)), [offer.rows.size for offer in offers])
-    usable = np.flatnonzero(program.terms[row] > 0)
-    size = row_sizes(program.matrix)[row[usable]]
-    extra = sparse.csr_array((-size, (row[usable], np.arange(len(usable)))), (count, len(usable)))
-    entry_of_column = np.r_[np.full(len(program.cost), -1), usable]
-    program = program.with_columns(extra, cost=0, lower=0, upper=0)
-
-    x, savings, starts = np.zeros(len(program.cost)), np.zeros(len(row)), WarmStarts()
-    duals = np.zeros(count)
-    for batch in batches(program):
-        highs, entry = load_highs(batch.program), entry_of_column[batch.columns]
-        x[batch.columns] = starts.first_solve(highs)
-        columns = np.flatnonzero(entry >= 0)
-        entry = entry[columns]
-        for number in np.unique(offer_of[entry]):
-            is_offered, is_optional = offer_of[entry] == number, offers[number].is_optional
-            most = _A_LITTLE * is_offered
-            highs.changeColsBounds(len(columns), columns, most * (not is_optional), most)
-            try:
-                run_highs(highs)
-                duals[batch.rows] = -batch.row_scale * highs.getSolution().row_dual
-                saved = duals[row[entry[is_offered]]]
-            except InfeasibleError:
-                saved = np.array(-np.inf)
-            savings[entry[is_offered]] = saved.clip(min=0) if is_optional else saved
-    by_offer = [
-        savings[offer_of == n].reshape(offer.rows.shape) + 0.0 for n, offer in enumerate(offers)
-    ]
-    return program.value(x), by_offer
 
 
 def _by_period(things: pd.DataFrame, column: str, by_scenario: np.ndarray) -> pd.DataFrame:

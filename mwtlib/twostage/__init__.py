@@ -4,7 +4,6 @@ It is given a `Program`, and is told which columns are the first stage. To read 
 search.py, then relaxations.py and lshaped.py. It is not part of mwtlib's public interface.
 """
 
-from mwtlib.twostage.batching import WarmStarts, batches
 from mwtlib.twostage.clock import Clock
 from mwtlib.twostage.conflicts import conflicting_rows
 from mwtlib.twostage.errors import (
@@ -16,15 +15,16 @@ from mwtlib.twostage.errors import (
 )
 from mwtlib.twostage.folding import alike, fold, row_owners
 from mwtlib.twostage.goal import ROUNDING, Goal
-from mwtlib.twostage.highs import as_file, load_highs, release_threads, run_highs
+from mwtlib.twostage.highs import as_file, release_threads
 from mwtlib.twostage.lexicographic import solve_once
 from mwtlib.twostage.milp import breaks_a_row, solve_nearly_whole
 from mwtlib.twostage.presolve import with_rounded_sides, with_short_rows_as_bounds
 from mwtlib.twostage.problem import Steps, TwoStage
-from mwtlib.twostage.program import Program, blocks, row_sizes, summing
+from mwtlib.twostage.program import Program, blocks, summing
 from mwtlib.twostage.relaxations import RelaxationSequence
 from mwtlib.twostage.scaling import equilibrate, typical_cost
 from mwtlib.twostage.search import Relaxation, Search
+from mwtlib.twostage.sensitivity import Offer, marginal_savings
 from mwtlib.twostage.structure import Scenarios, Structure
 
 __all__ = [
@@ -33,6 +33,7 @@ __all__ = [
     "Goal",
     "InfeasibleError",
     "NumericalError",
+    "Offer",
     "OutOfTimeError",
     "Program",
     "Relaxation",
@@ -44,20 +45,16 @@ __all__ = [
     "Structure",
     "TwoStage",
     "UnboundedError",
-    "WarmStarts",
     "alike",
     "as_file",
-    "batches",
     "blocks",
     "breaks_a_row",
     "conflicting_rows",
     "equilibrate",
     "fold",
-    "load_highs",
+    "marginal_savings",
     "release_threads",
     "row_owners",
-    "row_sizes",
-    "run_highs",
     "solve_nearly_whole",
     "solve_once",
     "summing",

@@ -53,6 +53,15 @@ def test_each_of_two_tight_limits_has_its_own_price():
     assert [price.sum() for price in prices.groups["caps"]] == [0, 0]
 
 
+def test_power_that_helps_only_at_two_buses_together_has_no_price_at_one():
+    def fair(m):
+        m.constraints["fair"] = [m.shed_kw("M", 2) - m.shed_kw("M", 3) == 10]
+
+    case = STAR.with_fleet(0)
+    prices = shadow_prices(case, solve(case, edit=fair), edit=fair)
+    assert prices.power.per_kw.tolist() == pytest.approx([0] * 18)
+
+
 def test_an_equation_at_a_kink_is_priced_for_more_and_not_for_less():
     """At 30 kW bus 3 is served, so more goes to bus 2. The wind has no more than 40 kW."""
 
