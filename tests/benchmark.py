@@ -1,10 +1,13 @@
 """Time and peak memory of whole `mwtlib solve` processes: `make benchmark`, on Linux or macOS.
 
 It prints the tables of docs/performance.md, and redraws docs/scaling.png. With `--against` and the
-folder of another checkout, it also runs each solve there, with that checkout's own .venv.
+folder of another checkout, it also runs each solve there, with that checkout's .venv if it has one.
+A solve that the other checkout cannot run gets no ratios.
 """
 
 import json
+import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -23,36 +26,59 @@ from mwtlib.reduction import reduce_scenarios
 from mwtlib.runs.exports import ResultTable
 from tests.reference import DATA, reference_case
 from tests.reference_edits import EDITS, with_trucks
-from tests.scaled import repeated
+from tests.scaled import longer, repeated, with_more_storms
 
 PAPER_SIZE = {f"case-{n}": f"case-{n}" for n in (1, 2, 3)} | {
     f"damage-{n}": DATA / "large" / f"damage-{n}" for n in (3, 5, 8)
 }
-PARTS = ("scaling", "reduction", "edits", "hard", "crews", "stopping", "paper")
+PARTS = [
+    "scaling",
+    "reduction",
+    "edits",
+    "changed",
+    "growth",
+    "damage",
+    "hard",
+    "crews",
+    "stopping",
+    "paper",
+]
+PROJECT = Path(__file__).parents[1]
 SEARCH_SECONDS = 100  # for the largest systems, so that the whole process ends within two minutes
 FORMATS = {"Seconds": "{:.1f}", "MB": "{:,.0f}", "Gap (%)": "{:.4f}", "Objective ($)": "{:,.0f}"}
 FORMATS |= {"CPU": "{:.1f}", "CPU ratio": "{:.2f}", "MB ratio": "{:.2f}"}
+FORMATS |= {"Solve CPU": "{:.1f}", "Times the first": "{:.1f}"}
 OTHER_CHECKOUT = []  # set by --against
 
 
-def measure(case, *options, edit=None, paired=True):
+class RunFailedError(Exception):
+    """A solve ended with neither a plan nor the message that there is none."""
+
+
+def measure(case, *options, edit=None):
     """One row of a table. The two checkouts take turns, so that both meet the same machine."""
-    row = measure_in(None, case, *options, edit=edit)
-    for checkout in OTHER_CHECKOUT if paired else []:
-        other = measure_in(checkout, case, *options, edit=edit)
+    row = measure_in(PROJECT, case, *options, edit=edit)
+    for checkout in OTHER_CHECKOUT:
+        try:
+            other = measure_in(checkout, case, *options, edit=edit)
+        except RunFailedError as error:
+            print(f"Skipped in {checkout}: {str(error).splitlines()[-1]}", file=sys.stderr)
+            continue
         row |= {f"{name} ratio": row[name] / other[name] for name in ("CPU", "MB")}
     return row
 
 
 def measure_in(checkout, case, *options, edit):
     """Solve in a new process, imports and audit included."""
-    python = checkout / ".venv/bin/python" if checkout else sys.executable
+    python = checkout / ".venv/bin/python"
+    python = python if python.exists() and checkout != PROJECT else sys.executable
     program = ["tests.reference_edits", edit] if edit else ["mwtlib", "solve", "--json"]
     command = [str(python), "-m", *program, str(case), *map(str, options)]
-    timer = [sys.executable, Path(__file__).with_name("timed.py")]
-    run = json.loads(subprocess.check_output([*timer, *command], cwd=checkout))
+    timer = [sys.executable, PROJECT / "tests" / "timed.py"]
+    environment = os.environ | {"PYTHONPATH": str(checkout)}
+    run = json.loads(subprocess.check_output([*timer, *command], cwd=checkout, env=environment))
     if run["code"] not in (0, 3):
-        raise RuntimeError(f"{' '.join(command)} exited with {run['code']}:\n{run['errors']}")
+        raise RunFailedError(f"{' '.join(command)} exited with {run['code']}:\n{run['errors']}")
     plan = json.loads(run["output"]) if run["code"] == 0 else {"status": "no plan", "gap": np.nan}
     row = {
         "Status": plan["status"],
@@ -62,6 +88,8 @@ def measure_in(checkout, case, *options, edit):
         "Objective ($)": plan.get("objective", np.nan),
         "Gap (%)": 100 * plan["gap"],
     }
+    if "solve_cpu" in plan:
+        row["Solve CPU"] = plan["solve_cpu"]
     outcome = f"{row['Status']}, {row['Seconds']:.1f} s, gap {row['Gap (%)']:.3f}%"
     print(f"{Path(case).name} {edit or ''} {options}: {outcome}", file=sys.stderr)
     return row
@@ -85,7 +113,7 @@ def paper_size(full_seconds):
                 runs = {s: pool.submit(measure, *options, s) for s in ("SCIP", "HIGHS")}
             rows |= {(name, "full", solver): run.result() for solver, run in runs.items()}
     for name in "case-1", "case-2", "case-3":
-        rows[name, "no accelerator", "SCIP"] = measure(name, "--no-accelerate", paired=False)
+        rows[name, "no accelerator", "SCIP"] = measure(name, "--no-accelerate")
     rows["congested", "auto", "SCIP"] = measure(DATA / "large" / "congested")
     show("The paper's size", rows, ["Case", "Method", "Solver"])
 
@@ -135,8 +163,58 @@ def edits(folder):
     rows["congested", "nothing"] = measure(DATA / "large" / "congested", edit="nothing")
     trucks = saved(with_trucks(mwtlib.load_case("case-2")), folder)
     rows["case-2", "trucks"] = measure(trucks, "--gap", 5e-3, "--time-limit", 115, edit="trucks")
-    rows["case-2", "capped"] = measure("case-2", "--time-limit", 60, edit="capped", paired=False)
+    rows["case-2", "capped"] = measure("case-2", "--time-limit", 60, edit="capped")
     show("Edits", rows, ["Case", "Edit"])
+
+
+def compared_with_the_first(rows):
+    """Without the imports, which would flatter the ratio."""
+    first = next(iter(rows.values()))["Solve CPU"]
+    return {
+        name: row | {"Times the first": row.get("Solve CPU", np.nan) / first}
+        for name, row in rows.items()
+    }
+
+
+def with_a_print_in_travel_times(folder):
+    """A copy of the project, with a harmless change to equations.py."""
+    copy = Path(folder) / "project"
+    for part in "mwtlib", "tests":
+        shutil.copytree(PROJECT / part, copy / part)
+    path, docstring_end = copy / "mwtlib" / "model" / "equations.py", 'from k to j."""\n'
+    before, after = path.read_text(encoding="utf-8").split(docstring_end)
+    path.write_text(f'{before}{docstring_end}    print(end="")\n{after}', encoding="utf-8")
+    return copy
+
+
+def changed_models(folder):
+    case = PROJECT / "data" / "case-2"
+    rows = {
+        "Nothing": measure(case, edit="nothing"),
+        "Every group and cost pasted back": measure(case, edit="pasted"),
+        "A print in equations.py": measure_in(
+            with_a_print_in_travel_times(folder), case, edit="nothing"
+        ),
+        "A capacity of 0.9 W": measure(case, edit="derated"),
+    }
+    show("Changed models", compared_with_the_first(rows), "Change")
+
+
+def growth(folder):
+    case = mwtlib.load_case("case-2")
+    rows = {"24 periods": measure("case-2", "--gap", 1e-3, edit="nothing")}
+    # Unpaired, since an older release may never finish.
+    rows["240 periods"] = measure_in(
+        PROJECT, saved(longer(case, 10), folder), "--gap", 1e-3, edit="nothing"
+    )
+    rows["500 scenarios"] = measure(saved(case.with_wind(keep=500), folder), edit="nothing")
+    show("Growth with an edit", compared_with_the_first(rows), "Size")
+
+
+def damage_by_scenario(folder):
+    case = DATA / "scenarios" / "paper-size"
+    hundred = saved(with_more_storms(mwtlib.load_case(case), 5), folder)
+    show("Damage by scenario", {20: measure(case), 100: measure(hundred)}, "Scenarios")
 
 
 def unlike_units(count, folder):
@@ -163,10 +241,9 @@ def crews(folder):
     alone = saved(mwtlib.load_case("case-2").with_fleet(0), folder)
     rows = {}
     for solver in "HIGHS", "SCIP":
-        options = {"edit": "crews", "paired": False}
-        rows["Crews alone", solver] = measure(alone, "--solver", solver, **options)
+        rows["Crews alone", solver] = measure(alone, "--solver", solver, edit="crews")
         rows["With turbines", solver] = measure(
-            "case-2", "--solver", solver, "--gap", 5e-3, **options
+            "case-2", "--solver", solver, "--gap", 5e-3, edit="crews"
         )
     show("Repair crews", rows, ["Plan", "Solver"])
 
@@ -233,12 +310,15 @@ def main(full_seconds, against, parts):
     OTHER_CHECKOUT.extend([against] if against else [])
     measure("case-1", edit="nothing")
     measure("case-1", "--no-units")  # so that no timed run pays for a cold disk
-    picture = Path(__file__).parents[1] / "docs" / "scaling.png"
+    picture = PROJECT / "docs" / "scaling.png"
     with tempfile.TemporaryDirectory() as folder:
         runs = (
             lambda: draw(scaling(folder), picture),
             reduction,
             lambda: edits(folder),
+            lambda: changed_models(folder),
+            lambda: growth(folder),
+            lambda: damage_by_scenario(folder),
             lambda: hard_cases(folder),
             lambda: crews(folder),
             lambda: stopping(folder),

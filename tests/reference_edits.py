@@ -4,6 +4,7 @@
 """
 
 import json
+import os
 import sys
 
 import click
@@ -13,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 import mwtlib
+from mwtlib.model import equations
 from tests.reference import DATA
 
 EDITS = json.loads((DATA / "large" / "edits.json").read_text(encoding="utf-8"))
@@ -21,6 +23,19 @@ TIES = [("8", "21", 2), ("9", "15", 2), ("12", "22", 2), ("18", "33", 0.5), ("25
 
 def nothing(m):
     m.constraints["nothing"] = []
+
+
+def pasted(m):
+    for name in equations.FIRST_STAGE + equations.SECOND_STAGE:
+        m.constraints[name] = getattr(equations, name)(m.data, m.decisions)
+    m.costs["travel"] = equations.travel_cost(m.data, m.decisions)
+    m.costs["outage"] = equations.outage_cost(m.data, m.decisions)
+
+
+def derated(m):
+    """Eq. (34) with a capacity of 0.9 W."""
+    x, capacity_kw = m.decisions, 0.9 * m.data.units.capacity_kw[:, None]
+    m.constraints["unit_capacity"] = [x.output <= cp.multiply(capacity_kw, x.connected)]
 
 
 def reserve(m, kg):
@@ -115,11 +130,18 @@ def reference_edit(name):
 @click.option("--gap", default=1e-4)
 @click.option("--time-limit", type=float)
 def main(edit, case, **options):
+    case, solve = mwtlib.load_case(case), mwtlib.solve
+    started = _cpu_seconds()
     try:
-        plan = mwtlib.solve(mwtlib.load_case(case), edit=reference_edit(edit), **options)
+        plan = solve(case, edit=reference_edit(edit), **options)
     except mwtlib.SolveError:
         sys.exit(3)
-    print(json.dumps(plan.summary()))
+    print(json.dumps(plan.summary() | {"solve_cpu": _cpu_seconds() - started}))
+
+
+def _cpu_seconds():
+    """Of this process, and of the solvers' own."""
+    return sum(os.times()[:4])
 
 
 if __name__ == "__main__":

@@ -1,7 +1,9 @@
-"""Larger systems for the benchmark, made by repeating a case's region along a highway."""
+"""Larger systems for the benchmark, made by repeating a case's region, day or scenarios."""
 
 import numpy as np
 import pandas as pd
+
+import mwtlib
 
 LINK_MINUTES = 20  # between neighbouring depots: close, so that the regions compete for units
 
@@ -23,10 +25,7 @@ def repeated(case, regions, seed=0):
         for name in names.split()
     }
     tables["buses"]["outage_cost_per_kwh"] = rng.permutation(tables["buses"].outage_cost_per_kwh)
-    lines, damage, ends = tables["lines"], tables["damage"], ["from_bus", "to_bus"]
-    for microgrid, rows in damage.groupby("microgrid").groups.items():
-        drawn = lines[lines.microgrid == microgrid].sample(len(rows), random_state=rng)
-        damage.loc[rows, ends] = drawn[ends].to_numpy()
+    tables["damage"] = _redrawn(tables["damage"], tables["lines"], ["microgrid"], rng)
     depots = [f"R{region}-{case.fleet.depot[0]}" for region in range(regions)]
     highway = pd.DataFrame(
         {"from_node": depots[:-1], "to_node": depots[1:], "minutes": LINK_MINUTES, "one_way": False}
@@ -34,3 +33,25 @@ def repeated(case, regions, seed=0):
     if regions > 1:
         tables["roads"] = pd.concat([tables["roads"], highway], ignore_index=True)
     return case.replace(name=f"{case.name} x {regions}", nodes=case.nodes[:0], **tables)
+
+
+def longer(case, times):
+    """The case's load profile, so many times over."""
+    profiles = case.profiles
+    days = [profiles.assign(period=profiles.period + case.periods * n) for n in range(times)]
+    return case.replace(periods=times * case.periods, profiles=pd.concat(days))
+
+
+def with_more_storms(case, times, seed=0):
+    """A case with damage by scenario, so many times over, each time with other broken lines."""
+    rng, within = np.random.default_rng(seed), ["scenario", "microgrid"]
+    damages = [_redrawn(case.damage, case.lines, within, rng) for _ in range(times)]
+    return mwtlib.combine_cases([case.replace(damage=damage) for damage in damages])
+
+
+def _redrawn(damage, lines, within, rng):
+    damage, ends = damage.copy(), ["from_bus", "to_bus"]
+    for _, rows in damage.groupby(within):
+        drawn = lines[lines.microgrid == rows.microgrid.iloc[0]].sample(len(rows), random_state=rng)
+        damage.loc[rows.index, ends] = drawn[ends].to_numpy()
+    return damage

@@ -4,12 +4,13 @@ A child's peak memory starts at its parent's, so the benchmark measures from thi
 """
 
 import json
-import resource
 import subprocess
 import sys
 import time
 
 if __name__ == "__main__":
+    import resource  # which Windows lacks
+
     started = time.perf_counter()
     done = subprocess.run(sys.argv[1:], capture_output=True, text=True)
     seconds = time.perf_counter() - started

@@ -20,11 +20,13 @@ class Steps:
 
     @classmethod
     def none(cls, columns: int) -> "Steps":
-        return cls(np.zeros(columns, int), np.zeros(columns, int))
+        return cls(np.zeros(columns, np.int32), np.zeros(columns, np.int32))
 
     def filled(self, x: np.ndarray) -> np.ndarray:
         """x, with the steps that its counts call for."""
-        return np.where(self.rank > 0, x[self.count].round() >= self.rank, x)
+        x, steps = x.copy(), np.flatnonzero(self.rank)
+        x[steps] = x[self.count[steps]].round() >= self.rank[steps]
+        return x
 
     def among(self, columns: np.ndarray) -> "Steps":
         """The steps of a program that has only these columns, which are in rising order."""
