@@ -35,7 +35,7 @@ class Completion:
         is_shut = _shut_rows(program, fixed)
         while True:
             try:
-                x = self._cheapest(program.select(slice(None), real & (~self.waiting | is_shut)))
+                x = self._cheapest(program, real & (~self.waiting | is_shut))
             except UnboundedError:
                 if self.take_back_rows_that_bound_the_cost():
                     continue
@@ -43,7 +43,7 @@ class Completion:
             is_decided = ~np.isnan(x) & ((structure.family == 0) | (program.cost != 0))
             detail = program.fixing(is_decided, x).without_cost()
             try:
-                return self._solved(detail.select(slice(None), real), structure.detail_tie_break)
+                return self._solved(detail, real, structure.detail_tie_break)
             except InfeasibleError:
                 solution = self._take_back_rows(detail)
             if solution is not None:
@@ -60,14 +60,16 @@ class Completion:
                 return True
         return False
 
-    def _cheapest(self, program: Program) -> np.ndarray:
-        small = Presolved(program).shrink(self.structure.tie_breaks)
+    def _cheapest(self, program: Program, rows: np.ndarray) -> np.ndarray:
+        small = Presolved(program).shrink(rows, self.structure.tie_breaks)
         tie_breaks = [cost[small.columns] for cost in self.structure.tie_breaks]
         return small.restore(solve_once(small.program, self.clock, tie_breaks, rough=True))
 
-    def _solved(self, program: Program, tie_break: np.ndarray | None = None) -> np.ndarray:
+    def _solved(
+        self, program: Program, rows: np.ndarray | bool = True, tie_break: np.ndarray | None = None
+    ) -> np.ndarray:
         """A value for every column. A tie-break stands in for the program's own cost."""
-        small = Presolved(program, keep=np.ones(len(program.cost), bool)).tidy()
+        small = Presolved(program, keep=True).tidy(rows)
         program = small.program
         if tie_break is not None:
             program = replace(program, cost=bounded_tie_break(program, tie_break[small.columns]))

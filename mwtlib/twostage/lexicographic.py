@@ -28,13 +28,12 @@ def solve_once(
     If `rough`, a block with integers may stop short once it has had its share of the time left.
     """
     tie_breaks = [bounded_tie_break(program, cost) for cost in tie_breaks if cost.any()]
-    merged = merge_copies(program, marks=np.array(tie_breaks))
-    original_column = np.unique(merged.stand_in, return_index=True)[1]
+    merged = merge_copies(program, marks=tie_breaks)
     program, starts = merged.program, WarmStarts()
     x, all_batches = np.zeros(len(program.cost)), batches(program)
     for done, batch in enumerate(all_batches):
         clock.check()
-        costs = [cost[original_column[batch.columns]] for cost in tie_breaks]
+        costs = [cost[merged.columns[batch.columns]] for cost in tie_breaks]
         costs = [cost for cost in costs if cost.any()]
         part = batch.program
         if part.integer.any():

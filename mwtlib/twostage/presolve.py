@@ -22,11 +22,11 @@ _LONGEST_RANGE = 1e7  # a running sum over wider ranges would lose the digits th
 class Presolved:
     """A smaller `program`, and the way back. `columns` holds the original number of each column."""
 
-    def __init__(self, program: Program, keep: np.ndarray | None = None) -> None:
+    def __init__(self, program: Program, keep: np.ndarray | bool = False) -> None:
         """Columns in the mask `keep` stay, unless they turn out to be fixed."""
         count = len(program.cost)
-        self.program, self.columns = program, np.arange(count)
-        self._keep = np.zeros(count, bool) if keep is None else keep
+        self.program, self.columns = program, np.arange(count, dtype=np.int32)
+        self._keep = np.broadcast_to(keep, count)
         self._fixed_values = np.full(count, np.nan)
 
     def restore(self, x: np.ndarray) -> np.ndarray:
@@ -39,25 +39,31 @@ class Presolved:
         """Drop what is outside two masks."""
         self.program, self.columns = self.program.select(columns, rows), self.columns[columns]
 
-    def shrink(self, tie_breaks: Sequence[np.ndarray] = ()) -> "Presolved":
+    def shrink(
+        self, rows: np.ndarray | bool = True, tie_breaks: Sequence[np.ndarray] = ()
+    ) -> "Presolved":
         """Every reduction. `tie_breaks` are further costs, which choose among equal optima."""
-        self.tidy()
+        self.tidy(rows)
         self._join_equations()
         self._fix_by_merit_order(tie_breaks)
         return self.tidy()
 
-    def tidy(self) -> "Presolved":
-        """Turn the rows with one term into bounds, and drop the fixed and the unused columns."""
+    def tidy(self, rows: np.ndarray | bool = True) -> "Presolved":
+        """Keep a mask of rows, turn those with one term into bounds, and drop idle columns."""
         for _ in range(_TIDY_PASSES):
-            program = with_short_rows_as_bounds(self.program)
-            if (program.lower > program.upper + ROUNDING).any():
+            _check_empty_rows(self.program, rows)
+            program = with_short_rows_as_bounds(self.program, rows)
+            is_fixed = program.lower >= program.upper
+            values = program.upper[is_fixed]
+            if (program.lower[is_fixed] > values + ROUNDING).any():
                 raise InfeasibleError
-            _check_empty_rows(program)
-            is_fixed, is_long = program.lower >= program.upper, program.terms > 1
-            self._fixed_values[self.columns[is_fixed]] = program.upper[is_fixed]
-            is_used = program.columns_in(is_long) | (program.cost != 0) | self._keep[self.columns]
-            self.program = program.with_fixed_terms_moved()
-            self.select(is_used & ~is_fixed, is_long)
+            self._fixed_values[self.columns[is_fixed]] = values
+            program = program.select(slice(None), rows & (program.terms > 1))
+            self.program, rows = program.with_fixed_terms_moved(), True
+            is_used = (program.cost != 0) | self._keep[self.columns]
+            is_used[program.matrix.indices] = True
+            del program, values
+            self.select(is_used & ~is_fixed, slice(None))
             if (self.program.terms > 1).all():
                 return self
         _check_empty_rows(self.program)
@@ -132,27 +138,29 @@ class Presolved:
         self.program = program.fixing(fixed, values)
 
 
-def _check_empty_rows(program: Program) -> None:
-    empty = program.terms == 0
+def _check_empty_rows(program: Program, rows: np.ndarray | bool = True) -> None:
+    empty = (program.terms == 0) & rows
     if (np.maximum(program.row_lower[empty], -program.row_upper[empty]) > ROUNDING).any():
         raise InfeasibleError
 
 
 def with_short_rows_as_bounds(program: Program, rows: np.ndarray | bool = True) -> Program:
     """With the bounds that the one-term rows among a mask set. The rows themselves stay."""
-    short = np.flatnonzero((program.terms == 1) & rows)
-    term = program.matrix.indptr[short]
+    short = (program.terms == 1) & rows
+    term = program.matrix.indptr[:-1][short]
     column, coefficient = program.matrix.indices[term], program.matrix.data[term]
-    is_whole = program.integer[column]
-    slack = is_whole * np.minimum(HAIR * abs(coefficient), ROUNDING)
-    sides = program.row_lower[short] - slack, program.row_upper[short] + slack
-    ends = sides / coefficient
-    least, most = ends.min(axis=0), ends.max(axis=0)
+    least, most = program.row_lower[short] / coefficient, program.row_upper[short] / coefficient
+    turned = coefficient < 0
+    least[turned], most[turned] = most[turned], least[turned]
+    whole = program.integer[column]
+    slack = np.minimum(HAIR, ROUNDING / abs(coefficient[whole]))
+    least[whole], most[whole] = np.ceil(least[whole] - slack), np.floor(most[whole] + slack)
+
     lower, upper = program.lower.copy(), program.upper.copy()
     lower[program.integer] = np.ceil(lower[program.integer] - HAIR)
     upper[program.integer] = np.floor(upper[program.integer] + HAIR)
-    np.maximum.at(lower, column, np.where(is_whole, np.ceil(least), least))
-    np.minimum.at(upper, column, np.where(is_whole, np.floor(most), most))
+    np.maximum.at(lower, column, least)
+    np.minimum.at(upper, column, most)
     return replace(program, lower=lower, upper=upper)
 
 

@@ -1,6 +1,7 @@
 """A mixed-integer linear program as arrays, and the few things that every step does with one."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,14 +25,14 @@ class Program:
     row_upper: np.ndarray
     constant: float = 0.0
 
-    @property
+    @cached_property
     def terms(self) -> np.ndarray:
         """The number of terms in each row."""
         return np.diff(self.matrix.indptr)
 
     def value(self, x: np.ndarray) -> float:
         # Not `cost @ x`, which would start threads that then spin on the other cores.
-        return self.constant + float((self.cost * x[: len(self.cost)]).sum())
+        return self.constant + float(np.einsum("i,i", self.cost, x[: len(self.cost)]))
 
     def cheapest_end(self, cost: np.ndarray) -> np.ndarray:
         """The bound towards which a cost pushes each column, or 0 where it has no cost."""
@@ -45,10 +46,10 @@ class Program:
     def rows_with(self, columns: np.ndarray) -> np.ndarray:
         """The mask of the rows that hold any of a mask of columns."""
         hits = columns[self.matrix.indices] & (self.matrix.data != 0)
-        found, filled = np.zeros(len(self.row_lower), bool), self.terms > 0
-        if filled.any():
-            found[filled] = np.logical_or.reduceat(hits, self.matrix.indptr[:-1][filled])
-        return found
+        pattern = sparse.csr_array(
+            (hits, self.matrix.indices, self.matrix.indptr), self.matrix.shape
+        )
+        return pattern @ np.ones(len(self.cost), bool)
 
     def columns_in(self, rows: np.ndarray) -> np.ndarray:
         """The mask of the columns that stand in any of a mask of rows."""
@@ -98,7 +99,7 @@ class Program:
         return replace(self, integer=np.zeros_like(self.integer))
 
     def without_cost(self) -> "Program":
-        return replace(self, cost=np.zeros_like(self.cost), constant=0.0)
+        return replace(self, cost=np.zeros(len(self.cost)), constant=0.0)
 
     def with_columns(
         self, matrix: sparse.sparray, cost: ArrayLike, lower: ArrayLike, upper: ArrayLike
@@ -173,10 +174,9 @@ def smallest(values: np.ndarray, labels: np.ndarray, count: int) -> np.ndarray:
 
 def ranks(labels: np.ndarray) -> np.ndarray:
     """Each item's place, from 0, among the items that have its label."""
-    order = np.argsort(labels, kind="stable")
-    sizes = np.bincount(labels)
-    places = np.empty(len(labels), int)
-    places[order] = np.arange(len(labels)) - (sizes.cumsum() - sizes).repeat(sizes)
+    sizes, places = np.bincount(labels), np.empty(len(labels), np.int32)
+    places[np.argsort(labels, kind="stable")] = np.arange(len(labels), dtype=np.int32)
+    places -= (sizes.cumsum() - sizes).astype(np.int32)[labels]
     return places
 
 

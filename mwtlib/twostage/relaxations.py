@@ -92,10 +92,11 @@ class RelaxationSequence(Generic[Result]):
             return Relaxation(self._problem, method, lean=False)
 
         left_out = self._lazy_left_out | (structure.stood_in_for & self._uses_stand_ins)
-        program = self._capped(structure.program.select(slice(None), ~left_out))
+        program = self._capped(structure.program)
         if self._averages:
-            program = self._averaged(program)
-        small = Presolved(program, keep=structure.first).shrink()
+            program = self._averaged(program.select(slice(None), ~left_out))
+            left_out = left_out[~left_out]
+        small = Presolved(program, keep=structure.first).shrink(~left_out)
         self._drop_idle_blocks(small)
         self._set_problem(small)
         assert self._problem is not None
@@ -147,6 +148,8 @@ class RelaxationSequence(Generic[Result]):
     def _capped(self, program: Program) -> Program:
         """A lower price for all that lies above a column's lower bound can only lower the cost."""
         capped = self._is_capped
+        if not capped.any():
+            return program
         cost = np.where(capped, _PRICE_CAP * self.structure.usual_cost, program.cost)
         constant = program.constant + (program.cost - cost)[capped] @ program.lower[capped]
         return replace(program, cost=cost, constant=constant)

@@ -84,7 +84,7 @@ def test_blocks_that_differ_only_in_their_link_or_their_marks_are_not_merged():
     program = program_of([1, 1, 1], [(row, 0, 1) for row in np.eye(3)])
     link = sparse.csr_array([[2.0], [2.0], [3.0]])
     assert merge_copies(program, link).stand_in.tolist() == [0, 0, 1]
-    assert merge_copies(program, marks=np.array([[0, 1.0, 0]])).stand_in.tolist() == [0, 1, 0]
+    assert merge_copies(program, marks=[np.array([0, 1.0, 0])]).stand_in.tolist() == [0, 1, 0]
 
 
 def tabulated(link, most_shed=np.inf):
