@@ -11,7 +11,8 @@ from mwtlib.validation.wording import refuse
 
 _MOST_TRIPS = 3_000_000
 # Peak memory in the benchmark, for each trip, and for each bus or supply in a period and scenario.
-_BYTES_FOR_A_TRIP, _BYTES_ACCELERATED, _BYTES_OPEN = 2000, 250, 3000
+_BYTES_FOR_A_TRIP, _BYTES_ACCELERATED, _BYTES_OPEN = 2000, 250, 2600
+_BYTES_UNREPEATED = 3400  # if damage or load differs by scenario, so that CVXPY compiles them all
 _SUPPLIES_TO_A_BUS = 6  # a bus has about six columns, and a supply has one
 
 
@@ -41,6 +42,8 @@ def refuse_if_too_large(data: Data, *, open_model: bool = False, routed: bool = 
     suppliers = len(data.units.depot) if open_model else classes  # CVXPY sees each unit apart
     places = len(data.buses.microgrid) + suppliers * len(data.sites.bus) / _SUPPLIES_TO_A_BUS
     each = _BYTES_OPEN if open_model else _BYTES_ACCELERATED
+    if data.damage_differs or data.load_differs:
+        each = _BYTES_UNREPEATED
     dispatch = len(data.probability) * data.periods * places * each
     needed, there = dispatch + trips * _BYTES_FOR_A_TRIP, memory_bytes()
     if trips <= _MOST_TRIPS and needed <= there:

@@ -17,8 +17,7 @@ _MODES = ("charging", "burning")
 _TRIP_TIE_BREAK, _CONNECTION_TIE_BREAK = 1e-3, 1e-5
 
 
-def structure_of(model: Tightened) -> tuple[Structure, np.ndarray]:
-    """The structure, and the mask of the compiled rows that it has."""
+def structure_of(model: Tightened) -> Structure:
     groups, compiled, x = model.groups, model.compiled, model.groups.x
     program = compiled.program
     helpers = _first_stage_helpers(model)
@@ -41,27 +40,26 @@ def structure_of(model: Tightened) -> tuple[Structure, np.ndarray]:
         (balance,) = groups.printed("real_balance")
         stood_in_for[compiled.row_numbers[balance.id][..., model.zones.buses]] = True
 
-    # The steps say all that eq. (34) does.
-    kept = ~(model.mask(model.capacity_rows) & bool(model.steps))
+    if model.steps:  # they say all that eq. (34) does
+        program.row_upper[model.mask(model.capacity_rows)] = np.inf
     shed_cost = program.cost[compiled.columns(x.shed_kw)]
     *tie_breaks, reactive = _tie_breaks(model)
-    structure = Structure(
-        program=program.select(slice(None), kept),
+    return Structure(
+        program=program,
         first=first,
         implied_integer=implied_integer,
         steps=_steps(model),
-        lazy=lazy[kept],
+        lazy=lazy,
         family=family,
-        valid_inequalities=valid_inequalities[kept],
-        stood_in_for=stood_in_for[kept],
-        may_be_infeasible=model.mask(model.edited_rows)[kept],
+        valid_inequalities=valid_inequalities,
+        stood_in_for=stood_in_for,
+        may_be_infeasible=model.mask(model.edited_rows),
         usual_cost=typical_cost(shed_cost if shed_cost.any() else program.cost),
         first_tie_break=_first_tie_break(model),
         tie_breaks=tie_breaks,
         detail_tie_break=reactive,
         scenarios=_scenarios(model),
     )
-    return structure, kept
 
 
 def _first_stage_helpers(model: Tightened) -> list[cp.Variable]:
@@ -96,8 +94,7 @@ def _first_stage(model: Tightened, helpers: list[cp.Variable]) -> np.ndarray:
         is_tied = np.bincount(block, ~undeclared[second], count) > 0
         first[second] = ~is_tied[block]
     # Until it has cuts, the master would let such a column's cost fall without end.
-    cheapest_end = np.where(program.cost > 0, program.lower, program.upper)
-    is_endless = ~program.integer & (program.cost != 0) & np.isinf(cheapest_end)
+    is_endless = ~program.integer & program.is_endless(program.cost)
     return (first & ~is_endless) | ours
 
 
@@ -117,16 +114,17 @@ def _steps(model: Tightened) -> Steps:
 
 
 def _first_tie_break(model: Tightened) -> np.ndarray:
-    cost = _CONNECTION_TIE_BREAK * model.compiled.column_mask([model.groups.x.connected])
-    return cost + _TRIP_TIE_BREAK * model.compiled.column_mask(
-        [model.flows.moves] if model.flows else []
-    )
+    cost = np.zeros(len(model.compiled.program.cost))
+    cost[model.compiled.columns(model.groups.x.connected)] = _CONNECTION_TIE_BREAK
+    if model.flows:
+        cost[model.compiled.columns(model.flows.moves)] = _TRIP_TIE_BREAK
+    return cost
 
 
 def _tie_breaks(model: Tightened) -> list[np.ndarray]:
     """Least outage cost, diesel and wind; then resting stores and served loads; then kvar."""
     data, x, columns = model.groups.data, model.groups.x, model.compiled.columns
-    diesel, wind, tidy, reactive = np.zeros((4, len(model.compiled.program.cost)))
+    diesel, wind, tidy, reactive = np.zeros((4, len(model.compiled.program.cost)), np.float16)
     is_wind = data.units.is_wind[:, None]
     diesel[columns(x.output)], wind[columns(x.output)] = ~is_wind, is_wind
     # Counting both of a store's flows also nets out a needless charge during discharge.
@@ -135,7 +133,7 @@ def _tie_breaks(model: Tightened) -> list[np.ndarray]:
     reactive[columns(x.shed_kvar)] = np.sign(data.buses.demand_kvar)
     if {"cost outage", "outage_cost"}.isdisjoint(model.groups.changes) and data.probability.all():
         return [diesel, wind, tidy, reactive]  # the cost itself has seen to the outage
-    outage = np.zeros_like(tidy)
+    outage = np.zeros(len(tidy))
     outage[columns(x.shed_kw)] = data.buses.shed_cost
     return [outage, diesel, wind, tidy, reactive]
 

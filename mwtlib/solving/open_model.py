@@ -48,7 +48,7 @@ class _OpenModel:
     def __init__(self, groups: Groups, search: Search[Answer], method: str, *, pool: bool) -> None:
         self.search, self.method = search, method
         self.model = Tightened(groups, restate=method != "full", pool=pool)
-        self.structure, self._kept_rows = structure_of(self.model)
+        self.structure = structure_of(self.model)
         self.model.drop_program()
         search.goal = search.goal.for_costs_near(self.structure.usual_cost)
 
@@ -135,6 +135,4 @@ class _OpenModel:
         return RelaxationSequence(structure, self.method, search.goal, search.clock, accept)
 
     def _unmet(self, rows: np.ndarray) -> SolveError:
-        among_all = np.zeros(len(self._kept_rows), bool)
-        among_all[self._kept_rows] = rows
-        return SolveError(explanations.unmet(self.model, among_all))
+        return SolveError(explanations.unmet(self.model, rows))

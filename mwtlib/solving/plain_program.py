@@ -20,8 +20,8 @@ from mwtlib.model.data import Data
 from mwtlib.twostage import Program, summing, with_short_rows_as_bounds
 
 _READ_THE_LOAD = (*BALANCES, "shedding")
-# One-term rows elsewhere become bounds. These stay rows: to be lazy, or to take injections.
-_KEPT_AS_ROWS = ("line_limits", *BALANCES)
+# A limit with one term becomes a bound, but for these: they must stay rows, to be lazy.
+_KEPT_AS_ROWS = "line_limits"
 
 
 def plain_program(groups: Groups, printed: list[str], others: list[cp.Constraint]) -> Compiled:
@@ -92,16 +92,15 @@ def _repeated(groups: Groups, names: list[str]) -> tuple[Compiled, set[cp.Constr
     one = compile_rows(one_rows, variables=[*routes, *dispatch.values()])
     assert not np.isnan(one.program.row_upper).any() and not np.isnan(one.program.matrix.data).any()
 
-    is_bound = one.row_mask(
-        row
-        for name, row in in_one.values()
-        if row.size and name not in _KEPT_AS_ROWS
-        if (one.program.terms[one.row_numbers[row.id]] == 1).all()
-    )
+    kept_as_rows = one.row_mask(row for name, row in in_one.values() if name == _KEPT_AS_ROWS)
+    is_bound = (one.program.terms == 1) & np.isinf(one.program.row_lower) & ~kept_as_rows
     is_shared = ~one.column_mask(dispatch.values())
     order = np.argsort(~is_shared, kind="stable")
     program = with_short_rows_as_bounds(one.program, is_bound).select(order, ~is_bound)
-    new_column, new_row = np.argsort(order).astype(np.int32), (~is_bound).cumsum(dtype=np.int32) - 1
+    # Those rows still need a number, so they share an empty one at the end.
+    program = program.with_rows(sparse.csr_array((1, len(order))), -np.inf, np.inf)
+    new_row = np.where(is_bound, (~is_bound).sum(), (~is_bound).cumsum() - 1).astype(np.int32)
+    new_column = np.argsort(order).astype(np.int32)
     shared, height = int(is_shared.sum()), len(program.row_lower)
     width = len(program.cost) - shared
 
@@ -117,7 +116,7 @@ def _repeated(groups: Groups, names: list[str]) -> tuple[Compiled, set[cp.Constr
     rows = {
         row.id: in_each_scenario(new_row[one.row_numbers[its_one.id]], height)
         for row, (_, its_one) in in_one.items()
-        if row.size and not is_bound[one.row_numbers[its_one.id]].any()
+        if row.size and not is_bound[one.row_numbers[its_one.id]].all()
     }
 
     def assign(solution: np.ndarray) -> None:
@@ -133,7 +132,7 @@ def _tiled(program: Program, shared: int, copies: int) -> Program:
     matrix, width = program.matrix, len(program.cost) - shared
 
     def by_column(values: np.ndarray) -> np.ndarray:
-        return np.r_[values[:shared], np.tile(values[shared:], copies)]
+        return np.concatenate([values[:shared], *[values[shared:]] * copies])
 
     copy = np.arange(copies, dtype=np.int32)[:, None]
     indices = (matrix.indices + copy * width * (matrix.indices >= shared)).ravel()

@@ -23,8 +23,8 @@ def write_model(groups: Groups, path: str | os.PathLike[str]) -> None:
         raise ValueError(f"Cannot tell the format of {path.name}. End its name in .mps or .lp.")
     model = Tightened(groups, restate=True, pool=False, rescale=False)
     program = model.compiled.program
-    rows = np.isfinite(program.row_lower) | np.isfinite(program.row_upper)
-    rows &= (program.terms > 0) | (program.row_lower > 0) | (program.row_upper < 0)
+    rows = (program.terms > 0) | (program.row_lower > 0) | (program.row_upper < 0)
+    rows &= program.has_side
     column_names = _names(_variables(model), model.compiled.column_numbers, len(program.cost))
     row_names = _names(_constraints(model), model.compiled.row_numbers, len(rows))
 

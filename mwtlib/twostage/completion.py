@@ -29,7 +29,12 @@ class Completion:
         """The optimum with a mask of columns held at x. InfeasibleError if there is none."""
         structure = self.structure
         program = structure.program
-        if ((x < program.lower - ROUNDING) | (x > program.upper + ROUNDING))[fixed].any():
+        if (
+            np.maximum(program.lower[fixed] - x[fixed], x[fixed] - program.upper[fixed]).max(
+                initial=0
+            )
+            > ROUNDING
+        ):
             raise InfeasibleError
         program, real = program.fixing(fixed, x), ~structure.valid_inequalities
         is_shut = _shut_rows(program, fixed)
@@ -52,7 +57,7 @@ class Completion:
     def take_back_rows_that_bound_the_cost(self) -> bool:
         """Without its lazy rows, a program may be unbounded. False if none is left to blame."""
         program = self.structure.program
-        with_endless_cost = program.rows_with(np.isinf(program.cheapest_end(program.cost)))
+        with_endless_cost = program.rows_with(program.is_endless(program.cost))
         with_integer_detail = program.rows_with(program.integer & (self.structure.family > 0))
         for rows in with_endless_cost, ~with_integer_detail, with_integer_detail:  # slowest last
             if (self.waiting & rows).any():

@@ -51,7 +51,7 @@ def solve_once(
 
 def bounded_tie_break(program: Program, cost: np.ndarray) -> np.ndarray:
     """Without the columns that it would push towards no bound. It must never fall without end."""
-    return np.where(np.isinf(program.cheapest_end(cost)), 0, cost)
+    return np.where(program.is_endless(cost), 0, cost.astype(float))
 
 
 def _keep_only_the_optima(highs: highspy.Highs) -> None:
@@ -84,8 +84,8 @@ def _with_integers_chosen(
             if best is None:
                 raise
             break
-        reached = np.array([cost @ x + _COST_SLACK * (1 + abs(cost @ x))])
-        narrowed = narrowed.with_rows(sparse.csr_array(cost[None]), np.array([-np.inf]), reached)
+        reached = cost @ x + _COST_SLACK * (1 + abs(cost @ x))
+        narrowed = narrowed.with_rows(sparse.csr_array(cost[None]), -np.inf, reached)
     clock.check()
     assert best is not None
     return program.fixing(program.integer, best)

@@ -124,8 +124,7 @@ def _solve_part(task: Task, clock: Clock, report: Report) -> tuple[np.ndarray | 
     has_terms = rest.rows_with(np.ones(len(rest.cost), bool))
     if (rest.violations(np.zeros(len(rest.cost)))[~has_terms] > ROUNDING).any():
         raise InfeasibleError
-    has_side = np.isfinite(rest.row_lower) | np.isfinite(rest.row_upper)
-    rest = rest.select(slice(None), has_terms & has_side)
+    rest = rest.select(slice(None), has_terms & rest.has_side)
     latest, best_bound = None, -np.inf
 
     def report_whole(bound: float, values: np.ndarray | None) -> bool:

@@ -58,7 +58,7 @@ class Presolved:
             if (program.lower[is_fixed] > values + ROUNDING).any():
                 raise InfeasibleError
             self._fixed_values[self.columns[is_fixed]] = values
-            program = program.select(slice(None), rows & (program.terms > 1))
+            program = program.select(slice(None), rows & (program.terms > 1) & program.has_side)
             self.program, rows = program.with_fixed_terms_moved(), True
             is_used = (program.cost != 0) | self._keep[self.columns]
             is_used[program.matrix.indices] = True

@@ -30,13 +30,18 @@ class Program:
         """The number of terms in each row."""
         return np.diff(self.matrix.indptr)
 
+    @property
+    def has_side(self) -> np.ndarray:
+        """The mask of the rows that limit anything."""
+        return np.isfinite(self.row_lower) | np.isfinite(self.row_upper)
+
     def value(self, x: np.ndarray) -> float:
         # Not `cost @ x`, which would start threads that then spin on the other cores.
         return self.constant + float(np.einsum("i,i", self.cost, x[: len(self.cost)]))
 
-    def cheapest_end(self, cost: np.ndarray) -> np.ndarray:
-        """The bound towards which a cost pushes each column, or 0 where it has no cost."""
-        return np.where(cost > 0, self.lower, np.where(cost < 0, self.upper, 0))
+    def is_endless(self, cost: np.ndarray) -> np.ndarray:
+        """The mask of the columns that a cost pushes towards no bound."""
+        return (cost > 0) & np.isinf(self.lower) | (cost < 0) & np.isinf(self.upper)
 
     def violations(self, x: np.ndarray) -> np.ndarray:
         """By how much x breaks each row."""
@@ -118,7 +123,7 @@ class Program:
             matrix=sparse.hstack([self.matrix, matrix], format="csr"),
         )
 
-    def with_rows(self, matrix: sparse.sparray, lower: np.ndarray, upper: np.ndarray) -> "Program":
+    def with_rows(self, matrix: sparse.sparray, lower: ArrayLike, upper: ArrayLike) -> "Program":
         matrix = sparse.vstack([self.matrix, matrix], format="csr")
         lower, upper = np.r_[self.row_lower, lower], np.r_[self.row_upper, upper]
         return replace(self, matrix=matrix, row_lower=lower, row_upper=upper)

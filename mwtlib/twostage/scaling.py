@@ -31,8 +31,7 @@ def with_scaled_cost(program: Program) -> tuple[Program, float]:
     top, typical = abs(program.cost).max(initial=0), typical_cost(program.cost)
     unit = min(typical, max(1.0, top / _COMFORTABLE_COST))
     # A tiny cost on a column that can move for ever cannot be removed, so it must be kept in sight.
-    cheapest_end = program.cheapest_end(program.cost)
-    endless = abs(program.cost[np.isinf(cheapest_end)])
+    endless = abs(program.cost[program.is_endless(program.cost)])
     unit = max(min(unit, endless.min(initial=np.inf) / _VISIBLE_COST), top / _LARGEST_COST)
     cost, constant = program.cost / unit, program.constant / unit
     if endless.min(initial=np.inf) / unit < _SMALLEST_COST:
@@ -42,7 +41,7 @@ def with_scaled_cost(program: Program) -> tuple[Program, float]:
         )
 
     unseen = (cost != 0) & (abs(cost) < _SMALLEST_COST)
-    constant += cost[unseen] @ cheapest_end[unseen]
+    constant += cost[unseen] @ np.where(cost > 0, program.lower, program.upper)[unseen]
     return replace(program, cost=np.where(unseen, 0, cost), constant=constant), unit
 
 

@@ -5,11 +5,12 @@ import subprocess
 import sys
 
 import numpy as np
+import psutil
 import pytest
 
-from mwtlib import build_model, solve
+from mwtlib import CaseError, SolveError, build_model, load_case, solve
 from mwtlib.solving.timekeeping import Interrupted
-from mwtlib.twostage import worker
+from mwtlib.twostage import search, worker
 from mwtlib.twostage.goal import Task
 from tests.reference import SMALL
 from tests.toy import toy_case
@@ -32,6 +33,25 @@ def test_a_full_disk_leaves_the_old_file(tmp_path, name):
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
             signal.signal(signal.SIGXFSZ, handler)
     assert path.read_bytes() == whole
+
+
+def test_a_limit_on_memory_counts_what_the_process_holds_already(monkeypatch):
+    if not hasattr(psutil, "RLIMIT_AS"):
+        pytest.skip("This system has no such limit.")
+    case = load_case("case-2").with_wind(keep=200)
+    limit = psutil.Process().memory_info().vms + 1.6e9  # the solve was measured at 1.68e9
+    monkeypatch.setattr(psutil.Process, "rlimit", lambda *_: (limit, limit))
+    with pytest.raises(CaseError, match="200 scenarios of 24 periods, the model needs about"):
+        solve(case, accelerate=False)
+
+
+def test_memory_that_runs_out_all_the_same_is_explained(monkeypatch):
+    def too_much(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(search.Search, "run", too_much)
+    with pytest.raises(SolveError, match=r"The memory ran out.*Keep fewer scenarios"):
+        solve(toy_case())
 
 
 def test_highs_works_where_scip_is_broken(tmp_path):

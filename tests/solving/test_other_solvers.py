@@ -53,7 +53,7 @@ def test_a_file_has_the_edit_its_constant_and_readable_names(tmp_path, name):
         assert word in text
 
 
-@pytest.mark.parametrize("seed", [2, 4, 13, 19, 22, 47])
+@pytest.mark.parametrize("seed", [2, 4, 13, 19, 23, 47])
 def test_files_of_random_edits(tmp_path, seed):
     case, edit, path = (
         random_case(seed),
