@@ -5,6 +5,7 @@ above that of the most valuable use is a dual. So we offer a tiny amount first, 
 """
 
 from dataclasses import dataclass
+from math import prod
 
 import highspy
 import numpy as np
@@ -35,7 +36,7 @@ def marginal_savings(program: Program, offers: list[Offer]) -> tuple[float, list
     row = np.concatenate([offer.rows.ravel() for offer in offers])
     offer_of = np.repeat(range(len(offers)), sizes)
     part_of = np.concatenate(
-        [np.arange(o.rows.size) % max(np.prod(o.rows.shape[1:]), 1) for o in offers]
+        [np.arange(o.rows.size) % max(prod(o.rows.shape[1:]), 1) for o in offers]
     )
     # Each entry of an offer is a new column, which stays at 0 until its turn.
     usable = np.flatnonzero(program.terms[row] > 0)
