@@ -11,7 +11,7 @@ import numpy as np
 from mwtlib.editing import checks, equations_file, line_status
 from mwtlib.editing.compiling import value_range
 from mwtlib.editing.cost_axes import check_by_scenario
-from mwtlib.editing.same_rows import find_groups, is_same_cost
+from mwtlib.editing.same_rows import find_groups, has_any, is_same_cost
 from mwtlib.editing.slips import Named, located
 from mwtlib.editing.variables import Variables
 from mwtlib.model.data import Data
@@ -215,8 +215,7 @@ class Groups:
         for name in names:
             built = self.records[name].built
             if name not in self.constraints:
-                in_use = {row for other in self.constraints for row in self.written(other)}
-                if not in_use.isdisjoint(built):
+                if has_any(built, [row for other in self.constraints for row in self.added(other)]):
                     raise ValueError(refusal.format(name))
             elif not self.is_intact(name):
                 found, same = find_groups({name: built}, self.written(name))

@@ -42,6 +42,12 @@ def find_groups(
     return found, {row for row in candidates if found and of_found.has_all(signatures[row])}
 
 
+def has_any(group: list[cp.Constraint], among: list[cp.Constraint]) -> bool:
+    """Whether a constraint of the group is there, but for those that always hold."""
+    parts = {str(number): [row] for number, row in enumerate(group)}
+    return find_groups(parts, among)[0] != find_groups(parts, [])[0]
+
+
 def is_same_cost(one: cp.Expression, other: cp.Expression) -> bool:
     """A cost's prices can be of very different sizes, so each is compared on its own."""
     if not (_is_linear_in(set(other.variables()), one <= 0) and other.is_affine()):
@@ -73,7 +79,7 @@ def _signatures(
             for size in [_FAR] * _POINTS + [0]:
                 for variable in own_values:
                     variable.save_value(size * random.standard_normal(variable.shape))
-                values.append([np.ravel(row.expr.value if row.size else []) for row in constraints])
+                values.append([_value(row) for row in constraints])
         finally:
             for variable, value in own_values.items():
                 variable.save_value(value)
@@ -81,6 +87,15 @@ def _signatures(
             row: _signature(np.column_stack(at_points), isinstance(row, Equality))
             for row, *at_points in zip(constraints, *values, strict=True)
         }
+
+
+def _value(row: cp.Constraint) -> np.ndarray:
+    """CVXPY may lose the shape of a part that has no entries. Such a row is not compared."""
+    try:
+        value = row.expr.value if row.size else 0
+        return np.broadcast_to(np.asarray(value, float), row.shape).ravel()
+    except ValueError:
+        return np.full(row.size, np.nan)
 
 
 def _signature(values: np.ndarray, is_equation: bool) -> np.ndarray:

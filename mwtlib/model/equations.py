@@ -366,7 +366,7 @@ def pick(values: cp.Expression, index: np.ndarray) -> cp.Expression:
 
 def one_period_earlier(values: cp.Expression) -> cp.Expression:
     """values[s, t - 1], and 0 in the first period."""
-    return cp.concatenate([np.zeros(values[:, :1].shape), values[:, :-1]], axis=PERIOD)
+    return cp.concatenate([np.zeros(values[:, :1].shape), values], axis=PERIOD)[:, :-1]
 
 
 def _one_hot(index: np.ndarray, width: int) -> sparse.csr_array:

@@ -13,6 +13,7 @@ from mwtlib.errors import SlowModelWarning
 from mwtlib.model import equations
 from mwtlib.solving.tightening import Tightened
 from tests.plain import plain_optimum
+from tests.random_cases import random_case
 from tests.star import STAR, one_crew
 from tests.toy import steady_wind, toy_case
 
@@ -58,6 +59,10 @@ def test_injections_and_switched_lines_reach_pasted_groups_in_either_order():
         assert model.flows and model.steps and model.zone_balances
         plan = solve(STAR, edit=lambda m, edits=edits: [edit(m) for edit in edits] and None)
         assert plan.edits == expected.edits and plan.objective == pytest.approx(expected.objective)
+
+
+def test_a_case_of_one_period_can_be_compared_too():
+    assert tightened(random_case(74), paste_everything).groups.changes == {}
 
 
 def test_a_changed_copy_still_holds_the_switched_lines():

@@ -124,7 +124,7 @@ def test_an_edit_for_the_pooled_shapes_works_with_a_warning():
         m.constraints["first site"] = m.x.connected @ np.array([0, 1]) == 0
         m.constraints["one"] = m.x.connected @ np.array([1, 0]) <= 1
 
-    with pytest.warns(UserWarning, match="a column for each unit"):
+    with pytest.warns(UserWarning, match="the shapes of an older release"):
         plan = solve(toy_case(wind=steady_wind(100)).with_fleet(3), edit=edit)
     assert plan.outage_cost == pytest.approx(5 * DARK_COST - 3 * 0.5 * (30 * 8 + 20 * 5))
 
