@@ -33,12 +33,10 @@ def test_an_edit_may_use_cvxpy_and_numpy(number):
 
 def test_notebook_03s_edit_works_when_pasted(tmp_path):
     (pasted,) = (cell.source for cell in cells("03") if "def edit(m)" in cell.source)
-    session = Session("05", tmp_path)
-    session.type(pasted.partition("\n\n\n")[0])  # the function alone
-    session.type("m = mwtlib.build_model(cases['I'].with_fleet(0).with_wind(keep=1))")
-    groups = set(session.names["m"].constraints)
-    session.type("edit(m)")
-    assert set(session.names["m"].constraints) > groups
+    session = on_the_small_case("05", tmp_path, fleets=[1])
+    session.type(pasted)
+    session.run("variants =")
+    assert session.names["plans"]["I", 1].edits == ("unit_capacity: replaced",)
 
 
 def test_the_copied_equation_gives_the_plan_of_a_smaller_turbine(tmp_path):

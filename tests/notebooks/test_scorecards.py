@@ -129,7 +129,8 @@ def test_the_results_explain_every_miss(part, folder):
 
 def test_the_manual_says_which_notebooks_have_each_shared_parameter():
     page = (ROOT / "docs/notebooks.md").read_text(encoding="utf-8")
-    declared = {int(p.name[:2]): assignments(parameters_cell(read_notebook(p))) for p in NOTEBOOKS}
+    studies = [path for path in NOTEBOOKS if not path.name.startswith("03b")]  # it shares none
+    declared = {int(p.name[:2]): assignments(parameters_cell(read_notebook(p))) for p in studies}
     said = {}
     for name, numbers in re.findall(r"(?m)^\| `(\w+)` \| (All|\d\d[-\d, ]*) \|", page):
         spans = [span.split("-") for span in numbers.split(", ") if span != "All"]

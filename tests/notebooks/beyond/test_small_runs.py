@@ -15,7 +15,7 @@ def test_tie_switches(corner, tmp_path):
     figures = run("16", tmp_path, tries=True, case_names=[corner], shown=corner, scenarios=2)
     cost = table(figures, "ties").iloc[0]
     assert cost["Both (k$)"] <= cost["Ties (k$)"] < cost["Neither (k$)"]
-    none, rule, least = table(figures, "ties_bound").to_numpy().T
+    none, rule, least = table(figures, "ties_bound").drop(columns="setting").to_numpy().T
     assert all(least <= rule * (1 + 1e-6))
     assert all(rule < none)
     assert table(figures, "ties_ac")["Worst error (p.u.)"].between(1e-6, 0.01).all()
@@ -34,6 +34,7 @@ def test_diesel_and_co2(corner, tmp_path):
     curve = found.loc[["Cap at 0%", "Cap at 50%", "1 turbines, 1 generators"]]
     assert (curve["CO2 (t)"] / curve["CO2 (t)"].max()).tolist() == pytest.approx([0, 0.5, 1])
     assert curve["Cost (k$)"].is_monotonic_decreasing
+    assert "Warning" not in (tmp_path / "18_diesel_and_co2.ipynb").read_text(encoding="utf-8")
 
 
 def test_risk_and_fairness(corner, tmp_path):
@@ -57,6 +58,7 @@ def test_storms_with_a_record_of_ones_own(corner, tmp_path):
     speeds.to_csv(tmp_path / "mine.csv", index=False)
     small = {"start_hours": [0, 5], "samples": 2, "record_file": str(tmp_path / "mine.csv")}
     found = table(run("21", tmp_path, tries=True, case_name=corner, **small), "storms")
+    found = found.drop(columns="setting")
     assert len(found) == 7 + 1 + 2
     full_power = found.loc["Diesel, with the same set-up"].iloc[0]
     assert found.loc["Your record"].tolist() == pytest.approx([full_power, 0], abs=0.1)

@@ -71,7 +71,7 @@ def test_two_days_in_one_microgrid(tmp_path):
         settings.write("[wind]\nshape = 2\nscale_ms = 8\n")
     small = {"days": 2, "period_hours": 6, "tank_kwh": 700.0}
     figures = run("24", tmp_path, tries=True, case_name=str(tmp_path / "corner"), **small)
-    found = saved_table(figures, "week")
+    found = saved_table(figures, "week").drop(columns="setting")
     daily, foresight, _, kwh = (found[column] for column in found)
     turbines = found.index.str.startswith("Turbines")
     assert (daily[turbines] <= foresight[turbines] + 0.01).all()
