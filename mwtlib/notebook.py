@@ -3,7 +3,6 @@
 import dis
 import json
 import re
-import textwrap
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from pathlib import Path
@@ -13,7 +12,7 @@ from typing import Any, TypeVar
 import pandas as pd
 from IPython.core.getipython import get_ipython
 from IPython.display import Image, display
-from matplotlib import pyplot, rc_context
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import mwtlib
@@ -35,8 +34,6 @@ from mwtlib.sweeps import SweepError, sweep
 __all__ = ["Study", "begin"]
 
 Label = TypeVar("Label", bound=Hashable)
-
-_MARK_LETTERS = 10  # to the inch
 
 
 def begin(namespace: dict[str, Any]) -> "Study":
@@ -171,10 +168,7 @@ class Study:
         """Write PNG, PDF and the record, and show the figure."""
         png, pdf = (self.figures / f"{name}.{suffix}" for suffix in ("png", "pdf"))
         saved_png = png.read_bytes() if png.is_file() and pdf.is_file() else b""
-        if mark := textwrap.fill(self._mark(name), round(_MARK_LETTERS * figure.get_figwidth())):
-            figure.text(0.5, 1, mark, ha="center", va="bottom", weight="bold", parse_math=False)
-        with rc_context({"savefig.bbox": "tight"} if mark else {}):  # the mark stands above it
-            files = figure_files(figure, saved_png)
+        files = figure_files(figure, saved_png, self._mark(name))
         self._save(name, files)
         if get_ipython():
             display(Image(files["png"], width=round(figure.bbox.width)))

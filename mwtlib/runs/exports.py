@@ -39,6 +39,7 @@ _NORMAL_WIDTH, _SMALL_WIDTH, _PAGE_LINES = 63, 80, 40
 _NORMAL_GAP, _TIGHT_GAP = 2.4, 1.2
 # The shading at a line's edge may round the other way on another processor. Colours run to 1.
 _UNSEEN_SHADE = 2.5 / 255
+_LETTERS_PER_INCH = 10
 
 
 class ResultTable:
@@ -120,11 +121,15 @@ class ResultTable:
         return self._shown().to_html(index=False, border=0, classes=classes) + note
 
 
-def figure_files(figure: Figure, saved_png: bytes = b"") -> dict[str, bytes]:
-    """The content of each file, by its suffix.
+def figure_files(figure: Figure, saved_png: bytes = b"", note: str = "") -> dict[str, bytes]:
+    """The content of each file, by its suffix. A `note` stands above the picture.
 
     A saved PNG that looks the same is kept as it is, and then the slow PDF is left out.
     """
+    if note:
+        _write_above(figure, note)
+        with rc_context({"savefig.bbox": "tight"}):  # the files grow to hold it
+            return figure_files(figure, saved_png)
     png, pdf, engine = BytesIO(), BytesIO(), figure.get_layout_engine()
     figure.savefig(png, format="png", metadata={"Software": None})
     if _look_the_same(png.getvalue(), saved_png):
@@ -136,6 +141,16 @@ def figure_files(figure: Figure, saved_png: bytes = b"") -> dict[str, bytes]:
     )
     figure.set_layout_engine(engine or "none")
     return {"pdf": pdf.getvalue(), "png": png.getvalue()}  # so a new PNG never has an old PDF
+
+
+def _write_above(figure: Figure, note: str) -> None:
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+    for legend in figure.legends:  # or it would follow the edge, onto the note
+        anchor = legend.get_bbox_to_anchor().transformed(figure.transFigure.inverted())
+        legend.set_bbox_to_anchor(anchor, figure.transFigure)
+    text = textwrap.fill(note, round(_LETTERS_PER_INCH * figure.get_figwidth()))
+    figure.text(0.5, 1, text, ha="center", va="bottom", weight="bold", parse_math=False)
 
 
 def _look_the_same(png: bytes, saved_png: bytes) -> bool:
