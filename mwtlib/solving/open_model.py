@@ -49,7 +49,6 @@ class _OpenModel:
         self.search, self.method = search, method
         self.model = Tightened(groups, restate=method != "full", pool=pool)
         self.structure = structure_of(self.model)
-        self.model.drop_program()
         search.goal = search.goal.for_costs_near(self.structure.usual_cost)
 
     def solve(self, held: FirstStage | None, start: FirstStage | None) -> None:

@@ -163,10 +163,4 @@ def _with_injections(
             -1,
         )
     adding = (sparse.diags_array(sign) @ summing(target, len(target))).T.tocsr()
-    program = replace(
-        program,
-        matrix=adding @ program.matrix,
-        row_lower=adding @ program.row_lower,
-        row_upper=adding @ program.row_upper,
-    )
-    return replace(compiled, program=program)
+    return replace(compiled, program=program.with_rows_combined(adding))

@@ -8,7 +8,6 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
 from mwtlib.editing.compiling import compile_rows, joined, without_assigning
 from mwtlib.editing.groups import BALANCES, Groups
@@ -76,11 +75,6 @@ class Tightened:
         """A solution with each unit apart, in the model's own units of measure."""
         x = self.pools.shared_out(x, routes)
         return x * np.pad(self.column_unit, (0, len(x) - len(self.column_unit)), constant_values=1)
-
-    def drop_program(self) -> None:
-        """Keep only where each variable and constraint stands. It saves a copy of the matrix."""
-        program = self.compiled.program
-        self._set(replace(program, matrix=sparse.csr_array(program.matrix.shape)))
 
     def _set(self, program: Program) -> None:
         self.compiled = replace(self.compiled, program=program)
@@ -195,11 +189,11 @@ class Tightened:
         if not rows.any():
             return np.ones(len(program.cost))
         columns = np.pad(self.edit_columns, (0, len(program.cost) - len(self.edit_columns)))
-        scaled = equilibrate(program, rows, columns)
+        scaled, column_unit = equilibrate(program, rows, columns)
         whole = program.integer.copy()
         whole[self.compiled.columns(self.groups.x.on_road)] |= self.on_road_is_whole
-        self._set(with_rounded_sides(scaled.program, whole, rows))
-        return scaled.column_unit
+        self._set(with_rounded_sides(scaled, whole, rows))
+        return column_unit
 
     def _add_restatements(self, each_kw: np.ndarray, *, with_flows: bool, with_steps: bool) -> None:
         groups, pools, data = self.groups, self.pools, self.pools.data

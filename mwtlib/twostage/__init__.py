@@ -1,8 +1,10 @@
 """A solver for two-stage mixed-integer linear programs. It knows nothing about power or wind.
 
 It is given a `Program`, and is told which columns are the first stage. To read it, begin with
-search.py, then relaxations.py and lshaped.py. It is not part of mwtlib's public interface.
+search.py, then relaxations.py and lshaped.py. It is not part of mwtlib's public interface,
+and the rest of mwtlib uses only the names below.
 """
+# ruff: noqa: F401
 
 from mwtlib.twostage.clock import Clock
 from mwtlib.twostage.conflicts import conflicting_rows
@@ -26,39 +28,3 @@ from mwtlib.twostage.scaling import equilibrate, typical_cost
 from mwtlib.twostage.search import Relaxation, Search
 from mwtlib.twostage.sensitivity import Offer, marginal_savings
 from mwtlib.twostage.structure import Scenarios, Structure
-
-__all__ = [
-    "ROUNDING",
-    "Clock",
-    "Goal",
-    "InfeasibleError",
-    "NumericalError",
-    "Offer",
-    "OutOfTimeError",
-    "Program",
-    "Relaxation",
-    "RelaxationSequence",
-    "Scenarios",
-    "Search",
-    "SolverError",
-    "Steps",
-    "Structure",
-    "TwoStage",
-    "UnboundedError",
-    "alike",
-    "as_file",
-    "blocks",
-    "breaks_a_row",
-    "conflicting_rows",
-    "equilibrate",
-    "fold",
-    "marginal_savings",
-    "release_threads",
-    "row_owners",
-    "solve_nearly_whole",
-    "solve_once",
-    "summing",
-    "typical_cost",
-    "with_rounded_sides",
-    "with_short_rows_as_bounds",
-]

@@ -1,6 +1,5 @@
 """Find out which rows keep a program from having a solution."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -25,12 +24,9 @@ def conflicting_rows(structure: Structure, goal: Goal, clock: Clock) -> np.ndarr
     elastic = structure.for_least_violation()
     goal = replace(goal, gap=_GAP, negligible=ROUNDING, always_branch=False)
 
-    def accept(x: np.ndarray) -> Callable[[], np.ndarray]:
-        return lambda: x
-
     search: Search[np.ndarray] = Search(goal, clock, until=clock.seconds + _SECONDS)
     with suppress(OutOfTimeError):
-        search.run(RelaxationSequence(elastic, "auto", goal, clock, accept))
+        search.run(RelaxationSequence(elastic, "auto", goal, clock, lambda x: lambda: x))
     if search.best is None:
         return None
     program = elastic.program

@@ -54,8 +54,11 @@ class SecondStage:
         self._unit = max(1.0, abs(problem.program.cost[~problem.is_first]).max(initial=0))
         stages = tabulate(whole, problem.steps, clock)
         self.coupling = _coupling_rows(stages.second)
-        stages = _with_rows_near_one(stages, self.coupling)
-        self._first, self._second, self.link = stages.first, stages.second, stages.link
+        near_one = sparse.diags_array(
+            np.where(self.coupling, 1 / row_sizes(stages.second.matrix), 1)
+        )
+        self._first, self.link = stages.first, near_one @ stages.link
+        self._second = stages.second.with_rows_combined(near_one)
         second, coupling = self._second, self.coupling
         self._subproblems = Subproblems(second, np.diff(self.link.indptr) > 0, clock)
         _, self._block_of_column, self._block_of_row = blocks(second.matrix)
@@ -157,20 +160,6 @@ def _coupling_rows(second: Program) -> np.ndarray:
     count, block_of_column, _ = blocks(second.matrix[~is_long])
     blocks_in_row = np.diff((abs(second.matrix) @ summing(block_of_column, count)).indptr)
     return is_long & (blocks_in_row > _COUPLING_BLOCKS)
-
-
-def _with_rows_near_one(stages: Stages, rows: np.ndarray) -> Stages:
-    """With each of a mask of second-stage rows divided by its largest coefficient."""
-    second = stages.second
-    factor = np.where(rows, 1 / row_sizes(second.matrix), 1)
-    scaling = sparse.diags_array(factor)
-    second = replace(
-        second,
-        matrix=scaling @ second.matrix,
-        row_lower=factor * second.row_lower,
-        row_upper=factor * second.row_upper,
-    )
-    return Stages(stages.first, second, scaling @ stages.link)
 
 
 def _cut_groups(matrix: sparse.csr_array, link: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:

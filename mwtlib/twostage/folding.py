@@ -70,7 +70,7 @@ def fold(
     owner = row_owners(program, parts)
     row_count = len(owner)
     target, row_weight = np.arange(row_count), np.ones(row_count)
-    cost, lower, upper = program.cost.copy(), program.lower.copy(), program.upper.copy()
+    cost, lower, upper = program.cost, program.lower.copy(), program.upper.copy()
     integer, column_factor = program.integer.copy(), np.ones(len(cost))
     for members in sets:
         columns, its_weights = parts[members], weights[members]
@@ -86,16 +86,7 @@ def fold(
 
     starts = np.arange(row_count + 1, dtype=np.int32)
     adding = sparse.csc_array((row_weight, target.astype(np.int32), starts), (row_count,) * 2)
-    matrix = adding.tocsr() @ program.matrix
-    matrix.data *= column_factor[matrix.indices]
-    matrix.eliminate_zeros()
-    return replace(
-        program,
-        cost=cost * column_factor,
-        lower=lower,
-        upper=upper,
-        integer=integer,
-        matrix=matrix,
-        row_lower=adding @ program.row_lower,
-        row_upper=adding @ program.row_upper,
-    )
+    folded = program.with_rows_combined(adding.tocsr())
+    folded.matrix.data *= column_factor[folded.matrix.indices]
+    folded.matrix.eliminate_zeros()
+    return replace(folded, cost=cost * column_factor, lower=lower, upper=upper, integer=integer)

@@ -14,6 +14,7 @@ from mwtlib.twostage.clock import Clock
 from mwtlib.twostage.errors import InfeasibleError, OutOfTimeError
 from mwtlib.twostage.goal import HAIR, ROUNDING, Report, Task
 from mwtlib.twostage.highs import load_highs, run_highs
+from mwtlib.twostage.presolve import check_empty_rows
 from mwtlib.twostage.program import Program
 from mwtlib.twostage.worker import run_solver
 
@@ -121,10 +122,8 @@ def _solve_part(task: Task, clock: Clock, report: Report) -> tuple[np.ndarray | 
     if (program.lower > program.upper + ROUNDING).any():
         raise InfeasibleError
     live, rest = program.lower < program.upper, program.without_fixed_columns()
-    has_terms = rest.rows_with(np.ones(len(rest.cost), bool))
-    if (rest.violations(np.zeros(len(rest.cost)))[~has_terms] > ROUNDING).any():
-        raise InfeasibleError
-    rest = rest.select(slice(None), has_terms & rest.has_side)
+    check_empty_rows(rest)
+    rest = rest.select(slice(None), (rest.terms > 0) & rest.has_side)
     latest, best_bound = None, -np.inf
 
     def report_whole(bound: float, values: np.ndarray | None) -> bool:

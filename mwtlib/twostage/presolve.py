@@ -51,7 +51,7 @@ class Presolved:
     def tidy(self, rows: np.ndarray | bool = True) -> "Presolved":
         """Keep a mask of rows, turn those with one term into bounds, and drop idle columns."""
         for _ in range(_TIDY_PASSES):
-            _check_empty_rows(self.program, rows)
+            check_empty_rows(self.program, rows)
             program = with_short_rows_as_bounds(self.program, rows)
             is_fixed = program.lower >= program.upper
             values = program.upper[is_fixed]
@@ -66,7 +66,7 @@ class Presolved:
             self.select(is_used & ~is_fixed, slice(None))
             if (self.program.terms > 1).all():
                 return self
-        _check_empty_rows(self.program)
+        check_empty_rows(self.program)
         self.program = self.program.select(slice(None), self.program.terms > 0)
         return self
 
@@ -87,13 +87,7 @@ class Presolved:
         if not is_free.any():
             return
         joined_count, _, joined_row = blocks(program.matrix[:, is_free])
-        adding = summing(joined_row, joined_count).T.tocsr()
-        self.program = replace(
-            program,
-            matrix=adding @ program.matrix,
-            row_lower=adding @ program.row_lower,
-            row_upper=adding @ program.row_upper,
-        )
+        self.program = program.with_rows_combined(summing(joined_row, joined_count).T.tocsr())
         self.select(~is_free, slice(None))
 
     def _fix_by_merit_order(self, tie_breaks: Sequence[np.ndarray]) -> None:
@@ -138,7 +132,7 @@ class Presolved:
         self.program = program.fixing(fixed, values)
 
 
-def _check_empty_rows(program: Program, rows: np.ndarray | bool = True) -> None:
+def check_empty_rows(program: Program, rows: np.ndarray | bool = True) -> None:
     empty = (program.terms == 0) & rows
     if (np.maximum(program.row_lower[empty], -program.row_upper[empty]) > ROUNDING).any():
         raise InfeasibleError

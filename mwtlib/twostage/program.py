@@ -128,6 +128,13 @@ class Program:
         lower, upper = np.r_[self.row_lower, lower], np.r_[self.row_upper, upper]
         return replace(self, matrix=matrix, row_lower=lower, row_upper=upper)
 
+    def with_rows_combined(self, weights: sparse.sparray) -> "Program":
+        """Each new row is a weighted sum of old ones. Only an equation may weigh less than 0."""
+        matrix, lower, upper = (
+            weights @ old for old in (self.matrix, self.row_lower, self.row_upper)
+        )
+        return replace(self, matrix=matrix, row_lower=lower, row_upper=upper)
+
     def least_violation(self, rows: np.ndarray) -> "Program":
         """The program that breaks a mask of rows as little as it can, and has no other cost.
 

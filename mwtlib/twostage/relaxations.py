@@ -52,9 +52,9 @@ class RelaxationSequence(Generic[Result]):
         self._is_capped = self._has_extreme_price()
         self._pays_capped_price = False  # in the last completion
         # Set by each relaxation: its program, its first-stage columns, and those that it fixed.
-        self._problem: TwoStage | None = None
-        self._first_columns = np.zeros(0, int)
-        self._fixed_values = np.zeros(len(structure.first))
+        self._problem: TwoStage
+        self._first_columns: np.ndarray
+        self._fixed_values: np.ndarray
 
     def run(self, search: Search[Result]) -> None:
         """Run the search. A relaxation may be unbounded for want of its lazy rows alone."""
@@ -87,7 +87,6 @@ class RelaxationSequence(Generic[Result]):
         if self._is_exact:
             self._lazy_left_out = np.zeros_like(structure.lazy)
             self._set_problem(Presolved(structure.program))
-            assert self._problem is not None
             method = "full" if self.method == "full" else "compact"
             return Relaxation(self._problem, method, lean=False)
 
@@ -99,7 +98,6 @@ class RelaxationSequence(Generic[Result]):
         small = Presolved(program, keep=structure.first).shrink(~left_out)
         self._drop_idle_blocks(small)
         self._set_problem(small)
-        assert self._problem is not None
         if self._averages:
             return Relaxation(self._problem, "compact", lean=False, gap_share=_AVERAGE_GAP_SHARE)
         if self.method == "auto":
@@ -189,7 +187,6 @@ class RelaxationSequence(Generic[Result]):
     def _tidied(self, x: np.ndarray) -> np.ndarray:
         """Hold what the second stage sees of x, and choose the rest for its cost and tie-break."""
         problem, structure = self._problem, self.structure
-        assert problem is not None
         tie_break = structure.first_tie_break[self._first_columns]
         if not tie_break.any():
             return x

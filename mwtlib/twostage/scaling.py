@@ -4,7 +4,7 @@ A change of units never changes the optimum. Where a number stays out of range, 
 way that can only lower the cost, so that no bound rests on a number that a solver cannot see.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -57,21 +57,17 @@ def without_tiny_terms(
     return sparse.csr_array(kept, matrix.shape), lower - most
 
 
-@dataclass(frozen=True)
-class Equilibrated:
-    """A program in new units. Its solution times `column_unit` solves the original one."""
-
-    program: Program
-    column_unit: np.ndarray
-
-
-def equilibrate(program: Program, rows: np.ndarray, columns: np.ndarray) -> Equilibrated:
+def equilibrate(
+    program: Program, rows: np.ndarray, columns: np.ndarray
+) -> tuple[Program, np.ndarray]:
     """Scale a mask of rows and a mask of columns to fit the rest, which is scaled well already.
 
     The scale spreads outwards. A row is scaled so that its largest term in the continuous columns
     with a known scale is near 1. Its other continuous columns then get a scale in the same way,
     and so on. So a rule that is written in megawatts, or in millions of dollars, comes out as if
     it had been written in the units of the rest. Integer columns keep their unit.
+
+    Also returns each column's unit: the new solution times that solves the original program.
     """
     row_count, column_count = program.matrix.shape
     terms = program.matrix[rows].tocoo()
@@ -96,19 +92,11 @@ def equilibrate(program: Program, rows: np.ndarray, columns: np.ndarray) -> Equi
     row_factor /= _power_of_two(smallest(size[of_integers], row[of_integers], row_count))
 
     if (row_factor == 1).all() and (column_unit == 1).all():
-        return Equilibrated(program, column_unit)
-    matrix = program.matrix.copy()
-    matrix.data *= row_factor.repeat(program.terms) * column_unit[matrix.indices]
-    scaled = replace(
-        program,
-        cost=program.cost * column_unit,
-        lower=program.lower / column_unit,
-        upper=program.upper / column_unit,
-        matrix=matrix,
-        row_lower=program.row_lower * row_factor,
-        row_upper=program.row_upper * row_factor,
-    )
-    return Equilibrated(scaled, column_unit)
+        return program, column_unit
+    scaled = program.with_rows_combined(sparse.diags_array(row_factor, format="csr"))
+    scaled.matrix.data *= column_unit[scaled.matrix.indices]
+    lower, upper = program.lower / column_unit, program.upper / column_unit
+    return replace(scaled, cost=program.cost * column_unit, lower=lower, upper=upper), column_unit
 
 
 def _power_of_two(sizes: np.ndarray) -> np.ndarray:

@@ -59,17 +59,12 @@ def _optimise(model: pyscipopt.Model) -> None:
 
 
 def _load(program: Program) -> tuple[pyscipopt.Model, list[pyscipopt.Variable]]:
-    def none_for_infinity(values: np.ndarray) -> list[float | None]:
-        return np.where(np.isfinite(values), values, np.array(None)).tolist()
-
     model, matrix = pyscipopt.Model(), program.matrix
-    columns = zip(
-        program.cost.tolist(),
-        none_for_infinity(program.lower),
-        none_for_infinity(program.upper),
-        program.integer,
-        strict=True,
+    lowers, uppers, row_lowers, row_uppers = (
+        limits.clip(-model.infinity(), model.infinity()).tolist()
+        for limits in (program.lower, program.upper, program.row_lower, program.row_upper)
     )
+    columns = zip(program.cost.tolist(), lowers, uppers, program.integer, strict=True)
     variables = [
         model.addVar(vtype="I" if integer else "C", lb=lower, ub=upper, obj=cost)
         for cost, lower, upper, integer in columns
@@ -77,13 +72,7 @@ def _load(program: Program) -> tuple[pyscipopt.Model, list[pyscipopt.Variable]]:
     # Each row is made from a dictionary, which is many times quicker than adding up its terms.
     keys = [pyscipopt.scip.Term(variable) for variable in variables]
     terms = list(zip((keys[j] for j in matrix.indices), matrix.data.tolist(), strict=True))
-    rows = zip(
-        matrix.indptr[:-1],
-        matrix.indptr[1:],
-        none_for_infinity(program.row_lower),
-        none_for_infinity(program.row_upper),
-        strict=True,
-    )
+    rows = zip(matrix.indptr[:-1], matrix.indptr[1:], row_lowers, row_uppers, strict=True)
     for start, end, lower, upper in rows:
         model.addCons(pyscipopt.ExprCons(pyscipopt.Expr(dict(terms[start:end])), lower, upper))
     model.addObjoffset(program.constant)  # so that the gap is the true one

@@ -1,6 +1,6 @@
 """A program, with what its author knows about it."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -18,9 +18,8 @@ class Scenarios:
 
 @dataclass(frozen=True)
 class Structure:
-    """Only `program` and `first` are needed: see `declared`.
+    """The author answers for `implied_integer`, `steps` and `valid_inequalities`: they are facts.
 
-    The author answers for `implied_integer`, `steps` and `valid_inequalities`, which state facts.
     The rest is advice, which changes how fast the optimum is found, and which one of equal optima.
     """
 
@@ -30,9 +29,7 @@ class Structure:
     steps: Steps
     lazy: np.ndarray  # rows that seldom bind
     family: np.ndarray  # columns, from 1: detail whose lazy rows all return if one has to
-    valid_inequalities: (
-        np.ndarray
-    )  # rows that the others imply, and that are only there for the bound
+    valid_inequalities: np.ndarray  # rows that the others imply, which are there for the bound
     stood_in_for: np.ndarray  # rows that the first relaxations leave to the valid inequalities
     may_be_infeasible: np.ndarray  # rows that some first stages may be unable to meet
     usual_cost: float  # a typical cost of a second-stage column
@@ -40,25 +37,6 @@ class Structure:
     tie_breaks: list[np.ndarray] = field(default_factory=list)  # and among second stages, of each
     detail_tie_break: np.ndarray | None = None  # and last, among the values of the families
     scenarios: Scenarios | None = None  # if given, their average is tried first
-
-    @classmethod
-    def declared(cls, program: Program, first: np.ndarray) -> "Structure":
-        """A program of which nothing is known but its first stage."""
-        rows, columns = program.matrix.shape
-        no_rows = np.zeros(rows, bool)
-        return cls(
-            program=program,
-            first=first,
-            implied_integer=first & program.integer,
-            steps=Steps.none(columns),
-            lazy=no_rows,
-            family=np.zeros(columns, int),
-            valid_inequalities=no_rows,
-            stood_in_for=no_rows,
-            may_be_infeasible=~no_rows,
-            usual_cost=np.inf,
-            first_tie_break=np.zeros(columns),
-        )
 
     def for_least_violation(self) -> "Structure":
         """The same structure, with no cost but that of breaking the rows that may be infeasible."""
@@ -69,12 +47,16 @@ class Structure:
         def padded(by_column: np.ndarray) -> np.ndarray:
             return np.pad(by_column, (0, added))
 
-        return replace(
-            Structure.declared(program, np.r_[self.first, ~is_late]),
+        return Structure(
+            program=program,
+            first=np.r_[self.first, ~is_late],
             implied_integer=padded(self.implied_integer),
             steps=Steps(padded(self.steps.count), padded(self.steps.rank)),
             lazy=self.lazy,
             family=padded(self.family),
             valid_inequalities=self.valid_inequalities,
-            may_be_infeasible=np.zeros_like(self.may_be_infeasible),
+            stood_in_for=np.zeros_like(self.lazy),
+            may_be_infeasible=np.zeros_like(self.lazy),
+            usual_cost=np.inf,
+            first_tie_break=np.zeros(len(program.cost)),
         )

@@ -155,7 +155,7 @@ def test_rows_and_columns_in_other_units_are_brought_near_one():
     """Columns: kW, the same in GW, and Wh."""
     rows = [([-1e-6, 1, 0], -np.inf, 0), ([0, -1e9, 1], -np.inf, 0)]
     program = program_of([0, 0, -1e-3], rows, upper=[50, np.inf, np.inf])
-    scaled = equilibrate(program, np.ones(2, bool), np.array([False, True, True]))
-    assert (abs(np.log2(abs(scaled.program.matrix.data))) < 1).all()
-    x = run_highs(load_highs(scaled.program)) * scaled.column_unit
+    scaled, column_unit = equilibrate(program, np.ones(2, bool), np.array([False, True, True]))
+    assert (abs(np.log2(abs(scaled.matrix.data))) < 1).all()
+    x = run_highs(load_highs(scaled)) * column_unit
     assert x == pytest.approx([50, 50e-6, 50e3])

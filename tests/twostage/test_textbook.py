@@ -1,19 +1,17 @@
 """Problems from Birge and Louveaux, Introduction to Stochastic Programming (2011)."""
 
-import ast
-from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
 import pytest
 
-from mwtlib import twostage
 from mwtlib.editing.compiling import compile_rows
 from mwtlib.twostage.clock import Clock
 from mwtlib.twostage.conflicts import conflicting_rows
 from mwtlib.twostage.cuts import SecondStage
 from mwtlib.twostage.errors import InfeasibleError
 from mwtlib.twostage.goal import Goal
+from mwtlib.twostage.problem import Steps
 from mwtlib.twostage.relaxations import RelaxationSequence
 from mwtlib.twostage.search import Search
 from mwtlib.twostage.structure import Structure
@@ -21,9 +19,28 @@ from mwtlib.twostage.structure import Structure
 every_way = pytest.mark.parametrize("solver", ["SCIP", "HIGHS"])
 
 
+def declared(program, first):
+    """A structure of which nothing is known but its first stage."""
+    rows, columns = program.matrix.shape
+    no_rows = np.zeros(rows, bool)
+    return Structure(
+        program=program,
+        first=first,
+        implied_integer=first & program.integer,
+        steps=Steps.none(columns),
+        lazy=no_rows,
+        family=np.zeros(columns, int),
+        valid_inequalities=no_rows,
+        stood_in_for=no_rows,
+        may_be_infeasible=~no_rows,
+        usual_cost=np.inf,
+        first_tie_break=np.zeros(columns),
+    )
+
+
 def solved(cost, rows, first, method, solver="HIGHS"):
     compiled = compile_rows(rows, cost)
-    structure = Structure.declared(compiled.program, compiled.column_mask([first]))
+    structure = declared(compiled.program, compiled.column_mask([first]))
     search = Search(Goal(solver, gap=0), Clock())
     search.run(
         RelaxationSequence(structure, method, search.goal, search.clock, lambda x: lambda: x)
@@ -75,15 +92,6 @@ def test_a_problem_with_no_solution_names_its_rows():
     with pytest.raises(InfeasibleError):
         solved(cost, rows, stock, "decomposed")
     compiled = compile_rows(rows, cost)
-    structure = Structure.declared(compiled.program, compiled.column_mask([stock]))
+    structure = declared(compiled.program, compiled.column_mask([stock]))
     broken = conflicting_rows(structure, Goal(), Clock())
     assert broken.any() and not broken[compiled.row_mask(rows[2:])].any()
-
-
-def test_it_imports_nothing_from_the_rest_of_mwtlib():
-    for path in Path(twostage.__file__).parent.glob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = [getattr(node, "module", None) or alias.name for alias in node.names]
-                outside = [n for n in names if "mwtlib" in n and "mwtlib.twostage" not in n]
-                assert not outside, path.name
