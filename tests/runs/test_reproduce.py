@@ -74,6 +74,9 @@ def test_the_table_lists_the_notebooks_that_are_released_each_after_those_it_rea
     ("options", "numbers"),
     [
         ([], PAPER),
+        (["-n", "03"], ["03"]),
+        (["-n", "03b"], ["03b"]),
+        (["-n", "3b"], ["03b"]),
         (["--beyond"], [number for number in NUMBERS if number > "10" and number != "15"]),
         (
             ["-n", "4", "-n", "calibration", "-n", "notebooks/02_wind_scenarios.ipynb"],
