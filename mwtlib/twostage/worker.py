@@ -68,7 +68,7 @@ def _solver(name: str) -> Callable[[Task, Report], None]:
 
 def _run_in_own_process(task: Task, report: Report) -> None:
     child = subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__],
+        [sys.executable, "-P", "-c", f"import {__name__} as worker; worker._serve()"],
         env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
@@ -124,7 +124,3 @@ def _serve() -> None:
         send(None)
     except (SolverError, MemoryError, ImportError) as error:
         send(error)
-
-
-if __name__ == "__main__":
-    _serve()
