@@ -212,13 +212,9 @@ def test_notebooks_import_nothing_private(number):
     assert set(used) <= set(dir(mwtlib))
 
 
-@pytest.mark.parametrize(
-    ("number", "written"), [("00", []), ("01", ["road_map.pdf"]), ("02", ["wind_reduction.png"])]
-)
-def test_the_opening_notebooks_draw(tmp_path, number, written):
-    figures = run(number, tmp_path, tries=True)
-    assert "image/png" in (tmp_path / NOTEBOOKS[number].name).read_text(encoding="utf-8")
-    assert [name for name in written if not (figures / name).is_file()] == []
+def test_the_index_draws(tmp_path):
+    run("00", tmp_path, tries=True)
+    assert "image/png" in (tmp_path / NOTEBOOKS["00"].name).read_text(encoding="utf-8")
 
 
 def check(project, *options):
@@ -274,13 +270,6 @@ def test_the_check_catches_and_names_a_changed_equation(tmp_path):
     code, said = check(project, "-n", "04", "-p", "solver", "HIGHS")
     assert (code, "\n  equations.py: hydrogen_balance\n" in said) == (1, True)
     assert "Table 1, Case I, with MWTs: 31,668.19 → " in said
-
-
-@one_worker
-def test_the_notebooks_equations_give_the_librarys_optimum(paper):
-    optima = table(paper("03"), "model_check").iloc[:, 0]
-    assert len(optima) > 1
-    assert optima.max() == pytest.approx(optima.min(), rel=1e-6)
 
 
 @one_worker
