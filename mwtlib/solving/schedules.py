@@ -26,20 +26,6 @@ def arrivals(data: Data) -> np.ndarray:
     return counts[:, :-1]  # without those that never arrive
 
 
-def supply_kw(
-    data: Data, unit: np.ndarray, period: np.ndarray, site: np.ndarray, count: np.ndarray
-) -> np.ndarray:
-    """(S, ·): the most that `count` units like `unit` can supply, by eqs. (34)-(35)."""
-    wind_kw = data.wind_kw[:, period, data.sites.microgrid[site]]
-    wind_kw, capacity_kw = (
-        np.where(data.units.is_wind[unit], wind_kw, np.inf),
-        data.units.capacity_kw[unit],
-    )
-    if data.case.wind_limit == "turbine":
-        return count * np.minimum(capacity_kw, wind_kw)
-    return np.minimum(count * capacity_kw, wind_kw)
-
-
 def unit_routes(data: Data, parked: np.ndarray, connected: np.ndarray) -> Schedule:
     """From (C, T, K) and (C, T, I) counts to a route for each unit, with the fewest changes."""
     stop = np.full((len(data.units.depot), data.periods), -1)

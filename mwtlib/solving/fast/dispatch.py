@@ -6,7 +6,7 @@ whole model (the relaxation strategy of Geoffrion 1970, "Elements of large-scale
 programming"). Detail is only ever added, so this ends.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -62,9 +62,7 @@ def dispatch(
     used_share = found.solution[Role.SUPPLY] / np.where(together_kw > 0, together_kw, 1)
     unit_kw = np.zeros((scenarios, data.periods, len(data.units.depot)))
     unit_kw[:, period, unit] = used_share[:, supply] * own_kw
-    return _in_every_scenario(
-        _operation(forest, found, unit_kw), len(data.probability)
-    ), found.detail
+    return _operation(forest, found, unit_kw), found.detail
 
 
 def solve_and_refine(
@@ -144,10 +142,13 @@ def _tie_breaks(forest: Forest, part: Stage) -> list[np.ndarray]:
 
 def _operation(forest: Forest, found: Feasible, unit_kw: np.ndarray) -> Dispatch:
     """From the forest's nodes and arcs back to periods, buses and lines."""
-    data, network, scenarios = forest.data, found.network, len(unit_kw)
+    data, network, solved = forest.data, found.network, len(unit_kw)
+    scenarios = len(data.probability)
 
     def by_period(values: np.ndarray) -> np.ndarray:
-        return values.reshape(scenarios, data.periods, values.shape[1] // data.periods)
+        """(S, T, ·), also where one scenario was solved for all."""
+        values = values.reshape(solved, data.periods, values[0].size // data.periods)
+        return values if solved == scenarios else values.repeat(scenarios, axis=0)
 
     def by_line(arc_flow: np.ndarray) -> np.ndarray:
         flows = np.zeros((scenarios, *data.lines.in_service[0].shape))
@@ -156,25 +157,18 @@ def _operation(forest: Forest, found: Feasible, unit_kw: np.ndarray) -> Dispatch
 
     p2h_kw, h2p_kw = by_period(found.solution[Role.P2H]), by_period(found.solution[Role.H2P])
     kg_per_hour = p2h_kw * data.stores.kg_per_kwh_in - h2p_kw * data.stores.kg_per_kwh_out
-    shed_kw = forest.demand_kw - network.served_kw
+    shed_kw = forest.demand_kw - network.real.served
     return Dispatch(
-        unit_kw=unit_kw,
+        unit_kw=by_period(unit_kw),
         p2h_kw=p2h_kw,
         h2p_kw=h2p_kw,
         gained_kg=(data.case.hours * kg_per_hour).cumsum(axis=1),
-        substation_kw=by_period(network.substation_kw),
-        substation_kvar=by_period(network.substation_kvar),
+        substation_kw=by_period(network.real.imported),
+        substation_kvar=by_period(network.reactive.imported),
         shed_kw=by_period(np.where(shed_kw < _ROUNDING_KW, 0, shed_kw)),
-        shed_kvar=by_period(forest.demand_kvar - network.served_kvar),
-        generation_kvar=by_period(network.generation_kvar),
+        shed_kvar=by_period(forest.demand_kvar - network.reactive.served),
+        generation_kvar=by_period(network.reactive.generated),
         volt=by_period(network.volt),
         flow_kw=by_line(network.flow_kw),
         flow_kvar=by_line(network.flow_kvar),
     )
-
-
-def _in_every_scenario(operation: Dispatch, scenarios: int) -> Dispatch:
-    if len(operation.unit_kw) == scenarios:
-        return operation
-    arrays = (getattr(operation, field.name) for field in fields(Dispatch))
-    return Dispatch(*(array.repeat(scenarios, axis=0) for array in arrays))

@@ -18,20 +18,7 @@ _TOLERANCE = 2e-6  # kW, kvar and kW·ohm: just above the solver's own
 
 
 @dataclass(frozen=True)
-class PowerFlow:
-    served_kw: np.ndarray  # (S, N)
-    served_kvar: np.ndarray  # (S, N)
-    generation_kvar: np.ndarray  # (S, N)
-    substation_kw: np.ndarray  # (S, T · G)
-    substation_kvar: np.ndarray  # (S, T · G)
-    volt: np.ndarray  # (S, N)
-    flow_kw: np.ndarray  # (S, arcs)
-    flow_kvar: np.ndarray  # (S, arcs)
-    broken: np.ndarray  # (S, islands): is not wired, and breaks a limit
-
-
-@dataclass(frozen=True)
-class _Power:
+class Power:
     """Real power in kW, or reactive power in kvar."""
 
     generated: np.ndarray  # (S, N), by units and fuel cells
@@ -42,6 +29,16 @@ class _Power:
         """(S, N), with the electrolysers left out."""
         imported = self.imported @ summing(forest.substation_node, forest.nodes)
         return self.generated + imported - self.served
+
+
+@dataclass(frozen=True)
+class PowerFlow:
+    real: Power
+    reactive: Power
+    volt: np.ndarray  # (S, N)
+    flow_kw: np.ndarray  # (S, arcs)
+    flow_kvar: np.ndarray  # (S, arcs)
+    broken: np.ndarray  # (S, islands): is not wired, and breaks a limit
 
 
 def power_flow(
@@ -68,22 +65,10 @@ def power_flow(
         | _unbalanced_or_overloaded(forest, injection_kw, flow_kw, lines.max_kw)
         | _unbalanced_or_overloaded(forest, injection_kvar, flow_kvar, lines.max_kvar)
     )
-    return PowerFlow(
-        served_kw=real.served,
-        served_kvar=reactive.served,
-        generation_kvar=reactive.generated,
-        substation_kw=real.imported,
-        substation_kvar=reactive.imported,
-        volt=volt,
-        flow_kw=flow_kw,
-        flow_kvar=flow_kvar,
-        broken=broken & ~wired,
-    )
+    return PowerFlow(real, reactive, volt, flow_kw, flow_kvar, broken & ~wired)
 
 
-def _real_power(
-    forest: Forest, wired: np.ndarray, solution: Solution, p2h_kw: np.ndarray
-) -> _Power:
+def _real_power(forest: Forest, wired: np.ndarray, solution: Solution, p2h_kw: np.ndarray) -> Power:
     """An island that is not wired serves its loads by the merit order."""
     supply_node = np.tile(forest.site_node, (DISPATCH_KINDS, 1))
     from_units = solution[Role.SUPPLY] @ summing(supply_node, forest.nodes)
@@ -93,10 +78,10 @@ def _real_power(
     by_merit_kw = forest.served_kw(for_loads_kw[:, forest.island])
     served = np.where(wired[forest.island], solution[Role.SERVED_KW], by_merit_kw)
     imported = ((served - own_kw) @ forest.by_island).clip(0, forest.island_substation_kw)
-    return _Power(generated, served, imported[:, forest.island[forest.substation_node.ravel()]])
+    return Power(generated, served, imported[:, forest.island[forest.substation_node.ravel()]])
 
 
-def _reactive_power_by_rule(forest: Forest, real: _Power, serve_kvar: np.ndarray) -> _Power:
+def _reactive_power_by_rule(forest: Forest, real: Power, serve_kvar: np.ndarray) -> Power:
     buses, island, by_island = forest.data.buses, forest.island, forest.by_island
     served_share = np.where(forest.demand_kw > 0, _share(real.served, forest.demand_kw), 1)
     following = forest.demand_kvar * served_share
@@ -117,16 +102,16 @@ def _reactive_power_by_rule(forest: Forest, real: _Power, serve_kvar: np.ndarray
     imported = lacking.clip(0, most_imported)
     headroom = np.where((lacking > imported)[:, island], most, least) - generated
     generated += headroom * _share(lacking - imported, headroom @ by_island)[:, island]
-    return _Power(generated, served, imported[:, island[forest.substation_node.ravel()]])
+    return Power(generated, served, imported[:, island[forest.substation_node.ravel()]])
 
 
 def _as_solved_where_wired(
-    forest: Forest, wired: np.ndarray, solution: Solution, by_rule: _Power
-) -> _Power:
+    forest: Forest, wired: np.ndarray, solution: Solution, by_rule: Power
+) -> Power:
     is_wired = wired[forest.island]
     has_column = is_wired & ~forest.data.buses.in_step[forest.bus]  # the others follow their kW
     substation_is_wired = is_wired[forest.substation_node.ravel()]
-    return _Power(
+    return Power(
         generated=np.where(is_wired, solution[Role.GENERATION_KVAR], by_rule.generated),
         served=np.where(has_column, solution[Role.SERVED_KVAR], by_rule.served),
         imported=np.where(substation_is_wired, solution[Role.SUBSTATION_KVAR], by_rule.imported),

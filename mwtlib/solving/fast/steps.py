@@ -15,6 +15,7 @@ A step that adds no power in any scenario is left out: a unit that would take it
 parked without connecting.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from itertools import combinations_with_replacement
 
@@ -25,7 +26,6 @@ from mwtlib.model.data import Data
 from mwtlib.solving.fast.conditions import require
 from mwtlib.solving.fast.islands import Detail, Forest
 from mwtlib.solving.fast.routing import most_parked
-from mwtlib.solving.schedules import supply_kw
 
 _MOST_MIXES = 100  # each is a column for every site and period, so more would slow the search
 _MOST_TRIED = 20 * _MOST_MIXES  # the ways to pick from many classes are too many to list
@@ -71,8 +71,10 @@ def _count_steps(data: Data, room: np.ndarray, usable_kw: np.ndarray) -> SiteSte
     """A step for each further unit of a class that fits at a site."""
     family, period, site, earlier = np.nonzero(room[..., None] > np.arange(room.max(initial=0)))
     unit = data.leaders[family]
+    is_wind, capacity_kw = data.units.is_wind[unit], data.units.capacity_kw[unit]
+    wind_kw = np.where(is_wind, data.wind_kw[:, period, data.sites.microgrid[site]], np.inf)
     before_kw, after_kw = (
-        np.minimum(supply_kw(data, unit, period, site, count), usable_kw[period, site])
+        _supply_kw(data, [count], [capacity_kw], wind_kw, usable_kw[period, site])
         for count in (earlier, earlier + 1)
     )
     added_kw, later = after_kw - before_kw, np.flatnonzero(earlier)
@@ -81,7 +83,7 @@ def _count_steps(data: Data, room: np.ndarray, usable_kw: np.ndarray) -> SiteSte
         "each further unit at a site to add no more power than the one before",
     )
     units = np.arange(len(data.classes))[:, None] == family
-    steps = SiteSteps(units, family, data.units.is_wind[unit], period, site, before_kw, after_kw)
+    steps = SiteSteps(units, family, is_wind, period, site, before_kw, after_kw)
     return steps.select((added_kw > 0).any(axis=0))
 
 
@@ -110,16 +112,21 @@ def _mix_steps(data: Data, room: np.ndarray, usable_kw: np.ndarray, mixes: np.nd
     mix, period, site = np.nonzero(fits)
     units, capacity_kw = mixes[mix].T, data.units.capacity_kw[data.leaders]
     wind_kw = data.wind_kw[:, period, data.sites.microgrid[site]]  # (S, Z)
-    shared_kw = np.inf if data.case.wind_limit == "turbine" else wind_kw
-
-    def supply(counts: np.ndarray) -> np.ndarray:
-        """Eqs. (34)-(35) for (C, Z) counts of turbines."""
-        by_class = (n * np.minimum(kw, wind_kw) for n, kw in zip(counts, capacity_kw, strict=True))
-        return np.minimum(np.minimum(sum(by_class), shared_kw), usable_kw[period, site])
-
     smallest = np.where(units > 0, capacity_kw[:, None], np.inf).argmin(axis=0)
     one_fewer = units - (np.arange(len(data.classes))[:, None] == smallest)
-    after_kw = supply(units)
+    after_kw, with_one_fewer_kw = (
+        _supply_kw(data, counts, capacity_kw, wind_kw, usable_kw[period, site])
+        for counts in (units, one_fewer)
+    )
     family, is_wind = np.full(len(mix), len(data.classes)), np.ones(len(mix), bool)
     steps = SiteSteps(units, family, is_wind, period, site, np.zeros_like(after_kw), after_kw)
-    return steps.select((after_kw > supply(one_fewer)).any(axis=0))
+    return steps.select((after_kw > with_one_fewer_kw).any(axis=0))
+
+
+def _supply_kw(
+    data: Data, counts: Iterable, capacities: Iterable, wind_kw: np.ndarray, usable_kw: np.ndarray
+) -> np.ndarray:
+    """(S, Z): eqs. (34)-(35) for so many units of each capacity, as far as that can be used."""
+    by_size = (n * np.minimum(kw, wind_kw) for n, kw in zip(counts, capacities, strict=True))
+    shared_kw = np.inf if data.case.wind_limit == "turbine" else wind_kw
+    return np.minimum(np.minimum(sum(by_size), shared_kw), usable_kw)

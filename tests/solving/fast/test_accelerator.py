@@ -93,12 +93,16 @@ def test_data_that_would_make_a_shortcut_wrong_is_refused(monkeypatch):
     with pytest.raises(SolveError, match="no call on the way"):
         check_trips(replace(data, stops=replace(data.stops, trip=slow)))
 
-    ring = {"start": np.arange(3), "end": np.array([1, 2, 0]), "in_service": np.ones((6, 3), bool)}
+    ring = {
+        "start": np.arange(3),
+        "end": np.array([1, 2, 0]),
+        "in_service": np.ones((1, 6, 3), bool),
+    }
     with pytest.raises(SolveError, match="no loop"):
         Forest(replace(data, lines=replace(data.lines, **ring)))
 
     monkeypatch.setattr(
-        "mwtlib.solving.fast.steps.supply_kw", lambda *given: given[-1][None] ** 2.0
+        "mwtlib.solving.fast.steps._supply_kw", lambda _, counts, *__: counts[0][None] ** 2.0
     )
     forest = Forest(data)
     with pytest.raises(SolveError, match="no more power than the one before"):
