@@ -29,7 +29,13 @@ extensions = [
     "public_interface",
 ]
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "docs/book/reference.rst", "notebooks/[0-9]*.ipynb"]
+include_patterns = [
+    "README.md",
+    "docs/*.md",
+    "docs/book/reference.rst",
+    "notebooks/[0-9]*.ipynb",
+    "notebooks/exercises/exercises.ipynb",
+]
 exclude_patterns = [".*", "**/.*", "build", "**/*-Copy*"]
 
 nb_execution_mode = "off"  # the notebooks are shown as they were saved
@@ -72,9 +78,9 @@ def prepare(app: Sphinx, page: str, source: list[str]) -> None:
     elif page.startswith("notebooks/"):
         notebook = json.loads(text)
         notebook["metadata"].pop("widgets", None)  # controls need a kernel
-        opening = notebook["cells"][0]  # the prose calls notebooks by their numbers
-        number = Path(page).name.partition("_")[0]
-        opening["source"] = re.sub("^# ", f"# {number} · ", "".join(opening["source"]))
+        if number := re.match(r"\d+[a-z]?", Path(page).name):  # the prose calls notebooks by it
+            opening = notebook["cells"][0]
+            opening["source"] = re.sub("^# ", f"# {number[0]} · ", "".join(opening["source"]))
         text = json.dumps(notebook)
     # Jupyter's anchors keep a heading's capitals, and MyST's do not.
     source[0] = re.sub(r"(\]\([\w./-]*)(#[\w-]+\))", lambda m: m[1] + m[2].lower(), text)

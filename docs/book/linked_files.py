@@ -14,6 +14,7 @@ from sphinx import addnodes
 from sphinx.application import Sphinx
 
 SHOWN_AS_THEY_ARE = {".png", ".gif", ".svg", ".pdf", ".xlsx", ".gz", ".mat"}
+WITHHELD = "solutions."  # a class may be given the book
 linked: set[Path] = set()
 
 
@@ -42,7 +43,9 @@ def redirect_links(app: Sphinx, tree: nodes.document) -> None:
             path = app.srcdir / f"{target}.md"
         else:
             path = (app.srcdir / page).parent / target
-        if target and path.exists():
+        if path.name.startswith(WITHHELD):
+            link.replace_self(link.children)
+        elif target and path.exists():
             uri = address(app, page, Path(path).resolve())
             link.replace_self(nodes.reference("", "", *link.children, refuri=uri))
 
@@ -61,7 +64,8 @@ def file_pages(app: Sphinx) -> Iterator[tuple[str, dict[str, str], str]]:
 
 
 def listing(app: Sphinx, page: str, folder: Path) -> str:
-    entries = (path for path in sorted(folder.iterdir()) if not path.name.startswith((".", "__py")))
+    hidden = (".", "__py", WITHHELD)
+    entries = (path for path in sorted(folder.iterdir()) if not path.name.startswith(hidden))
     links = (f'<li><a href="{address(app, page, p)}">{escape(p.name)}</a></li>' for p in entries)
     return f"<ul>{''.join(links)}</ul>"
 

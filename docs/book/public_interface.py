@@ -5,7 +5,9 @@ import re
 from importlib import import_module
 from typing import Any
 
+from numpy.typing import ArrayLike
 from sphinx.application import Sphinx
+from sphinx.util.typing import stringify_annotation
 
 import mwtlib
 
@@ -20,7 +22,13 @@ TASKS = {
     "Your own system": ["read_feeder", "read_roads", "read_wind", "fit_wind", "assemble_case"],
     "Errors": ["CaseError", "CaseWarning", "SolveError"],
 }
-MODULES = ("mwtlib.plots", "mwtlib.wind", "mwtlib.notebook", "mwtlib.sweeps")
+MODULES = (
+    "mwtlib.model.equations",
+    "mwtlib.plots",
+    "mwtlib.wind",
+    "mwtlib.notebook",
+    "mwtlib.sweeps",
+)
 
 
 def sections() -> list[tuple[str, str, list[str]]]:
@@ -58,6 +66,8 @@ def format_docstring(app: Sphinx, kind: str, name: str, value: Any, _: Any, line
         rows = paragraph.splitlines()
         if "  " in paragraph:
             rows = [".. code-block:: text", "", *(f"   {row}" for row in rows)]
+        else:  # |x| is an absolute value, and not Sphinx's markup
+            rows = [re.sub(r"(`.*?`)|\|", lambda found: found[1] or r"\|", row) for row in rows]
         lines += [*rows, ""]
     if kind == "class" and (fields := _fields(value)):
         lines += ["Its fields are " + ", ".join(f"`{field}`" for field in fields) + ".", ""]
@@ -74,6 +84,13 @@ def _fields(owner: type) -> list[str]:
     ]
 
 
+def shorten_signature(app: Sphinx, *described: Any) -> tuple[str | None, str | None]:
+    """NumPy's ArrayLike would be spelt out, as a union of seven types."""
+    *_, arguments, returned = described
+    spelt_out = stringify_annotation(ArrayLike, "smart")
+    return arguments and arguments.replace(spelt_out, "ArrayLike"), returned
+
+
 def drop_back_links(app: Sphinx, page: str, template: str, context: dict, _: Any) -> None:
     """A source file's links to the reference are dead if two modules export its names."""
     if page.startswith("_modules/"):
@@ -83,4 +100,5 @@ def drop_back_links(app: Sphinx, page: str, template: str, context: dict, _: Any
 def setup(app: Sphinx) -> None:
     app.connect("source-read", fill_page)
     app.connect("autodoc-process-docstring", format_docstring)
+    app.connect("autodoc-process-signature", shorten_signature)
     app.connect("html-page-context", drop_back_links)

@@ -12,7 +12,7 @@ import pytest
 
 import mwtlib
 from tests.browser import chromium, wait_for
-from tests.docs.pages import NOTEBOOKS, PAGES, ROOT
+from tests.docs.pages import EXERCISES, NOTEBOOKS, PAGES, ROOT
 
 pytest.importorskip("myst_nb")
 pytestmark = pytest.mark.xdist_group("book")
@@ -42,8 +42,9 @@ def test_the_book_builds_with_no_warning(built):
 def test_every_page_is_in_the_contents_and_notebooks_keep_their_figures(built):
     site, _ = built
     front = html(site, PAGES[0])
-    for source in PAGES[1:] + NOTEBOOKS:
+    for source in [*PAGES[1:], *NOTEBOOKS, EXERCISES]:
         assert f'href="{source.relative_to(ROOT).with_suffix(".html").as_posix()}"' in front
+    assert list(site.rglob("solutions*")) == []
     for notebook in NOTEBOOKS:
         cells = json.loads(notebook.read_bytes())["cells"]
         figures = sum("image/png" in o.get("data", {}) for c in cells for o in c.get("outputs", []))
@@ -90,7 +91,10 @@ return [...document.querySelectorAll('.math')].filter(formula => {
 
 def test_equations_are_typeset_with_no_connection_and_fit_the_page(built, tmp_path):
     site, _ = built
-    pages = [site / page.relative_to(ROOT).with_suffix(".html") for page in PAGES + NOTEBOOKS]
+    pages = [
+        site / page.relative_to(ROOT).with_suffix(".html")
+        for page in [*PAGES, *NOTEBOOKS, EXERCISES]
+    ]
     pages = [page for page in pages if '<div class="math ' in page.read_text("utf-8")]
     assert pages
     faulty = []
@@ -142,20 +146,24 @@ def test_the_reference_has_the_whole_public_interface(built):
     names = [*mwtlib.__all__, *(f"plots.{name}" for name in mwtlib.plots.__all__)]
     names += ["Case.with_fleet", "Plan.objective", "notebook.Study.sweep", "wind.sample_speeds"]
     assert [name for name in names if f'id="mwtlib.{name}"' not in reference] == []
+    assert 'id="mwtlib.model.equations.unit_capacity"' in reference
     assert "travel_cost" in reference  # a field, which has no entry of its own
     assert reference.index('id="mwtlib.solve"') < reference.index('id="mwtlib.Case"')
 
 
-def test_money_stays_text_and_files_get_pages(tmp_path):
+def test_money_stays_text_and_files_get_pages_but_solutions_do_not(tmp_path):
     source = tmp_path / "source"
     (source / "code").mkdir(parents=True)
     (source / "code/tool.py").write_text("tag = '<b>'")
+    (source / "code/solutions.ipynb").write_text("{}")
     money = "From $5k to $6k, or $7/$8. Cost (k$) and price ($/kWh), in $ or $9 in k$."
-    (source / "README.md").write_text(f"# Top\n\n{money}\n\nSo $x_t$ is in [the code](code/).\n")
+    links = "So $x_t$ is in [the code](code/), with [answers](code/solutions.ipynb)."
+    (source / "README.md").write_text(f"# Top\n\n{money}\n\n{links}\n")
     site, warnings = build(source, tmp_path)
     front = (site / "README.html").read_text(encoding="utf-8")
     assert money in front
     assert re.findall(r'class="math [^>]*>(.*?)<', front) == [r"\(x_t\)"]
     assert 'href="files/code.html"' in front
     assert "&lt;b&gt;" in (site / "files/code/tool.py.html").read_text(encoding="utf-8")
+    assert "answers" in front and list(site.rglob("solutions*")) == []
     assert warnings == ""

@@ -17,7 +17,7 @@ def write(folder, files):
 
 def test_no_link_is_dead_in_a_copy_that_has_run_nothing(tmp_path):
     reproduce.reproduce(tmp_path, [], {})
-    pages = [*tmp_path.glob("notebooks/*.ipynb"), *tmp_path.glob("docs/*.md")]
+    pages = [*tmp_path.glob("notebooks/**/*.ipynb"), *tmp_path.glob("docs/*.md")]
     assert len(pages) > len(NOTEBOOKS)
     assert [link for page in pages for link in broken_links(page)] == []
     assert sorted(path.name for path in tmp_path.glob("[!.]*")) == ["data", "docs", "notebooks"]

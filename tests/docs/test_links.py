@@ -1,10 +1,10 @@
 import pytest
 
 from tests.docs.links import broken_links
-from tests.docs.pages import NOTEBOOKS, PAGES
+from tests.docs.pages import EXERCISES, NOTEBOOKS, PAGES
 
 
-@pytest.mark.parametrize("path", PAGES + NOTEBOOKS, ids=lambda path: path.name)
+@pytest.mark.parametrize("path", [*PAGES, *NOTEBOOKS, EXERCISES], ids=lambda path: path.name)
 def test_relative_links_lead_somewhere(path):
     assert list(broken_links(path)) == []
 

@@ -36,7 +36,9 @@ def read_yaml(name):
 
 def sources(folder):
     yield from (path.read_text(encoding="utf-8") for path in (ROOT / folder).rglob("*.py"))
-    for path in (ROOT / folder).glob("*.ipynb"):
+    for path in (ROOT / folder).glob("**/*.ipynb"):
+        if ".ipynb_checkpoints" in path.parts:
+            continue
         cells = (c.source for c in nbformat.read(path, as_version=4).cells if c.cell_type == "code")
         yield from map(TransformerManager().transform_cell, cells)
 
@@ -52,7 +54,7 @@ def imported(folder):
 def test_every_import_is_a_declared_dependency():
     providers = packages_distributions()
     for folder, extras in [("mwtlib", FOR_READERS), ("notebooks", FOR_READERS), ("tests", EXTRAS)]:
-        own = {"mwtlib", "tests", *(path.stem for path in ROOT.glob("notebooks/*.py"))}
+        own = {"mwtlib", "tests", *(path.stem for path in ROOT.glob("notebooks/**/*.py"))}
         modules = set(imported(folder)) - sys.stdlib_module_names - own
         declared = set(requirements(*extras))
         found = {
@@ -162,6 +164,8 @@ def test_an_installed_copy_reproduces_with_no_checkout(source, tmp_path, release
     assert printed(copy / "notebooks/99_probe.ipynb").endswith("installed my copy\n")
     assert '"status": "optimal"' in (copy / "figures/probe.json").read_text(encoding="utf-8")
     inputs = [path for path in ROOT.glob("data/*/*.*") if path.parent.name != "reference"]
-    for original in [*ROOT.glob("notebooks/[!.]*.*"), *inputs]:
+    exercises = list(ROOT.glob("notebooks/exercises/[!.]*.*"))
+    assert exercises
+    for original in [*ROOT.glob("notebooks/[!.]*.*"), *exercises, *inputs]:
         copied = (copy / original.relative_to(ROOT)).read_bytes()
         assert copied.replace(b"../docs/released/", b"../") == original.read_bytes()
