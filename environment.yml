@@ -16,6 +16,6 @@ dependencies:
       - papermill>=2.6
       - pyscipopt>=6.0
       - scipy>=1.13
-      - seaborn>=0.13
+      - seaborn>=0.13.2
       # mwtlib itself, with the rest of the list in pyproject.toml.
       - --editable .[pandapower,opendss,weather,excel,book,dask,widgets]
