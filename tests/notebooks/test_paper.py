@@ -267,9 +267,9 @@ def test_the_check_catches_and_names_a_changed_equation(tmp_path):
     equations = shutil.copytree(ROOT / "mwtlib", project / "mwtlib") / "model/equations.py"
     thirstier = equations.read_text("utf-8").replace("(made - burnt)", "(made - 1.1 * burnt)")
     equations.write_text(thirstier, "utf-8")
-    code, said = check(project, "-n", "04", "-p", "solver", "HIGHS")
+    code, said = check(project, "-n", "04", "-p", "turbines", "0")  # for speed
     assert (code, "\n  equations.py: hydrogen_balance\n" in said) == (1, True)
-    assert "Table 1, Case I, with MWTs: 31,668.19 → " in said
+    assert "Table 1, Case I, without MWTs: 38,197.09 → " in said
 
 
 @one_worker
@@ -341,7 +341,13 @@ def test_reality_check_at_a_small_size(tmp_path):
     figures = run("13", tmp_path, tries=True, samples=5, mean_speeds_ms=[4, 12], hard_gap=0.05)
     saving = table(figures, "reality")["Saving (%)"]
     assert saving["Birmingham's wind"] < saving["Two hours of set-up"] < saving["As calibrated"]
-    assert table(figures, "ac_check").loc["Flows flagged 'no convergence'"].sum() == 0
+    assert (
+        table(figures, "ac_check")
+        .drop(columns="setting")
+        .loc["Flows flagged 'no convergence'"]
+        .sum()
+        == 0
+    )
 
 
 def test_the_explorer_falls_back_to_a_picture(tmp_path):
