@@ -6,6 +6,7 @@ points. Rows that differ agree at all of those only if they differ by less than 
 """
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 
 import cvxpy as cp
 import numpy as np
@@ -32,13 +33,13 @@ def find_groups(
     }
     everything = [*candidates, *(row for rows in comparable.values() for row in rows)]
     signatures = _signatures(everything, variables)
-
-    def stacked(rows: Iterable[cp.Constraint]) -> np.ndarray:
-        return np.vstack([np.zeros((0, _POINTS + 1)), *(signatures[row] for row in rows)])
-
-    present = _Lookup(stacked(candidates))
-    found = {name for name, rows in comparable.items() if present.has_all(stacked(rows))}
-    of_found = _Lookup(stacked(row for name in found for row in wanted[name]))
+    present = _Lookup([signatures[row] for row in candidates])
+    found = {
+        name
+        for name, rows in comparable.items()
+        if all(present.has_all(signatures[row]) for row in rows)
+    }
+    of_found = _Lookup([signatures[row] for name in found for row in wanted[name]])
     return found, {row for row in candidates if found and of_found.has_all(signatures[row])}
 
 
@@ -110,16 +111,26 @@ def _signature(values: np.ndarray, is_equation: bool) -> np.ndarray:
 
 
 class _Lookup:
-    def __init__(self, signatures: np.ndarray) -> None:
-        self._sorted = signatures[np.argsort(signatures @ _MIX)]
-        self._keys = self._sorted @ _MIX
+    """The rows of some constraints."""
+
+    def __init__(self, constraints: list[np.ndarray]) -> None:
+        self._constraints = [signatures for signatures in constraints if len(signatures)]
 
     def has_all(self, signatures: np.ndarray) -> bool:
-        if not len(self._keys):
+        if not (len(signatures) and self._constraints):
             return not len(signatures)
-        after = np.searchsorted(self._keys, signatures @ _MIX)
+        if any(np.array_equal(signatures, known) for known in self._constraints):
+            return True  # as for a pasted constraint. It saves the sorting
+        keys, known = self._sorted
+        after = np.searchsorted(keys, signatures @ _MIX)
         is_there = np.zeros(len(signatures), bool)
         for neighbour in after - 1, after:
-            nearest = self._sorted[neighbour.clip(0, len(self._keys) - 1)]
+            nearest = known[neighbour.clip(0, len(keys) - 1)]
             is_there |= (abs(nearest - signatures) <= _ROUNDING).all(axis=1)
         return bool(is_there.all())
+
+    @cached_property
+    def _sorted(self) -> tuple[np.ndarray, np.ndarray]:
+        known = np.vstack(self._constraints)
+        known = known[np.argsort(known @ _MIX)]
+        return known @ _MIX, known
