@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import cvxpy as cp
 import numpy as np
 
+from mwtlib.editing.compiling import value_range
 from mwtlib.editing.groups import Groups
 from mwtlib.model.data import Data
 from mwtlib.plan import Plan
@@ -13,6 +14,7 @@ from mwtlib.solving.solution import Schedule
 from mwtlib.validation.wording import listed
 
 _ROUNDING = 1e-5  # by which a saved value may lie outside its variable's bounds
+_PACKED = ("symmetric", "diag", "sparsity")  # CVXPY gives these no column for each entry
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ def own_values(groups: Groups) -> dict[str, np.ndarray]:
         name: np.array(variable.value, float)
         for name, variable in groups.own_variables().items()
         if variable.size and groups.variables.is_first_stage(variable)
+        if not any(variable.attributes[kind] for kind in _PACKED)
     }
 
 
@@ -49,7 +52,8 @@ def values_that_fit(groups: Groups, plan: Plan) -> dict[cp.Variable, np.ndarray]
     values = {status: statuses[line] for line, status in groups.decided.items() if line in statuses}
     for name, value in plan.edit.first_stage.items() if plan.edit else ():
         if name in own and own[name].shape == value.shape:
-            nearest = own[name].project(value)
+            # `project` does nothing for a variable with two attributes, such as whole and bounded.
+            nearest = np.clip(own[name].project(value), *value_range(own[name]))
             if np.allclose(nearest, value, rtol=_ROUNDING, atol=_ROUNDING):
                 values[own[name]] = np.asarray(nearest, float)
     return values
@@ -67,8 +71,8 @@ def values_to_hold(groups: Groups, plan: Plan) -> dict[cp.Variable, np.ndarray]:
         if name not in own or own[name] not in values:
             raise ValueError(
                 f"The plan has decided {name!r}, of shape {value.shape}, but this model has no "
-                "such variable that can take its value. Give the same edit=. To let the edit "
-                "decide again, give evaluate plan.routes."
+                "such variable that can take its value. Give the same edit= or constraints=. To "
+                "let the edit decide again, give evaluate plan.routes."
             )
     return values
 

@@ -13,6 +13,7 @@ from cvxpy.constraints import Equality, Zero
 from mwtlib.case import Case
 from mwtlib.editing.compiling import Compiled
 from mwtlib.editing.groups import Groups
+from mwtlib.editing.same_rows import find_groups
 from mwtlib.editing.variables import declared
 from mwtlib.model.data import from_case
 from mwtlib.plan import Plan
@@ -133,23 +134,21 @@ def _prices(groups: Groups, held: FirstStage, search: Search[Answer]) -> ShadowP
 def _as_written(groups: Groups) -> tuple[dict[str, list[cp.Constraint]], Compiled]:
     """The edit's constraints, and a program that has them even where they are the paper's rows.
 
-    A limit that stood there twice would seem to cost nothing.
+    A limit or a balance that stood there twice would seem to cost nothing.
     """
-    own = {name: groups.added(name) for name in groups.constraints}
-    own |= {
-        name: [r for r in own.get(name, []) if r in groups.records[name].own] for name in _PRICED
-    }
-    printed = [
-        name
-        for name in groups.records
-        if groups.is_as_printed(name) and (name in _PRICED or groups.is_intact(name))
-    ]
-    others = [row for rows in own.values() for row in rows]
-    for name in groups.constraints.keys() - printed:
-        others += groups.written(name)
-    return {name: rows for name, rows in own.items() if rows}, plain_program(
-        groups, printed, others
-    )
+    priced = {name: groups.printed(name) for name in _PRICED}
+    written = [row for name in groups.constraints for row in groups.written(name)]
+    _, copies = find_groups(priced, written)
+    printed = [name for name in groups.records if groups.is_as_printed(name)]
+    printed = [name for name in printed if name in _PRICED or groups.is_intact(name)]
+    balances = {row for row in copies if isinstance(row, Equality) and row.size}
+    own, others = {}, []
+    for name in groups.constraints:
+        twice = copies if name in _PRICED else balances
+        if rows := [row for row in groups.added(name) if row not in twice]:
+            own[name] = rows
+        others += rows if name in printed else [r for r in groups.written(name) if r not in twice]
+    return own, plain_program(groups, printed, others)
 
 
 def _row_numbers(compiled: Compiled, row: cp.Constraint) -> np.ndarray:
@@ -160,10 +159,9 @@ def _with_decisions_held(groups: Groups, compiled: Compiled, held: FirstStage) -
     program = compiled.program
     values, is_held = np.zeros(len(program.cost)), np.zeros(len(program.cost), bool)
     for variable in *declared(groups.x).values(), *groups.own_variables().values():
-        columns = compiled.columns(variable)
-        is_whole = program.integer[columns]
-        if variable in held.values or is_whole.any():
-            value = np.asarray(variable.value)
+        if variable in held.values or program.integer[compiled.column_mask([variable])].any():
+            columns, value = compiled.columns(variable), np.asarray(variable.value)
+            is_whole = program.integer[columns]
             values[columns] = np.where(is_whole, value.round(), value)
             is_held[columns] = is_whole | (variable in held.values)
     return program.fixing(is_held, values).relaxed()

@@ -71,6 +71,7 @@ def evaluate(
     routes: Plan | pd.DataFrame,
     *,
     edit: Editor | None = None,
+    constraints: Rules | None = None,
     accelerate: bool = Options.accelerate,
 ) -> Plan:
     """Keep what was decided first, and find the best dispatch in each of the case's scenarios.
@@ -81,12 +82,12 @@ def evaluate(
     Routes are a plan's `routes`, or a table of stays with the columns `unit, node, arrive, leave`:
     the first and last period parked at that node. A unit is on the road between its stays, and one
     with no stay remains at its depot. A parked unit connects to the node's site; where a node has
-    several, name one in the columns `microgrid, bus`. `edit` and `accelerate` are as for `solve`.
+    several, name one in the columns `microgrid, bus`. The other arguments are as for `solve`.
 
     Routes that cannot be driven raise CaseError. The plan's bound holds for these routes alone.
     """
     options = Options(solver="HIGHS", gap=0, accelerate=accelerate)
-    return _plan(case, Request(options, editor_of(edit, None), progress=False, held=routes))
+    return _plan(case, Request(options, editor_of(edit, constraints), progress=False, held=routes))
 
 
 def editor_of(edit: Editor | None, constraints: Rules | None) -> Editor | None:

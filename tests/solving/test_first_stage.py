@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from functools import partial
 
 import cvxpy as cp
 import pytest
@@ -96,3 +97,32 @@ def test_a_stage_that_is_guessed_from_a_shape_is_named():
 
     with pytest.warns(UserWarning, match="as long as the scenarios: 'crews'"):
         evaluate(DARK, solve(DARK, edit=crews), edit=crews)
+
+
+def test_a_whole_number_outside_its_new_bounds_is_not_held():
+    def generators(m, most=9):
+        count = m.variable(stage="first", integer=True, bounds=[0, most])
+        m.inject("M", 2, kw=count)
+
+    plan, fewer = solve(DARK, edit=generators), partial(generators, most=2)
+    assert solve(DARK, edit=fewer, start=plan).objective == pytest.approx(5 * (DARK_COST - 2 * 4))
+    with pytest.raises(ValueError, match="no such variable that can take its value"):
+        evaluate(DARK, plan, edit=fewer)
+
+
+def test_a_symmetric_variable_is_chosen_again_with_a_warning():
+    def edit(m):
+        m.costs["a"] = cp.sum(cp.abs(cp.Variable((3, 3), symmetric=True, name="links") - 1))
+
+    plan = solve(DARK, edit=edit)
+    assert solve(DARK, edit=edit, start=plan).objective == pytest.approx(5 * DARK_COST)
+    with pytest.warns(UserWarning, match="chosen again for this case: 'links'"):
+        evaluate(DARK, plan, edit=edit)
+
+
+def test_the_variables_of_the_short_form_are_held_too():
+    def rules(m):
+        return [m.connected() <= cp.Variable(boolean=True)]
+
+    plan = solve(STAR, constraints=rules)
+    assert evaluate(STAR, plan, constraints=rules).objective == pytest.approx(plan.objective)

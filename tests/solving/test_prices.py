@@ -147,3 +147,15 @@ def test_bad_use_is_explained():
         shadow_prices(STAR, solve(STAR, edit=one_crew))
     with pytest.raises(CaseError, match="do not fit the case"):
         shadow_prices(STAR.with_fleet(2), solve(STAR))
+
+
+@pytest.mark.parametrize("is_moved", [False, True])
+def test_a_copy_of_the_balance_under_another_name_does_not_hide_the_prices(is_moved):
+    def edit(m):
+        m.constraints["mine"] = equations.real_balance(m.data, m.decisions)
+        if is_moved:
+            del m.constraints["real_balance"]
+
+    case = toy_case(wind=steady_wind(20))
+    prices = shadow_prices(case, solve(case, edit=edit), edit=edit)
+    assert per_kw(prices, "M", "2") == pytest.approx([4] * 5 + [0])
