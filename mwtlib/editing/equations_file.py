@@ -10,7 +10,7 @@ import importlib
 import sys
 from functools import cache
 from pathlib import Path
-from types import FunctionType, ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 _NAME = "mwtlib.model.equations"
@@ -28,8 +28,11 @@ def current() -> ModuleType:
     """`mwtlib.model.equations` as its file is now, with whatever was replaced in this process."""
     global _loaded_source
     module, source = importlib.import_module(_NAME), _read_source()
-    if source != _loaded_source:
-        replaced = _replaced_members()
+    replaced = _replaced_members()
+    # Python's own import, or a reload, may have run the file while it said something else.
+    in_file, running = _functions(_as_module(source)), _functions(module)
+    is_stale = any(running[name] != in_file[name] for name in running.keys() & in_file.keys())
+    if source != _loaded_source or is_stale:
         exec(compile(source, _SOURCE, "exec"), vars(module))
         vars(module).update(replaced)
         _loaded_source = source
@@ -59,18 +62,26 @@ def _as_module(source: str) -> ModuleType:
     return module
 
 
+def _functions(module: ModuleType) -> dict[str, CodeType]:
+    """The code of those that the module's file has defined, under the same name."""
+    return {
+        name: value.__code__
+        for name, value in vars(module).items()
+        if getattr(value, "__globals__", None) is vars(module) and value.__name__ == name
+    }
+
+
 def _replaced_members() -> dict[str, Any]:
     """The functions and constants that were given another value in the running module."""
     if _NAME not in sys.modules:
         return {}
-    members, replaced = vars(sys.modules[_NAME]), {}
-    loaded, in_file = vars(_as_module(_loaded_source)), vars(_as_module(_read_source()))
-    for name, original in loaded.items():
-        value = members.get(name, original)
-        if isinstance(original, FunctionType) and original.__globals__ is loaded:
-            is_from_the_file = getattr(value, "__globals__", None) is members
-            if not (is_from_the_file and value.__name__ == original.__name__):
-                replaced[name] = value
-        elif isinstance(original, tuple | int) and value not in (original, in_file.get(name)):
-            replaced[name] = value
-    return replaced
+    module, loaded = sys.modules[_NAME], _as_module(_loaded_source)
+    names, in_file = (
+        _functions(loaded).keys() - _functions(module),
+        vars(_as_module(_read_source())),
+    )
+    for name, original in vars(loaded).items():
+        is_constant = isinstance(original, tuple | int)
+        if is_constant and vars(module).get(name) not in (original, in_file.get(name)):
+            names.add(name)
+    return {name: value for name, value in vars(module).items() if name in names}

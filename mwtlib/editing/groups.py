@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import cvxpy as cp
@@ -117,8 +117,9 @@ class Groups:
             in_service[..., line] = True
             self.decided[line] = self.variables.new_status(line, self.data.periods)
             self._status_rules[line] = self.decided[line] == status
-        lines = replace(self.data.lines, in_service=in_service)
-        self.data = replace(self.data, lines=lines).read_only()
+        # In place, since the edit may have taken `m.data` and `m.decisions` before.
+        in_service.flags.writeable = False
+        vars(self.data.lines)["in_service"] = in_service
         vars(self.x)["switched"] = line_status.switched_lines(self.decided)
 
     def refresh(self) -> None:
@@ -134,7 +135,7 @@ class Groups:
             else:
                 rows = list(getattr(self._equations, name)(self.data, self.x))
             if self.is_intact(name):
-                self.constraints[name] = rows + self.added(name)
+                dict.update(self.constraints, {name: rows + self.added(name)})  # keeps its line
             self.records[name] = self._record(name, rows)
 
     def added(self, name: str) -> list[cp.Constraint]:
@@ -285,10 +286,14 @@ class Groups:
     def _limit_switched_lines(self) -> None:
         """What a line can carry depends on the whole edit, so it is worked out last."""
         if switched := self.x.switched:
-            rows = (row for record in self.records.values() for row in record.rows)
-            injected = [self.injected_range(power) for power in POWERS]
-            changed = self.changed_flow_groups()
-            line_status.set_most_flows(self.data, switched, injected, changed, rows)
+            line_status.set_most_flows(
+                self.data,
+                switched,
+                injected=[self.injected_range(power) for power in POWERS],
+                changed_groups=self.changed_flow_groups(),
+                rows=[row for record in self.records.values() for row in record.rows],
+                ratings_hold=self.is_as_printed("line_limits"),
+            )
 
     def _changes(self) -> dict[str, str]:
         found = {} if self.variables.are_as_printed else {"declare": _IN_THE_FILE}

@@ -27,11 +27,12 @@ def set_most_flows(
     injected: list[Range],
     changed_groups: list[str],
     rows: Iterable[cp.Constraint],
+    ratings_hold: bool,
 ) -> None:
     """Give the limits their values, or refuse if one that `rows` use is not known.
 
     `injected` is in kW and in kvar. If a group that limits the loads or the sources is changed,
-    only a line's rating is sure.
+    only a line's rating is sure. If the ratings may have been raised, they are the last resort.
     """
     in_use = {parameter.id for row in rows for parameter in row.parameters()}
     limits, ratings = (
@@ -44,8 +45,11 @@ def set_most_flows(
         low, high = supply[0].min(axis=0) + extra[0], supply[1].max(axis=0) + extra[1]
         if changed_groups:
             low, high = np.full(low.shape, -np.inf), np.full(low.shape, np.inf)
-        most_flows = _most_flow(data, switched.lines, (low, high), rating)
-        for parameter, most in zip(parameters, most_flows, strict=True):
+        most_flows = _most_flow(data, switched.lines, (low, high))
+        for parameter, flow in zip(parameters, most_flows, strict=True):
+            most = np.where(
+                ratings_hold | np.isinf(flow), flow.clip(max=rating[switched.lines]), flow
+            )
             is_unlimited = np.isinf(most).any(axis=0)
             if is_unlimited.any() and parameter.id in in_use:
                 raise ValueError(_no_limit(data, switched.lines[is_unlimited][0], changed_groups))
@@ -78,7 +82,7 @@ def _net_supply_ranges(data: Data) -> tuple[Range, Range]:
     )
 
 
-def _most_flow(data: Data, lines: np.ndarray, net_supply: Range, rating: np.ndarray) -> Range:
+def _most_flow(data: Data, lines: np.ndarray, net_supply: Range) -> Range:
     """[t, n]: the most that each line can carry towards its start, and towards its end.
 
     A feeder is a tree, so a line carries no more than one side can give, or the other can take.
@@ -92,7 +96,7 @@ def _most_flow(data: Data, lines: np.ndarray, net_supply: Range, rating: np.ndar
         start_side, end_side = (list(nx.node_connected_component(cut, bus)) for bus in ends)
         for way, (source, sink) in enumerate([(end_side, start_side), (start_side, end_side)]):
             given, taken = can_give[:, source].sum(axis=1), can_take[:, sink].sum(axis=1)
-            most[way, :, n] = np.minimum(np.minimum(given, taken), rating[line])
+            most[way, :, n] = np.minimum(given, taken)
     return most[0], most[1]
 
 

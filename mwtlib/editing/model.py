@@ -57,9 +57,8 @@ class Model:
                 "The probabilities belong to the case's wind table, so change them there. To weigh "
                 'one cost in another way, write m.costs["outage"] = weights @ m.costs["outage"].'
             )
-        elif not name.startswith("_") and (meant := _nearest_member(name)):
-            kind = meant if meant in _NAMED else "constraints"
-            raise AttributeError(f'm.{name} cannot be set. Write m.{kind}["my name"] = ...')
+        elif not name.startswith("_") and (meant := _nearest_member(name)) in _NAMED:
+            raise AttributeError(f'm.{name} cannot be set. Write m.{meant}["my name"] = ...')
         else:
             super().__setattr__(name, value)
 

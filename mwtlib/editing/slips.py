@@ -16,6 +16,7 @@ _ADVICE = {
     "'method' object is not subscriptable": (
         'A method of the model takes round brackets first, as in m.level_kg("HSS1")[:, -1].'
     ),
+    "<bound method Model.": "A method of the model needs round brackets, as in m.shed_kw().",
     "is read-only": "m.data cannot be changed. Change the case, or the equation that reads it.",
     "cannot assign to field": "Add a constraint in its place, or change the case.",
 }
@@ -40,6 +41,10 @@ class Named(dict[str, Any]):
         for name, value in dict(*entries, **more).items():
             self[name] = value
 
+    def __ior__(self, entries: Any) -> "Named":  # type: ignore[override, misc]
+        self.update(entries)
+        return self
+
     def __reduce__(self) -> tuple[Any, ...]:
         return dict, (dict(self),)  # a copy is a plain dict
 
@@ -51,7 +56,7 @@ class Named(dict[str, Any]):
 
 def refuse_unnamed(kind: str) -> NoReturn:
     raise TypeError(
-        f'm.{kind} keeps each entry under a name. Write m.{kind}["my name"] = {_EXAMPLES[kind]}.'
+        f'm.{kind} keeps each entry under a name. Write m.{kind}["my name"] = {_EXAMPLES[kind]}'
     )
 
 
@@ -67,7 +72,8 @@ def located(edit: str, line: Line | None = None, shapes: str = "") -> Iterator[N
             inside = "" if repr(line.name) == edit else f", in {line.name}"
             code = f" at `{line.line}`" if line.line else ""
             heading += f"{code} (line {line.lineno}{inside})"
-        _reword(error, heading, shapes)
+        if not str(error).startswith("The edit "):  # it has passed through here before
+            _reword(error, heading, shapes)
         raise
 
 
@@ -83,8 +89,9 @@ def _reword(error: Exception, heading: str, shapes: str) -> None:
     if error.args != (str(error),) and not isinstance(error, KeyError):
         error.add_note(f"{heading}.")  # its text is made from other parts
         return
-    reason = f"there is no {error}" if isinstance(error, KeyError) else str(error).rstrip(". ")
+    reason = f"there is no {error}" if isinstance(error, KeyError) else str(error).strip()
+    reason = reason if reason.endswith((".", "?")) else f"{reason}."
     advice = [text for sign, text in _ADVICE.items() if sign in reason]
     if shapes and any(word in reason.lower() for word in _ABOUT_SHAPES):
         advice.append(shapes)
-    error.args = (" ".join([f"{heading}: {reason}.", *advice]),)
+    error.args = (" ".join([f"{heading}: {reason}", *advice]),)

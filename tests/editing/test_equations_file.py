@@ -130,3 +130,10 @@ def test_a_fraction_of_a_unit_is_named(rewrite):
     case = toy_case(wind=steady_wind(20), sites="microgrid,bus,node; M,2,A; M,3,A")
     with pytest.raises(SolveError, match="a fraction of a unit in 'connected'"):
         solve(case)
+
+
+def test_a_file_that_is_put_back_counts_though_python_itself_ran_the_changed_one():
+    changed = files._read_source().replace("(output) <= wind_at_site]", "(output) <= 0]")
+    exec(changed, vars(equations))  # as importlib.reload does
+    case = toy_case(wind=steady_wind(10))
+    assert solve(case, accelerate=False).objective == pytest.approx(solve(case).objective)

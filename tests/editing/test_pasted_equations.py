@@ -1,7 +1,10 @@
 """What you read is what you write, and a shortcut depends on the rows, not on who wrote them."""
 
+import inspect
+import re
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
@@ -76,6 +79,39 @@ def test_a_changed_copy_still_holds_the_switched_lines():
     # Each line is back in its turn, and carries 25 kW of its bus's load.
     bus_2, bus_3 = 4 * 100 + 2 * 15 * 2.5, 2 * 120 + 4 * 5 * 4
     assert solve(STAR.with_fleet(0), edit=edit).objective == pytest.approx(bus_2 + bus_3)
+
+
+def test_a_raised_rating_counts_for_a_switched_line_too():
+    def edit(m):
+        one_crew(m)
+        unrated = replace(m.data.lines, max_kw=np.full(2, np.inf))
+        m.constraints["line_limits"] = equations.line_limits(
+            replace(m.data, lines=unrated), m.decisions
+        )
+
+    case = STAR.with_fleet(0).replace(lines=STAR.lines.assign(max_kw=25))
+    assert solve(case, edit=edit).objective == pytest.approx(4 * 100 + 2 * 120)
+
+
+def test_data_that_was_taken_before_a_line_was_set_knows_of_it():
+    def edit(m):
+        data, x = m.data, m.decisions
+        one_crew(m)
+        m.constraints["line_limits"] = equations.line_limits(data, x)
+
+    assert solve(STAR.with_fleet(0), edit=edit).objective == pytest.approx(4 * 100 + 2 * 120)
+
+
+def test_each_function_can_be_copied_as_text_with_the_imports_that_the_docs_name():
+    cell = {"cp": cp, "np": np}
+    page = (Path(__file__).parents[2] / "docs" / "editing.md").read_text(encoding="utf-8")
+    exec(re.search(r"from mwtlib.model.equations import \(.*?\)", page, re.S)[0], cell)
+    model = build_model(load_case("small"))
+    for name in *equations.FIRST_STAGE, *equations.SECOND_STAGE, "travel_cost", "outage_cost":
+        exec(inspect.getsource(getattr(equations, name)), cell)
+        named = model.costs if name.endswith("_cost") else model.constraints
+        named[name.removesuffix("_cost")] = cell[name](model.data, model.decisions)
+    assert model._groups.finish().changes == {}
 
 
 def test_a_lower_capacity_keeps_the_steps_and_the_pool():

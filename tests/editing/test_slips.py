@@ -65,6 +65,24 @@ def cost_of_a_wrong_shape(m):
     m.costs["a"] = m.shed_kw()
 
 
+def no_brackets(m):
+    m.costs["a"] = m.shed_kw
+
+
+def merged(m):
+    m.constraints |= {"a": [True]}
+
+
+def found_by_problem(m):
+    m.constraints["a"] = [True]
+    m.problem()
+
+
+def before_an_injection(m):
+    m.constraints["real_balance"] += [cp.square(m.shed_kw()) <= 1]
+    m.inject("M", 2, kw=1)
+
+
 @pytest.mark.parametrize(
     ("edit", "kind", "line", "advice"),
     [
@@ -72,7 +90,7 @@ def cost_of_a_wrong_shape(m):
         (added_as_a_list, TypeError, "m.constraints += [", 'm.constraints["my name"] = [...]'),
         (appended, TypeError, "m.constraints.append(", 'm.constraints["my name"] = [...]'),
         (set_as_a_list, TypeError, "m.constraints = [", 'm.constraints["my name"] = [...]'),
-        (cost_with_no_name, TypeError, "m.costs +=", 'm.costs["my name"]'),
+        (cost_with_no_name, TypeError, "m.costs +=", 'm.costs["my name"] = ...'),
         (near_miss, AttributeError, "m.constraint =", 'Write m.constraints["my name"]'),
         (near_miss_when_read, AttributeError, 'm.cost["a"]', "Write m.costs"),
         (objective, AttributeError, "m.objective =", 'Write m.costs["my name"]'),
@@ -82,6 +100,10 @@ def cost_of_a_wrong_shape(m):
         (no_such_bus, CaseError, 'm.shed_kw("M", 9)', "No bus 9 fits here"),
         (not_linear, ValueError, "cp.square(m.shed_kw())", "is not linear"),
         (cost_of_a_wrong_shape, ValueError, 'm.costs["a"] = m.shed_kw()', "m.by_period(cost)"),
+        (no_brackets, ValueError, "m.shed_kw", "needs round brackets"),
+        (merged, ValueError, "m.constraints |=", "a list of CVXPY constraints"),
+        (found_by_problem, ValueError, "[True]", "a list of CVXPY constraints"),
+        (before_an_injection, ValueError, "cp.square(", "is not linear"),
     ],
 )
 def test_a_slip_names_its_edit_and_line_once(edit, kind, line, advice):
@@ -113,7 +135,7 @@ def test_an_edit_that_changes_nothing_says_so():
 
 def test_what_was_allowed_still_is():
     model = build_model(toy_case())
-    model.note = "mine"
+    model.note = model.output = model.variables = "mine"
     model.costs |= {"fee": 1}
     model.constraints = own = copy.copy(model.constraints)
     own["home"] = [model.connected() == 0]
