@@ -115,12 +115,14 @@ class LShaped:
         Each round moves part of the way to the best first stage at the present slope of the cost
         (Frank and Wolfe 1956).
         """
-        x, found = np.zeros(self.problem.first_columns), []
+        x, corner, found = np.zeros(self.problem.first_columns), np.zeros(0), []
         for done in range(_FRANK_WOLFE_ROUNDS):
             if done and self.clock.search_left < self.clock.seconds:
                 break
             found.append(self.second_stage.cuts_at(x))
-            corner = self.master.cheapest(found[-1].slope)
+            last, corner = corner, self.master.cheapest(found[-1].slope)
+            if np.array_equal(corner, last):
+                break
             x += 2 / (done + 2) * (corner - x)
             if is_whole(self.master.first_stage, corner):
                 self._try(corner, None)
