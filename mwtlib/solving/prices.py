@@ -3,6 +3,8 @@
 With every whole decision held too, the model is a linear program, and its duals are these prices.
 """
 
+import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import cvxpy as cp
@@ -30,6 +32,7 @@ from mwtlib.solving.solve import Rules, editor_of
 from mwtlib.twostage import (
     Clock,
     Goal,
+    InfeasibleError,
     Offer,
     Program,
     Search,
@@ -37,6 +40,11 @@ from mwtlib.twostage import (
 )
 
 _PRICED = ("real_balance", "hydrogen_balance")
+_RESTING_KW = 1e-7
+_MAY_BE_LOW = (
+    "These prices may be too low. In this model it would pay to charge and burn at once, so the "
+    "stores that rest were tried all charging and all burning, but not in a mix of the two."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -120,15 +128,34 @@ def _prices(groups: Groups, held: FirstStage, search: Search[Answer]) -> ShadowP
         upper=np.where(is_mode, compiled.program.upper, fixed.upper),
     )
     cost, savings = marginal_savings(free_modes, offers)
+    tried = [savings]
     if not search.goal.proves(search.cost, cost):
-        _, savings = marginal_savings(fixed, offers)
+        tried = [marginal_savings(fixed, offers)[1]]
+        for program in _with_resting_stores_ready(groups, compiled, fixed):
+            with suppress(InfeasibleError):  # an edit may limit the modes, or put a cost on them
+                cost, savings = marginal_savings(program, offers)
+                if search.goal.proves(cost, search.cost):
+                    tried.append(savings)
 
-    of_own = iter(savings[2:])
+    per_kw, per_kg, *of_own = zip(*tried, strict=True)
+    largest = (max(savings, key=np.sum) for savings in of_own)
     return ShadowPrices(
-        power=_by_period(case.buses[["microgrid", "bus"]], "per_kw", savings[0]),
-        hydrogen=_by_period(case.hydrogen[["name"]], "per_kg", savings[1]),
-        groups={name: [next(of_own) for _ in rows] for name, rows in own.items()},
+        power=_by_period(case.buses[["microgrid", "bus"]], "per_kw", per_kw),
+        hydrogen=_by_period(case.hydrogen[["name"]], "per_kg", per_kg),
+        groups={name: [next(largest) for _ in rows] for name, rows in own.items()},
     )
+
+
+def _with_resting_stores_ready(groups: Groups, compiled: Compiled, fixed: Program) -> list[Program]:
+    """With all of them in the mode to charge, and with all in the mode to burn."""
+    x = groups.x
+    rests = np.asarray((x.p2h + x.h2p).value) < _RESTING_KW if x.p2h.size else np.False_
+    if not rests.any():
+        return []
+    warnings.warn(_MAY_BE_LOW, stacklevel=4)
+    modes = [compiled.columns(mode)[rests] for mode in (x.charging, x.burning)]
+    columns = np.arange(len(fixed.cost))
+    return [fixed.fixing(np.isin(columns, modes), 1.0 * np.isin(columns, on)) for on in modes]
 
 
 def _as_written(groups: Groups) -> tuple[dict[str, list[cp.Constraint]], Compiled]:
@@ -167,9 +194,10 @@ def _with_decisions_held(groups: Groups, compiled: Compiled, held: FirstStage) -
     return program.fixing(is_held, values).relaxed()
 
 
-def _by_period(things: pd.DataFrame, column: str, by_scenario: np.ndarray) -> pd.DataFrame:
+def _by_period(things: pd.DataFrame, column: str, tried: tuple[np.ndarray, ...]) -> pd.DataFrame:
     """The duals already carry their scenario's probability, so they only need adding up."""
-    _, periods, count = by_scenario.shape
+    savings = np.sum(tried, axis=1).max(axis=0)
+    periods, count = savings.shape
     table = things.iloc[np.tile(np.arange(count), periods)].reset_index(drop=True)
     table.insert(0, "period", np.arange(1, periods + 1).repeat(count))
-    return table.assign(**{column: by_scenario.sum(axis=0).ravel()})
+    return table.assign(**{column: savings.ravel()})

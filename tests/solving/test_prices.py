@@ -6,6 +6,7 @@ import pytest
 
 from mwtlib import CaseError, evaluate, load_case, shadow_prices, solve
 from mwtlib.model import equations
+from tests.random_edits import trial
 from tests.reference import reference_case
 from tests.star import STAR, one_crew
 from tests.toy import steady_wind, toy_case
@@ -159,3 +160,8 @@ def test_a_copy_of_the_balance_under_another_name_does_not_hide_the_prices(is_mo
     case = toy_case(wind=steady_wind(20))
     prices = shadow_prices(case, solve(case, edit=edit), edit=edit)
     assert per_kw(prices, "M", "2") == pytest.approx([4] * 5 + [0])
+
+
+def test_a_resting_store_may_start_where_it_would_pay_to_charge_and_burn_at_once():
+    with pytest.warns(UserWarning, match="These prices may be too low"):
+        assert trial(234) == ("solved", None)
