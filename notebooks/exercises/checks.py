@@ -1,6 +1,7 @@
 """The checks of the exercises. Each says right or wrong, and gives a hint but not the answer."""
 
 import math
+import textwrap
 import traceback
 from collections.abc import Callable, Iterable
 from functools import cache, wraps
@@ -41,7 +42,8 @@ def task(number: int) -> Callable[[Callable[..., None]], Callable[..., None]]:
             except Wrong as wrong:
                 verdict, hint = "wrong", f"Hint: {wrong}"
             verdicts[number] = verdict
-            print(f"Task {number}: {verdict}. {hint}".strip())
+            for line in f"Task {number}: {verdict}. {hint}".splitlines():
+                print(textwrap.fill(line, 90))  # JupyterLab would break a line inside a word
 
         return report
 
@@ -69,7 +71,7 @@ def need(condition: Any, hint: str) -> None:
 
 def filled(name: str, answer: Any) -> Any:
     if answer is ... or answer is None:
-        raise Blank(f"Give `{name}` a value.")
+        raise Blank(f"Next, give `{name}` a value.")
     return answer
 
 
@@ -93,7 +95,7 @@ def call(function: Callable[..., Any], *arguments: Any) -> Any:
         where = f" in this line:\n    {own[-1].line}\n" if own and own[-1].line else ". "
         raise Wrong(f"`{name}` stopped{where}{type(error).__name__}: {error}") from None
     if result is ...:
-        raise Blank(f"Write `{name}`.")
+        raise Blank(f"Next, write `{name}`.")
     need(result is not None, f"`{name}` returns nothing. Is a `return` missing?")
     return result
 
@@ -212,8 +214,8 @@ def task3(removed: Any, new_probability: Any) -> None:
 def task4(dark_buses: Any) -> None:
     feeder = [(1, 2), (2, 3), (3, 4), (4, 5), (6, 2), (7, 6)]
     trials = [  # broken lines, the substation, the dark buses, and a hint
-        ([(3, 4)], 1, {4, 5}, "A bus is dark if no way of working lines joins it to the grid."),
         ([], 1, set(), "No line is broken. Power can flow along a line in either direction."),
+        ([(3, 4)], 1, {4, 5}, "A bus is dark if no way of working lines joins it to the grid."),
         ([(4, 5)], 1, {5}, "A bus whose only line is broken must still be in your graph."),
         ([(2, 3), (7, 6)], 1, {3, 4, 5, 7}, "There can be more than one island."),
         ([(1, 2)], 1, {2, 3, 4, 5, 6, 7}, "The piece with power need not be the largest."),
@@ -261,6 +263,7 @@ def task5(unserved_kwh: Any) -> None:
             f"{said}, your model has no optimum. Load may be shed and wind may go unused, "
             "but no power is negative.",
         )
+        need(kwh > -0.01, f"{said}, you get {kwh:.3g} kWh. Can a negative load be shed?")
         need(abs(kwh - unserved) < 0.01, f"{said}, you get {round(kwh, 2) + 0:g} kWh. {hint}")
 
 

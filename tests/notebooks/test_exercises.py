@@ -50,11 +50,13 @@ SLIPS = [
     (3, '"A": 0.1,', '"A": 0.1, "B": 0,', "each scenario that is left"),
     (4, "set(grid) - ", "", "have power"),
     (4, "nx.Graph(lines)", "nx.Graph(set(lines) - set(broken))", "only line is broken"),
+    (4, "nx.node_connected_component(grid,", "nx.descendants(nx.DiGraph(lines),", "either"),
     (4, "(grid, substation)", "(grid, 1)", "have power"),
     (4, "return set", "return {end for _, end in broken} or set", "no way of working lines"),
     (4, "return set", "return [*nx.connected_components(grid)] or set", "one set of buses"),
     (5, "level >= store.min_kg", "level[:-1] >= store.min_kg", "after the last period"),
     (5, "used <= wind_kw, ", "", "wind is limited"),
+    (5, "    level = ", "    shed = cp.Variable(shed.size)\n    level = ", "negative load"),
     (5, "used <= wind_kw", "used == wind_kw", "no optimum"),
     (5, "(store.h2p_efficiency * ", "(", "fuel cell get from one kg"),
     (5, ", h2p <= store.h2p_kw", "", "fuel cell has a largest"),
@@ -130,7 +132,7 @@ def test_the_solutions_pass(solved):
 def test_a_slip_is_wrong_and_gets_its_own_hint(solved, task, old, new, hint):
     said = verdict(solved, task, old, new)
     assert said.startswith(f"Task {task}: wrong. Hint: ")
-    assert hint in said
+    assert hint in " ".join(said.split())
 
 
 @pytest.mark.parametrize(
