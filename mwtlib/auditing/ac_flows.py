@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from mwtlib.io.extras import library
+
 _BUSES_IN_A_BATCH = 4000  # beyond this, pandapower's work for each slack bus starts to tell
 _TOLERANCE_MVA = 1e-7
 _LEAST_IMPEDANCE = 1e-7  # p.u.; Newton's method cannot take the 0 of a switch
@@ -40,10 +42,7 @@ class Flow:
 
 def power_flows(networks: Sequence[Network]) -> list[Flow | None]:
     """Each network's flow, or None where Newton-Raphson does not converge."""
-    try:
-        import pandapower
-    except ImportError as error:
-        raise ImportError("The AC check needs pandapower: pip install pandapower") from error
+    pandapower = library("pandapower", "pandapower", "The AC check")
     keys = [network.key() for network in networks]
     flows: dict[tuple, Flow | None] = {}
     batch: dict[tuple, Network] = {}

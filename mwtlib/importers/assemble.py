@@ -10,7 +10,7 @@ from pandas.api.types import is_list_like
 
 from mwtlib.case import Case
 from mwtlib.errors import CaseError, Problem
-from mwtlib.importers.feeders.peak_load_check import reasons_to_shed
+from mwtlib.importers.feeders.peak_load_check import warn_of_shedding
 from mwtlib.importers.feeders.radial import Feeder
 from mwtlib.importers.roads.tables import Roads
 from mwtlib.recipe import WindRecipe
@@ -19,7 +19,7 @@ from mwtlib.validation.schema import TABLES, Column
 from mwtlib.validation.settings import argument
 from mwtlib.validation.sheets import header_key, with_index_columns
 from mwtlib.validation.values import BadValue, Notation, to_value
-from mwtlib.validation.wording import quoted, refuse, suggestion, warn
+from mwtlib.validation.wording import quoted, refuse, suggestion
 
 _WINDY_SITE = WindRecipe(shape=2.0, scale_ms=8.0)  # Rayleigh, with a mean of 7.1 m/s
 _UNIT_KW = 50.0
@@ -82,8 +82,7 @@ def assemble_case(
         one_depot = not isinstance(fleet, pd.DataFrame) or "depot" not in map(header_key, fleet)
         problems = (_by_argument(problem, one_depot) for problem in error.problems)
         raise CaseError(*dict.fromkeys(problems)) from None
-    for reason in reasons_to_shed(case):
-        warn(reason)
+    warn_of_shedding(case)
     return case
 
 

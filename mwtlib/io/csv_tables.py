@@ -14,7 +14,7 @@ from mwtlib.io.cells import unprotect
 from mwtlib.io.text import read_text
 from mwtlib.validation import limits
 from mwtlib.validation.schema import TableSchema
-from mwtlib.validation.sheets import Sheet, header_key, too_many, typed_sheet
+from mwtlib.validation.sheets import Sheet, check_count, header_key, typed_sheet
 from mwtlib.validation.values import looks_numeric, trimmed
 from mwtlib.validation.wording import refuse
 
@@ -76,8 +76,8 @@ def candidate_headers(text: str, label: str) -> Iterator[tuple[int, str, list[st
 
 
 def _check_length(table: TableSchema, text: str, label: str) -> None:
-    if text.count("\n") > max(table.most_rows, _SPREADSHEET_ROWS) + _MOST_TITLE_LINES:
-        raise CaseError(too_many(label, "rows", table.most_rows))
+    if (lines := text.count("\n")) > max(table.most_rows, _SPREADSHEET_ROWS) + _MOST_TITLE_LINES:
+        check_count(label, lines, table.most_rows, "rows")
 
 
 def _lines(text: str, label: str) -> Iterator[str]:
@@ -151,7 +151,7 @@ def _records(text: str, label: str, header_row: int, delimiter: str) -> Iterator
 def _headers(cells: list[str], label: str, most: int) -> list[str]:
     headers = [unprotect(trimmed(cell)) for cell in cells]
     if any(headers[most:]):
-        raise CaseError(too_many(label, "columns", most))
+        check_count(label, len(headers), most, "columns")
     return headers[:most]
 
 
@@ -177,13 +177,12 @@ def _body(
                 spilt.append(len(rows))
             rows.append(row)
             widths.append(len(cells))
-        if len(rows) > most_rows:
-            raise CaseError(too_many(label, "rows", most_rows))
+        check_count(label, len(rows), most_rows, "rows")
         across = zip_longest(headers, *(cells for _, cells in batch), fillvalue="")
         for column, seen, (header, *cells) in zip(columns, shared, across, strict=False):
             column += map(seen.setdefault, cells, cells)
-            if len(seen) > limits.SCENARIOS and (table.name, header_key(header)) == _SCENARIO:
-                raise CaseError(too_many(label, "scenarios", limits.SCENARIOS))
+            if (table.name, header_key(header)) == _SCENARIO:
+                check_count(label, len(seen), limits.SCENARIOS, "scenarios")
     sheet = Sheet(label, np.array(rows, dtype=int), {})
     if delimiter == "," and rows:
         # A comma inside a number may push only blank cells over the edge. A comma at the end of

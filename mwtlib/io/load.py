@@ -160,7 +160,7 @@ def _files(folder: Path, problems: list[Problem]) -> dict[str, Path]:
             and (meant := misnamed_table(path.name.partition(".")[0], absent))
         ):
             mend = f"If it is the {meant} table, save it as {meant}.csv"
-            warn(Problem(f"{folder.name}/{path.name}", "the file is not read", mend))
+            warn(f"{folder.name}/{path.name}", "the file is not read", mend)
     return files
 
 
@@ -232,7 +232,7 @@ def _wind(layers: list[_Layer], problems: list[Problem]) -> Sheet | WindRecipe |
                 break
             if layer.wind is not None:
                 message = f"[wind] is not used, because {file} stands beside it"
-                warn(Problem(layer.label(), message, "Remove one of the two"))
+                warn(layer.label(), message, "Remove one of the two")
             return sheet
         if layer.wind is not None:
             break

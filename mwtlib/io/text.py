@@ -8,7 +8,6 @@ import zlib
 from io import BytesIO
 from pathlib import Path
 
-from mwtlib.errors import Problem
 from mwtlib.validation import limits
 from mwtlib.validation.wording import refuse, warn
 
@@ -87,6 +86,6 @@ def _decoded(data: bytes, label: str, stray_nuls: bool) -> str:
         if "\0" in text:
             break
         if candidate == "cp1252" and (odd := _GARBLED.search(text)):
-            warn(Problem(label, f"read as Windows-1252, which gives {odd[0]!r}", _RESAVE))
+            warn(label, f"read as Windows-1252, which gives {odd[0]!r}", _RESAVE)
         return text
     refuse(label, "this is not UTF-8, UTF-16 or Windows-1252 text", _RESAVE)

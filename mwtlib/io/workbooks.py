@@ -14,13 +14,13 @@ from zipfile import ZipFile
 
 import pandas as pd
 
-from mwtlib.errors import CaseError, Problem
+from mwtlib.errors import CaseError
 from mwtlib.io.cells import protect
 from mwtlib.io.extras import library
 from mwtlib.io.text import check_bytes, read_bytes
 from mwtlib.validation import limits, settings
 from mwtlib.validation.schema import TABLES
-from mwtlib.validation.sheets import header_key, too_many
+from mwtlib.validation.sheets import check_count, header_key
 from mwtlib.validation.values import is_blank
 from mwtlib.validation.wording import listed, misnamed_table, quoted, refuse, warn
 
@@ -56,21 +56,21 @@ def _sheets(path: Path) -> dict[str, Rows]:
                 openpyxl.load_workbook(BytesIO(data), read_only=True, data_only=computed)
                 for computed in (True, False)
             )
-            titles, room = [sheet.title for sheet in values.worksheets], _MOST_CELLS
+            titles, used = [sheet.title for sheet in values.worksheets], 0
             for title in titles:
                 if (name := _table_name(title)) in found:
                     refuse(path.name, f"two sheets hold the {name} table", "Remove one")
                 if name in (_SETTINGS, *TABLES):
                     label = f"{path.name}/{title}"
-                    found[name] = list(_rows(values[title], formulas[title], label, room))
-                    room -= sum(map(len, found[name]))
+                    found[name] = list(_rows(values[title], formulas[title], label, used))
+                    used += sum(map(len, found[name]))
     except CaseError:
         raise
     except Exception as error:  # openpyxl lets out whatever a malformed part happens to cause
         refuse(path.name, f"this is no Excel workbook that can be read ({quoted(error)})", _RESAVE)
     if merged:
         message = f"cells are merged across rows, as {merged[0].decode()}: all but one are blank"
-        warn(Problem(path.name, message, "In a table, unmerge them and fill in each"))
+        warn(path.name, message, "In a table, unmerge them and fill in each")
     for title in titles:
         if (name := _table_name(title)) in TABLES:
             _warn_of_dates(found[name], name, f"{path.name}/{title}")
@@ -78,7 +78,7 @@ def _sheets(path: Path) -> dict[str, Rows]:
     for title in titles:
         if _table_name(title) not in found and (meant := misnamed_table(title, absent)):
             mend = f"If it is the {meant} table, name it {meant}"
-            warn(Problem(f"{path.name}/{title}", "the sheet is not read", mend))
+            warn(f"{path.name}/{title}", "the sheet is not read", mend)
     return found
 
 
@@ -100,14 +100,14 @@ def _warn_of_dates(rows: Rows, table: str, label: str) -> None:
         cells = listed([coordinate for coordinate, _, _ in dates])
         message = f"cell {cells} holds a date or a time, which is read as an id of its own"
         mend = "If you typed an id such as 3-4, format the column as text and type it again"
-        warn(Problem(label, message, mend, *dates[0][1:]))
+        warn(label, message, mend, *dates[0][1:])
 
 
 def _table_name(title: str) -> str:
     return header_key(title).removesuffix("_csv").removesuffix("_toml")
 
 
-def _rows(values: Any, formulas: Any, label: str, room: int) -> Iterator[list[Any]]:
+def _rows(values: Any, formulas: Any, label: str, used: int) -> Iterator[list[Any]]:
     values.reset_dimensions()  # some programs state them wrongly
     formulas.reset_dimensions()
     for number, (cells, written) in enumerate(zip(values.rows, formulas.rows, strict=True), 1):
@@ -119,10 +119,10 @@ def _rows(values: Any, formulas: Any, label: str, room: int) -> Iterator[list[An
                 refuse(label, message, _RESAVE, number)
         while row and row[-1] is None:
             row.pop()
-        if len(row) > limits.COLUMNS:
-            raise CaseError(too_many(label, "columns", limits.COLUMNS))
-        if (room := room - len(row)) < 0 or number > _MOST_ROWS:
-            raise CaseError(too_many(label, "cells in a workbook", _MOST_CELLS))
+        check_count(label, len(row), limits.COLUMNS, "columns")
+        used += len(row)
+        check_count(label, used, _MOST_CELLS, "cells in a workbook")
+        check_count(label, number, _MOST_ROWS, "rows")
         yield row
 
 

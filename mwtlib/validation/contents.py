@@ -72,7 +72,7 @@ def settled(
     ]
     new = [warning for warning in found if warning.message not in warned]
     for warning in new:
-        warn(warning)
+        warn(**vars(warning))
     warned |= {warning.message for warning in new}
     return scalars | {"_sheets": sheets, "_recipe": recipe, "_warned": warned}
 

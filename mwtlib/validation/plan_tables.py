@@ -24,9 +24,6 @@ class Axis:
     def __len__(self) -> int:
         return len(self.keys)
 
-    def describe(self, position: int) -> str:
-        return describe_row(self.keys, position)
-
     def locate(self, table: pd.DataFrame, columns: list[str] | None = None) -> np.ndarray:
         """Each row's position on this axis, or -1. `columns` are the table's names for the keys."""
         ours, labels_by_key = self._numbered
@@ -117,7 +114,7 @@ def outside(
 
 def _place(score: np.ndarray, axes: list[Axis]) -> str:
     cell = np.unravel_index(score.argmax(), score.shape)
-    return ", ".join(axis.describe(int(i)) for axis, i in zip(axes, cell, strict=True))
+    return ", ".join(describe_row(axis.keys, int(i)) for axis, i in zip(axes, cell, strict=True))
 
 
 def _codes(column: pd.Series, labels: pd.Index) -> np.ndarray:

@@ -73,8 +73,11 @@ def header_key(header: object) -> str:
     return re.sub(r"[\W_]+", "_", str(header).casefold()).strip("_")
 
 
-def too_many(file: str, what: str, most: int) -> Problem:
-    return Problem(file, f"more than the limit of {most:,} {what}", "Make the case smaller")
+def check_count(file: str, count: int, most: int, what: str, *earlier: Problem) -> None:
+    """Refuse more than the `most`, along with the problems that were found earlier."""
+    if count > most:
+        message = f"more than the limit of {most:,} {what}"
+        raise CaseError(*earlier, Problem(file, message, "Make the case smaller"))
 
 
 def sheet_from_frame(table: TableSchema, frame: Any, problems: list[Problem]) -> Sheet | None:
@@ -85,8 +88,7 @@ def sheet_from_frame(table: TableSchema, frame: Any, problems: list[Problem]) ->
         message = f"a {type(frame).__name__} is not a table"
         problems.append(Problem(table.file, message, "Pass a pandas DataFrame"))
         return None
-    if len(frame) > table.most_rows:
-        raise CaseError(*problems, too_many(table.file, "rows", table.most_rows))
+    check_count(table.file, len(frame), table.most_rows, "rows", *problems)
     cells = [
         (str(name), series_cells(series))
         for name, series in with_index_columns(table, frame).items()
@@ -116,8 +118,7 @@ def typed_sheet(
     problems: list[Problem],
 ) -> Sheet | None:
     """Type each (header, cells) and sort the rows. None if the header is of no use."""
-    if len(cells) > limits.COLUMNS:
-        raise CaseError(*problems, too_many(file, "columns", limits.COLUMNS))
+    check_count(file, len(cells), limits.COLUMNS, "columns", *problems)
     table = table.given([header_key(header) for header, _ in cells])
     given: dict[str, np.ndarray] = {}
     faults = []

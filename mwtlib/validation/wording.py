@@ -55,9 +55,11 @@ def refuse(
     raise CaseError(Problem(file, message, mend, row, column)) from None
 
 
-def warn(problem: Problem) -> None:
+def warn(
+    file: str, message: str, mend: str, row: int | None = None, column: str | None = None
+) -> None:
     """Issue a CaseWarning that points at the caller's line, not at one inside mwtlib."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("mwtlib."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(str(problem), CaseWarning, stacklevel=level)
+    warnings.warn(str(Problem(file, message, mend, row, column)), CaseWarning, stacklevel=level)

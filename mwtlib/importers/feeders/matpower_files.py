@@ -16,7 +16,7 @@ from mwtlib.importers.feeders.matlab import Statement, arithmetic, matrix_rows, 
 from mwtlib.importers.feeders.network import Branch, Bus, Network, Substation
 from mwtlib.io.text import read_bytes
 from mwtlib.validation import limits
-from mwtlib.validation.sheets import too_many
+from mwtlib.validation.sheets import check_count
 from mwtlib.validation.wording import listed, quoted, refuse
 
 # The leading columns of each matrix, under MATPOWER's own names.
@@ -68,8 +68,7 @@ def mat_network(path: Path) -> Network:
         if matrix.dtype.kind not in "iuf" or matrix.ndim > 2 or matrix.shape[1] < len(columns):
             message = f"mpc.{name} is no real matrix of {len(columns)} or more columns"
             refuse(file, message, "Give a MATPOWER case of version 2")
-        if len(matrix) > limits.BUSES:
-            raise CaseError(too_many(file, f"rows in mpc.{name}", limits.BUSES))
+        check_count(file, len(matrix), limits.BUSES, f"rows in mpc.{name}")
         if name == "baseMVA":
             script.variables["mpc_baseMVA"] = float(matrix[0, 0])
         else:
@@ -212,8 +211,7 @@ class _Script:
     def _matrix(self, name: str, statement: Statement) -> pd.DataFrame:
         columns = _COLUMNS[name].split()
         rows = list(islice(matrix_rows(statement), limits.BUSES + 1))
-        if len(rows) > limits.BUSES:
-            raise CaseError(too_many(self.file, f"rows in mpc.{name}", limits.BUSES))
+        check_count(self.file, len(rows), limits.BUSES, f"rows in mpc.{name}")
         widths = pd.Series([len(cells) for _, cells in rows], dtype=int)
         width = max([len(columns), *widths.mode()[:1]])
         problems, values = [], []

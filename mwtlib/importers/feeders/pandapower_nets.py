@@ -7,10 +7,9 @@ from typing import Any, NoReturn
 
 import pandas as pd
 
-from mwtlib.errors import CaseError
 from mwtlib.importers.feeders.network import Branch, Bus, Network, Substation
 from mwtlib.validation import limits
-from mwtlib.validation.sheets import too_many
+from mwtlib.validation.sheets import check_count
 from mwtlib.validation.wording import listed, quoted, refuse
 
 _READ = {"bus", "line", "trafo", "impedance", "ext_grid", "gen", "load", "asymmetric_load", "motor"}
@@ -96,8 +95,7 @@ class _Net:
                 message = "it comes from pandapower before version 2, with other units and signs"
                 mend = "Open it with pandapower.from_json, which converts it, and pass that net"
                 refuse(file, message, mend)
-        if len(self.tables["bus"]) > limits.BUSES:
-            raise CaseError(too_many(file, "buses", limits.BUSES))
+        check_count(file, len(self.tables["bus"]), limits.BUSES, "buses")
         self.known = {_id(index) for index in self.tables["bus"].index}
         if len(self.known) < len(self.tables["bus"]):
             refuse(file, "two buses share an index", "Renumber them")

@@ -4,22 +4,21 @@ from collections.abc import Iterator
 from typing import Any
 
 from mwtlib.case import Case
-from mwtlib.errors import Problem
 from mwtlib.importers.feeders.peak_flow import PeakFlow
-from mwtlib.validation.wording import listed
+from mwtlib.validation.wording import listed, warn
 
 _SLACK = 1 + 1e-6
 
 
-def reasons_to_shed(case: Case) -> Iterator[Problem]:
-    """The limits that the model's power flow breaks at peak load, with every line in service."""
+def warn_of_shedding(case: Case) -> None:
+    """Name the limits that the model's flow breaks at peak load, with every line in service."""
     peaks = case.profiles.groupby("microgrid")["load_factor"].max()
     buses, lines = case.buses, case.lines
     for microgrid in case.microgrids.query("substation_kw > 0").itertuples():
         flow = PeakFlow(microgrid, buses, lines, peaks.get(microgrid.microgrid, 1.0))
         start = f"with no damage at all, {microgrid.microgrid} will shed load"
         for cause, mend in (*_overloads(flow, microgrid), *_low_voltage(flow)):
-            yield Problem("feeder", f"{start}: {cause}", mend)
+            warn("feeder", f"{start}: {cause}", mend)
 
 
 def _overloads(flow: PeakFlow, microgrid: Any) -> Iterator[tuple[str, str]]:

@@ -17,7 +17,6 @@ from typing import Any
 import networkx as nx
 import pandas as pd
 
-from mwtlib.errors import Problem
 from mwtlib.importers.feeders.feeder_warnings import odd_values, untrue_voltages
 from mwtlib.importers.feeders.network import Branch, Bus, Network, Substation, line_names
 from mwtlib.importers.feeders.parallel_branches import radial_graph
@@ -177,7 +176,7 @@ def _warn(network: Network, feeder: Feeder, microgrids: list[_Microgrid], unfed:
         message = f"no substation feeds bus {listed(unfed)}, which goes into MG1 as an island"
         warnings.append((message, "Close a line to it, or take it out of service"))
     for message, mend in (*warnings, *odd_values(feeder), *untrue_voltages(feeder, network, taps)):
-        warn(Problem(network.file, message, mend))
+        warn(network.file, message, mend)
 
 
 def _substations(network: Network) -> dict[str, Substation]:

@@ -17,7 +17,7 @@ from mwtlib.importers.roads.tables import Link, Roads, minutes_per_unit, road_ta
 from mwtlib.importers.units import TIME, has, stated_unit
 from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES
-from mwtlib.validation.sheets import MOST_ALIKE, too_many
+from mwtlib.validation.sheets import MOST_ALIKE, check_count
 from mwtlib.validation.values import BadValue, Notation, to_value
 from mwtlib.validation.wording import listed, quoted, refuse, warn
 
@@ -33,8 +33,8 @@ def read_graphml(text: str, file: str) -> nx.MultiGraph:
     """The graph with all of its parallel edges."""
     if "<!ENTITY" in text:  # entities can expand a small file beyond any memory
         refuse(file, "it defines XML entities, which are not read", _RESAVE)
-    if (edges := text.count("<edge ")) > limits.ROADS or text.count("<node ") > limits.ROADS:
-        raise CaseError(too_many(file, "edges or nodes", limits.ROADS))
+    edges = text.count("<edge ")
+    check_count(file, max(edges, text.count("<node ")), limits.ROADS, "edges or nodes")
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # on untyped keys
             graph = nx.parse_graphml(text.lstrip(), force_multigraph=True)
@@ -68,8 +68,7 @@ def _defaults(graph: nx.Graph, kind: str) -> dict[str, Any]:
 
 def graph_roads(graph: nx.Graph, file: str, time_unit: str | None, weight: str | None) -> Roads:
     """The roads of a graph, in minutes, each in the directions that it may be driven."""
-    if max(len(graph), graph.number_of_edges()) > limits.ROADS:
-        raise CaseError(too_many(file, "edges or nodes", limits.ROADS))
+    check_count(file, max(len(graph), graph.number_of_edges()), limits.ROADS, "edges or nodes")
     defaults = _defaults(graph, "edge")
     edges = [(start, end, defaults | data) for start, end, data in graph.edges(data=True)]
     present = {name for _, _, data in edges for name in data}
@@ -108,7 +107,7 @@ def _times(
             message = f"{name} is no time: OSMnx gives length in metres, and speeds in km/h"
             refuse(file, message, f"Leave weight out. {osmnx}")
         message = f"{name} sounds like metres or a speed, but is read as a time"
-        warn(Problem(file, message, 'Give each edge "minutes"'))
+        warn(file, message, 'Give each edge "minutes"')
         return name, TIME[unit or "min"].size
     stated, what = stated_unit(name, TIME), f"the attribute {name}"
     if name == "travel_time" and from_osmnx:
@@ -117,10 +116,10 @@ def _times(
         message = (
             f"travel_time is read in {unit or 'min'!r}, though OSMnx gives that name to seconds"
         )
-        warn(Problem(file, message, "Pass time_unit='s', or time_unit and weight to confirm"))
+        warn(file, message, "Pass time_unit='s', or time_unit and weight to confirm")
     if stated and unit not in (None, stated) and weight is None:  # only both together insist
         message = f"{what} is in {stated!r}, so it is read as that and not in {unit!r}"
-        warn(Problem(file, message, f"Leave time_unit out, or add weight={name!r} to insist"))
+        warn(file, message, f"Leave time_unit out, or add weight={name!r} to insist")
         unit = stated
     return name, minutes_per_unit(file, what, stated, unit)
 
@@ -160,10 +159,10 @@ def _directed(
         yield (end, start, data, one_way) if backwards else (start, end, data, one_way)
     if unsure and graph.is_directed():
         message = f"oneway is false for {listed(unsure)}, but with no edge back they are one-way"
-        warn(Problem(file, message, "Add the edges back, or set oneway to true"))
+        warn(file, message, "Add the edges back, or set oneway to true")
     elif unsure:
         message = f"oneway is set for {listed(unsure)}, but with no direction they are two-way"
-        warn(Problem(file, message, 'Give a directed graph, or give each edge "from" and "to"'))
+        warn(file, message, 'Give a directed graph, or give each edge "from" and "to"')
 
 
 def _crossings(edges: list[Edge]) -> dict[Hashable, str]:

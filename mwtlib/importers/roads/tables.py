@@ -7,11 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from mwtlib.errors import CaseError, Problem
 from mwtlib.importers.units import TIME
 from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES
-from mwtlib.validation.sheets import too_many
+from mwtlib.validation.sheets import check_count
 from mwtlib.validation.wording import refuse, warn
 
 Link = tuple[str, str, float, bool]  # a row of roads.csv
@@ -38,8 +37,7 @@ def road_tables(
             fastest[start, end, one_way] = minutes
     if not fastest:
         refuse(file, "it holds no open road", "Check that it is the right file")
-    if len(fastest) > limits.ROADS:
-        raise CaseError(too_many(file, "roads", limits.ROADS))
+    check_count(file, len(fastest), limits.ROADS, "roads")
     rows = [(start, end, minutes, one_way) for (start, end, one_way), minutes in fastest.items()]
     return Roads(
         pd.DataFrame(rows, columns=TABLES["roads"].names),
@@ -53,7 +51,7 @@ def minutes_per_unit(file: str, what: str, stated: str | None, given: str | None
         name = {"s": "seconds", "min": "minutes", "h": "hours"}[stated]
         outcome = f"but it is read in {given!r}, as time_unit says" if given else "and is read so"
         message = f"{what} is in {stated!r} ({name}), {outcome}"
-        warn(Problem(file, message, f"If that is its unit, pass time_unit={stated!r}"))
+        warn(file, message, f"If that is its unit, pass time_unit={stated!r}")
     return TIME[given or stated or "min"].size
 
 

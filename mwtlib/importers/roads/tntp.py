@@ -110,7 +110,7 @@ def _links(rows: list[tuple[int, str]], header: list[str], file: str, unit: floa
         raise CaseError(*problems)
     if blank:
         message = f"the time is blank in row {listed(blank)}, which is read as a closed road"
-        warn(Problem(file, message, "Write inf to confirm, or a time", column=wanted[2]))
+        warn(file, message, "Write inf to confirm, or a time", column=wanted[2])
     return links
 
 
@@ -130,7 +130,7 @@ def _coordinates(network: Path) -> dict[str, tuple[float, float]]:
     except CaseError as error:
         [problem] = error.problems
         message = f"{problem.message}, so the nodes get no coordinates"
-        warn(Problem(problem.file, message, problem.mend, problem.row))
+        warn(problem.file, message, problem.mend, problem.row)
         return {}
 
 

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mwtlib.errors import Problem
 from mwtlib.validation import limits
 from mwtlib.validation.wording import refuse, warn
 
@@ -60,7 +59,7 @@ def at_even_steps(reports: pd.Series, file: str, special_reports: bool) -> pd.Se
         refuse(file, message, "Check the first and last times, or take a part")
     if left_out and not special_reports:
         message = f"{left_out:,} speed(s) share a step of {step_s / 60:g} minutes, and are left out"
-        warn(Problem(file, message, "Check the times, which summer time may repeat"))
+        warn(file, message, "Check the times, which summer time may repeat")
     even = by_step.reindex(range(first, last + 1))
     return even.set_axis((origin + pd.to_timedelta(even.index * step_s, unit="s")).rename("time"))
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from mwtlib.errors import Problem
 from mwtlib.importers.units import RATE, SPEED, has, stated_height_m, stated_unit, written_unit
 from mwtlib.importers.wind.loose_tables import LooseTable
 from mwtlib.importers.wind.source import WindFormat, WindSource
@@ -56,7 +55,7 @@ def unit_of(form: WindFormat, source: WindSource, header: str, given: str | None
         return Fact("m/s", ASSUMED)
     if given and given != found.value:
         message = f"unit={given!r} is not used, because the file states {found.value}"
-        warn(Problem(table.file, message, "Leave unit out, or correct the file", column=header))
+        warn(table.file, message, "Leave unit out, or correct the file", column=header)
     return found
 
 
@@ -88,7 +87,7 @@ def height_of(form: WindFormat, source: WindSource, header: str, given: float | 
     found = _height_in_the_source(form, source, header)
     if given and not found.is_assumed and given != found.value:
         message = f"its speeds are at {found.value:g} m, but height_m={given:g} is used"
-        warn(Problem(source.table.file, message, "Leave height_m out"))
+        warn(source.table.file, message, "Leave height_m out")
     return Fact(given, "stated by height_m=") if given else found
 
 

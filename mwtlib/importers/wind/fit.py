@@ -78,7 +78,7 @@ def fit_wind(
             "means hide the wind's spread, so the recipe will give too steady a wind and the "
             "wrong power"
         )
-        warn(Problem(file, message, "Give a record by the hour, or finer"))
+        warn(file, message, "Give a record by the hour, or finer")
     height_m = float(reading.height_m.value)
     lift = ((hub_height_m or height_m) / height_m) ** shear
     if reading.height_m.is_assumed and lift > 1:
@@ -118,10 +118,10 @@ def _question_the_height(reading: Reading, mean_at_hub: float) -> None:
     numbers = map(float, re.findall(r"\d+", reading.column.value))
     if any(number in _MAST_HEIGHTS_M for number in numbers):
         message = f"{start}, though the number in {quoted(reading.column.value)} may be one"
-        warn(Problem(reading.file, message, mend))
+        warn(reading.file, message, mend)
     elif mean_at_hub > HIGHEST_LIKELY_MEAN_MS:
         message = f"{start} to a mean of {mean_at_hub:.1f} m/s, which is unlikely outside a storm"
-        warn(Problem(reading.file, message, mend))
+        warn(reading.file, message, mend)
 
 
 def _distribution(file: str, values: np.ndarray) -> WindRecipe:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mwtlib.errors import Problem
 from mwtlib.importers.units import POWER, SPEED, has, is_speed, stated_unit, written_unit
 from mwtlib.importers.wind.loose_tables import LooseTable, read_loose
 from mwtlib.importers.wind.read import FASTEST_MS
@@ -44,7 +43,7 @@ def curve_points(curve: Any, rated_kw: float | None) -> tuple[np.ndarray, np.nda
             refuse(table.file, message, mend, int(table.cells.index[order][wrong][0]))
     if rated_kw and not 0.5 <= power.max() / rated_kw <= 10:
         message = f"it tops out at {power.max():,g} kW, but rated_kw is {rated_kw:,g}"
-        warn(Problem(table.file, f"{message}, which only clips it", _HEADERS))
+        warn(table.file, f"{message}, which only clips it", _HEADERS)
     return speeds, power
 
 
@@ -88,7 +87,7 @@ def _kw_per_unit(file: str, header: str, top: float, rated_kw: float | None) -> 
     if 0.9 <= top <= 1.2 and (rated_kw is None or rated_kw > 2):
         message = f"it tops out at {top:g} and names no unit, so it looks normalised. It is read "
         message += "as shares of rated_kw" if rated_kw else "as kW"
-        warn(Problem(file, message, "Head the column Power [kW], or Power [p.u.] with rated_kw"))
+        warn(file, message, "Head the column Power [kW], or Power [p.u.] with rated_kw")
         return rated_kw or 1.0
     return 1.0
 

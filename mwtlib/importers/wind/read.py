@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mwtlib.errors import CaseError, Problem
+from mwtlib.errors import CaseError
 from mwtlib.importers.units import SPEED, stated_unit
 from mwtlib.importers.wind.even_steps import at_even_steps, in_one_year
 from mwtlib.importers.wind.facts import ASSUMED, Fact, height_of, unit_of, values_with_gaps
@@ -118,19 +118,19 @@ def _question_the_unit(file: str, name: str, speeds: pd.Series) -> None:
     # A series keeps its name through a conversion, so the name proves nothing.
     if (named := stated_unit(name, SPEED) or "m/s") != "m/s":
         message = f"the series is named {quoted(name)}, but is read as m/s"
-        warn(Problem(file, message, f"Pass unit={named!r}, or unit='m/s' to confirm"))
+        warn(file, message, f"Pass unit={named!r}, or unit='m/s' to confirm")
         return
     for form in FORMATS:
         if form.headers and form.unit not in (None, "m/s") and header_key(name) in form.columns:
             message = f"{quoted(name)} is read as m/s, but {form.name} gives it in {form.unit}"
-            warn(Problem(file, message, mend))
+            warn(file, message, mend)
             return
     if speeds.count() >= _FEWEST_TO_JUDGE and speeds.mean() > HIGHEST_LIKELY_MEAN_MS:
         message = (
             f"it states no unit, and as m/s its mean is {speeds.mean():.1f}, which is unlikely "
             f"outside a storm. As km/h it would be {speeds.mean() * SPEED['km/h'].size:.1f} m/s"
         )
-        warn(Problem(file, message, mend))
+        warn(file, message, mend)
 
 
 def _values(form: WindFormat, source: WindSource, header: str, unit: str) -> np.ndarray:
@@ -174,7 +174,7 @@ def _series(
             raise
         fault = error.problems[0]
         message = f"{fault.message}, so the rows are taken as {given_step:g} minutes apart"
-        warn(Problem(fault.file, message, fault.mend, fault.row, fault.column))
+        warn(fault.file, message, fault.mend, fault.row, fault.column)
 
     if series is not None:
         step = Fact((series.index[1] - series.index[0]).total_seconds() / 60, "stated by its times")
@@ -190,7 +190,7 @@ def _series(
         message = f"step_minutes is {given_step:g}, but its times are {step.value:g} minutes apart"
         if source.times is not None and form is ANY_TABLE:
             refuse(file, message, "Leave step_minutes out, or correct the index")
-        warn(Problem(file, f"{message}, and they count", "Leave step_minutes out"))
+        warn(file, f"{message}, and they count", "Leave step_minutes out")
     return series, step
 
 

@@ -8,7 +8,6 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-from mwtlib.errors import Problem
 from mwtlib.importers.units import TIME, has, stated_unit, words
 from mwtlib.importers.wind.loose_tables import LooseTable
 from mwtlib.validation.wording import quoted, refuse, warn
@@ -207,5 +206,5 @@ def _dates(table: LooseTable, header: str, text: pd.Series) -> pd.DatetimeIndex:
             form = min(form, other, key=lambda form: tried[form].max() - tried[form].min())
             first = "day" if form.startswith("%d") else "month"
             message = f"day and month could be either way round, and the {first} is taken as first"
-            warn(Problem(table.file, message, "Write dates like 2024-01-31", column=header))
+            warn(table.file, message, "Write dates like 2024-01-31", column=header)
     return tried[form][codes]
