@@ -11,6 +11,7 @@ from mwtlib.case import Case
 from mwtlib.plan import Plan
 from mwtlib.roads import TravelTimes, travel_times
 from mwtlib.validation.scenarios import differs_by_scenario
+from mwtlib.validation.wording import listed
 
 _MOST_WAYPOINTS = 10  # a street map would give hundreds
 _MOST_BUSES = 40  # named in one entry; the saved plan has them all
@@ -131,9 +132,7 @@ def _kw(kw: float) -> str:
 
 
 def _buses(names: list[str]) -> str:
-    more = len(names) - _MOST_BUSES
-    listed = ", ".join(names[:_MOST_BUSES]) + (f" and {more:,} more" if more > 0 else "")
-    return f"bus {listed}" if len(names) == 1 else f"buses {listed}"
+    return f"{'bus' if len(names) == 1 else 'buses'} {listed(names, _MOST_BUSES)}"
 
 
 def _steps(

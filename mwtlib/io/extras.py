@@ -1,4 +1,4 @@
-"""Libraries that only some formats and checks need."""
+"""Libraries that only some formats and features need."""
 
 from importlib import import_module
 from types import ModuleType

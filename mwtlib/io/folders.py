@@ -42,7 +42,7 @@ class FolderKind:
             if not os.access(existing, os.W_OK):
                 raise PermissionError(0, "permission denied")
             if existing == path:
-                with _locked(path):
+                with locked(path):
                     self._ours(path)
 
     def write(self, folder: str | os.PathLike[str], files: Mapping[str, Iterable[bytes]]) -> None:
@@ -58,7 +58,7 @@ class FolderKind:
                 for name, pieces in files.items():
                     _write(draft / name, pieces)
                     receipt.record(draft / name, written=draft / name)
-                with _locked(path):
+                with locked(path):
                     self._exchange(path, draft, list(files))
             finally:
                 shutil.rmtree(draft, ignore_errors=True)
@@ -103,7 +103,7 @@ def write_workbook(path: Path, content: bytes) -> None:
     """Write one file, in place of an earlier one of ours if that is unedited."""
     with _explained(path):
         path.parent.mkdir(parents=True, exist_ok=True)
-        with _locked(path.parent):
+        with locked(path.parent):
             receipt = Ledger(path.with_name(".mwtlib-workbooks.json"))
             if problems := _in_the_way([path], receipt, "case"):
                 raise CaseError(*problems)
@@ -146,7 +146,8 @@ def one_save(index: Path) -> Iterator[None]:
             refuse(str(index.parent), message, "Load it again")
 
 
-def _locked(folder: Path) -> SoftFileLock:
+def locked(folder: Path) -> SoftFileLock:
+    """Hold off the other saves and runs in this folder."""
     return SoftFileLock(folder / _LOCK, timeout=_LONGEST_WAIT_S)
 
 

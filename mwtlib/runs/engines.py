@@ -16,6 +16,8 @@ from typing import TypeVar
 import psutil
 from joblib import Parallel, cpu_count, delayed, parallel_config
 
+from mwtlib.io.extras import library
+
 Result = TypeVar("Result")
 Finished = Generator[tuple[str, Result | Exception], None, None]
 
@@ -47,17 +49,14 @@ def run_on_cluster(jobs: Mapping[str, Callable[[], Result]], address: str) -> Fi
     """Run on the Dask cluster whose scheduler listens at `address`."""
     if not jobs:
         return
+    dask = library("distributed", "dask", "A cluster")
     try:
-        from distributed import Client, as_completed
-    except ImportError:
-        raise ImportError("A cluster needs Dask. Install it: pip install distributed") from None
-    try:
-        client = Client(address, set_as_default=False, timeout=_CONNECT_SECONDS)
+        client = dask.Client(address, set_as_default=False, timeout=_CONNECT_SECONDS)
     except OSError as error:
         raise ConnectionError(f"No Dask scheduler answers at {address}.") from error
     with client:
         keys = {client.submit(job, pure=False): key for key, job in jobs.items()}
-        for future in as_completed(keys, loop=client.loop):
+        for future in dask.as_completed(keys, loop=client.loop):
             try:
                 result = future.result()
             except Exception as error:

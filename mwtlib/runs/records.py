@@ -72,7 +72,7 @@ class RunRecord:
         }
         if plan.edits:
             solve["edits"] = plan.edits
-        loose = "" if Options().proves(plan.objective, plan.bound) else "the gap is wider"
+        loose = "" if Options().goal.proves(plan.objective, plan.bound) else "the gap is wider"
         departure = "the model is edited" if edited or plan.edits else loose
         self._solves.append(_Solve(run, described, solve, departure))
 

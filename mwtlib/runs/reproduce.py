@@ -16,10 +16,10 @@ from threading import Event
 from typing import Any
 
 import nbformat
-from filelock import SoftFileLock
 from joblib import cpu_count
 
 from mwtlib.io.atomic import write_atomically
+from mwtlib.io.folders import locked
 from mwtlib.io.ledger import Ledger
 from mwtlib.io.paths import bundled_notebooks
 from mwtlib.runs import runner
@@ -36,7 +36,6 @@ from mwtlib.runs.runner import TERMINAL, NotebookError, execute, parameters_cell
 
 _ALL_CORES = 0
 _PATIENCE_SECONDS = 4  # after Ctrl-C a solve needs 3 s, but native code may never look at a signal
-_LOCK_SECONDS = 60
 
 ParameterValues = Mapping[str, Any]
 Run = Callable[[str, int], None]  # runs the notebook of that name, on so many cores
@@ -217,5 +216,5 @@ class _Project:
     @contextmanager
     def _ledger(self) -> Iterator[Ledger]:
         """The ledger as it is now, with other notebooks and other runs in this folder held off."""
-        with SoftFileLock(self.folder / ".mwtlib-lock", timeout=_LOCK_SECONDS):
+        with locked(self.folder):
             yield Ledger(self._ledger_file)

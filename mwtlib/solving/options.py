@@ -37,6 +37,3 @@ class Options:
     def goal(self) -> Goal:
         # A reader who turns the accelerator off has asked for the solver's own proof.
         return Goal(self.solver, self.gap, always_branch=not self.accelerate)
-
-    def proves(self, cost: float, bound: float) -> bool:
-        return self.goal.proves(cost, bound)
