@@ -117,6 +117,7 @@ def test_the_last_section_shows_up_what_the_notebook_leaves_out(project, capsys)
         ({"case_name": "alabama"}, {}, "has no damage.csv"),
         ({}, {"fleet": alabama("fleet").assign(kind="diesel")}, "wind turbines that are all alike"),
         ({}, {"fleet": alabama("fleet").assign(depot=range(1, 7))}, "all alike"),
+        ({}, {"damage": alabama("lines")[:0]}, "cuts no bus off"),
         ({}, {"sites": alabama("sites").assign(node=1)}, "a road node of its own"),
     ],
 )
