@@ -38,11 +38,7 @@ class Variables:
 
         That is a variable's `name=`, or else its place in the order in which they were made.
         """
-        x = self._x
-        papers = [
-            *(getattr(x, n) for n in FIRST_STAGE_VARIABLES),
-            *second_stage_variables(x).values(),
-        ]
+        papers = papers_variables(self._x)
         found = {variable.id: variable for part in parts for variable in part.variables()}
         named: dict[str, cp.Variable] = {}
         for number in sorted(found.keys() - self._statuses - {variable.id for variable in papers}):
@@ -62,6 +58,11 @@ class Variables:
 
 def declared(x: Decisions) -> dict[str, cp.Variable]:
     return {name: value for name, value in vars(x).items() if isinstance(value, cp.Variable)}
+
+
+def papers_variables(x: Decisions) -> list[cp.Variable]:
+    """Those of both stages that the published equations.py declares."""
+    return [x.parked, x.connected, x.on_road, *second_stage_variables(x).values()]
 
 
 def second_stage_variables(x: Decisions) -> dict[str, cp.Variable]:

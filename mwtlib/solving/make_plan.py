@@ -64,24 +64,27 @@ def long_table(data: Data, items: pd.DataFrame, **values: np.ndarray) -> pd.Data
     )
 
 
+def period_table(items: pd.DataFrame, **values: np.ndarray) -> pd.DataFrame:
+    """(T, items) arrays as a table with a row for each period and item."""
+    periods, count = next(iter(values.values())).shape
+    table = items.iloc[np.tile(np.arange(count), periods)].reset_index(drop=True)
+    table.insert(0, "period", np.arange(1, periods + 1).repeat(count))
+    return table.assign(**{name: array.ravel() for name, array in values.items()})
+
+
 def _categorical(ids: object) -> pd.Categorical:
     return pd.Categorical(_ids(ids), categories=pd.Index(_ids(ids).unique(), dtype=object))
 
 
 def _restored(data: Data, shed_kw: np.ndarray) -> pd.DataFrame:
-    microgrids = data.case.microgrids.microgrid.to_numpy(dtype=object)
+    microgrids = data.case.microgrids[["microgrid"]].astype(object)
     by_microgrid = summing(data.buses.microgrid, len(microgrids))
     # Counted from the first scenario's, so that one demand for all comes back with no rounding.
     first_kw = data.buses.demand_kw[0]
     demand_kw = first_kw + np.tensordot(data.probability, data.buses.demand_kw - first_kw, 1)
     served_kw = demand_kw - np.tensordot(data.probability, shed_kw, 1)
-    return pd.DataFrame(
-        {
-            "period": np.arange(1, data.periods + 1).repeat(len(microgrids)),
-            "microgrid": _ids(np.tile(microgrids, data.periods)),
-            "demand_kw": (demand_kw @ by_microgrid).ravel(),
-            "served_kw": (served_kw @ by_microgrid).ravel(),
-        }
+    return period_table(
+        microgrids, demand_kw=demand_kw @ by_microgrid, served_kw=served_kw @ by_microgrid
     )
 
 

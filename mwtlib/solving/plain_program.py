@@ -17,7 +17,7 @@ from mwtlib.editing.equations_file import published
 from mwtlib.editing.groups import BALANCES, LINE_GROUPS, POWERS, Groups
 from mwtlib.editing.variables import FIRST_STAGE_VARIABLES, declared, second_stage_variables
 from mwtlib.model.data import Data
-from mwtlib.twostage import Program, summing, with_short_rows_as_bounds
+from mwtlib.twostage import summing, with_short_rows_as_bounds
 
 _READ_THE_LOAD = (*BALANCES, "shedding")
 # A limit with one term becomes a bound, but for these: they must stay rows, to be lazy.
@@ -124,29 +124,7 @@ def _repeated(groups: Groups, names: list[str]) -> tuple[Compiled, set[cp.Constr
             variable.save_value(solution[columns])
 
     columns = {variable.id: numbers for variable, numbers in pairs}
-    return Compiled(_tiled(program, shared, scenarios), columns, rows, (assign,)), set(in_one)
-
-
-def _tiled(program: Program, shared: int, copies: int) -> Program:
-    """The program's rows so many times, each time with new columns but for the first `shared`."""
-    matrix, width = program.matrix, len(program.cost) - shared
-
-    def by_column(values: np.ndarray) -> np.ndarray:
-        return np.concatenate([values[:shared], *[values[shared:]] * copies])
-
-    copy = np.arange(copies, dtype=np.int32)[:, None]
-    indices = (matrix.indices + copy * width * (matrix.indices >= shared)).ravel()
-    starts = np.append(matrix.indptr[:-1] + copy * matrix.nnz, np.int32(copies * matrix.nnz))
-    shape = copies * matrix.shape[0], shared + copies * width
-    return Program(
-        cost=by_column(program.cost),
-        lower=by_column(program.lower),
-        upper=by_column(program.upper),
-        integer=by_column(program.integer),
-        matrix=sparse.csr_array((np.tile(matrix.data, copies), indices, starts), shape),
-        row_lower=np.tile(program.row_lower, copies),
-        row_upper=np.tile(program.row_upper, copies),
-    )
+    return Compiled(program.repeated(scenarios, shared), columns, rows, (assign,)), set(in_one)
 
 
 def _with_injections(

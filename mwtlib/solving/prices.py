@@ -22,6 +22,7 @@ from mwtlib.plan import Plan
 from mwtlib.solving.building import edited
 from mwtlib.solving.extreme_numbers import extremes_named
 from mwtlib.solving.first_stage import FirstStage, statuses_of, values_to_hold
+from mwtlib.solving.make_plan import period_table
 from mwtlib.solving.memory import shortage_named
 from mwtlib.solving.open_model import search_model
 from mwtlib.solving.plain_program import plain_program
@@ -137,11 +138,13 @@ def _prices(groups: Groups, held: FirstStage, search: Search[Answer]) -> ShadowP
                 if search.goal.proves(cost, search.cost):
                     tried.append(savings)
 
-    per_kw, per_kg, *of_own = zip(*tried, strict=True)
+    of_power, of_hydrogen, *of_own = zip(*tried, strict=True)
     largest = (max(savings, key=np.sum) for savings in of_own)
+    # The duals already carry their scenario's probability, so they only need adding up.
+    per_kw, per_kg = (np.sum(each, axis=1).max(axis=0) for each in (of_power, of_hydrogen))
     return ShadowPrices(
-        power=_by_period(case.buses[["microgrid", "bus"]], "per_kw", per_kw),
-        hydrogen=_by_period(case.hydrogen[["name"]], "per_kg", per_kg),
+        power=period_table(case.buses[["microgrid", "bus"]], per_kw=per_kw),
+        hydrogen=period_table(case.hydrogen[["name"]], per_kg=per_kg),
         groups={name: [next(largest) for _ in rows] for name, rows in own.items()},
     )
 
@@ -192,12 +195,3 @@ def _with_decisions_held(groups: Groups, compiled: Compiled, held: FirstStage) -
             values[columns] = np.where(is_whole, value.round(), value)
             is_held[columns] = is_whole | (variable in held.values)
     return program.fixing(is_held, values).relaxed()
-
-
-def _by_period(things: pd.DataFrame, column: str, tried: tuple[np.ndarray, ...]) -> pd.DataFrame:
-    """The duals already carry their scenario's probability, so they only need adding up."""
-    savings = np.sum(tried, axis=1).max(axis=0)
-    periods, count = savings.shape
-    table = things.iloc[np.tile(np.arange(count), periods)].reset_index(drop=True)
-    table.insert(0, "period", np.arange(1, periods + 1).repeat(count))
-    return table.assign(**{column: savings.ravel()})

@@ -7,10 +7,9 @@ import pandas as pd
 from mwtlib.auditing import GROUPS
 from mwtlib.editing.groups import POWERS, Groups
 from mwtlib.errors import SolveError
-from mwtlib.model.data import Data
 from mwtlib.plan import Edit
 from mwtlib.solving.first_stage import own_values
-from mwtlib.solving.make_plan import long_table
+from mwtlib.solving.make_plan import long_table, period_table
 from mwtlib.solving.solution import Answer, Dispatch, Schedule
 
 _TOLERANCE = 1e-4  # on an edited constraint, as in the audit
@@ -127,11 +126,5 @@ def _in_service(groups: Groups) -> pd.DataFrame | None:
     for line, status in groups.decided.items():
         in_service[:, line] = _value(status) > 0.5
     lines = sorted(groups.lines_set)
-    return _status_table(groups.data, lines, in_service[:, lines])
-
-
-def _status_table(data: Data, lines: list[int], in_service: np.ndarray) -> pd.DataFrame:
-    names = data.case.lines.iloc[np.tile(lines, data.periods)][["microgrid", "from_bus", "to_bus"]]
-    table = names.astype(object).reset_index(drop=True).assign(in_service=in_service.ravel())
-    table.insert(0, "period", np.arange(1, data.periods + 1).repeat(len(lines)))
-    return table
+    names = groups.data.case.lines.iloc[lines][["microgrid", "from_bus", "to_bus"]]
+    return period_table(names.astype(object), in_service=in_service[:, lines])

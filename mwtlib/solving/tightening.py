@@ -11,7 +11,7 @@ import numpy as np
 
 from mwtlib.editing.compiling import compile_rows, joined, without_assigning
 from mwtlib.editing.groups import BALANCES, Groups
-from mwtlib.editing.variables import second_stage_variables
+from mwtlib.editing.variables import papers_variables
 from mwtlib.solving.plain_program import plain_program
 from mwtlib.solving.pooling import Pools
 from mwtlib.solving.restatements import SupplySteps, TravelFlows, supply_steps, travel_flows
@@ -50,7 +50,7 @@ class Tightened:
         uses_flows = restate and self._flows_are_exact()
         if not uses_flows:
             self._add(groups.printed("travel_times"))
-        self.edit_columns = ~self.compiled.column_mask(_variables(groups))
+        self.edit_columns = ~self.compiled.column_mask(papers_variables(groups.x))
         self.edited_rows = self._edited_rows(printed)
         self.on_road_is_whole = self._is_binary(groups.x.parked) and "parked_or_on_road" in printed
         if restate:
@@ -216,12 +216,6 @@ class Tightened:
             self.steps = supply_steps(connected, output, room, each_kw, together_kw)
             rows += self.steps.constraints
         self._add(rows, {total.id: numbers for total, numbers in zip(totals, columns, strict=True)})
-
-
-def _variables(groups: Groups) -> list[cp.Variable]:
-    """Those that the published equations.py declares."""
-    x = groups.x
-    return [x.parked, x.connected, x.on_road, *second_stage_variables(x).values()]
 
 
 def _implied_upper_bounds(program: Program, columns: np.ndarray) -> np.ndarray:

@@ -135,6 +135,27 @@ class Program:
         )
         return replace(self, matrix=matrix, row_lower=lower, row_upper=upper)
 
+    def repeated(self, copies: int, shared: int = 0) -> "Program":
+        """The rows so many times, each time with new columns but for the first `shared`."""
+        matrix, width = self.matrix, len(self.cost) - shared
+
+        def by_column(values: np.ndarray) -> np.ndarray:
+            return np.concatenate([values[:shared], *[values[shared:]] * copies])
+
+        copy = np.arange(copies, dtype=np.int32)[:, None]
+        indices = (matrix.indices + copy * width * (matrix.indices >= shared)).ravel()
+        starts = np.append(matrix.indptr[:-1] + copy * matrix.nnz, np.int32(copies * matrix.nnz))
+        shape = copies * matrix.shape[0], shared + copies * width
+        return Program(
+            cost=by_column(self.cost),
+            lower=by_column(self.lower),
+            upper=by_column(self.upper),
+            integer=by_column(self.integer),
+            matrix=sparse.csr_array((np.tile(matrix.data, copies), indices, starts), shape),
+            row_lower=np.tile(self.row_lower, copies),
+            row_upper=np.tile(self.row_upper, copies),
+        )
+
     def least_violation(self, rows: np.ndarray) -> "Program":
         """The program that breaks a mask of rows as little as it can, and has no other cost.
 

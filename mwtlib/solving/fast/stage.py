@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
-from scipy import sparse
 
 from mwtlib.twostage import Program
 
@@ -72,12 +71,5 @@ class Stage:
         """One copy of the program for each scenario of a (scenarios, T, G) array of ξ."""
         program, copies = self.program, len(wind_kw)
         limit_kw = wind_kw.reshape(copies, -1)[:, self.wind_cell]
-        return Program(
-            cost=np.tile(program.cost, copies),
-            lower=np.tile(program.lower, copies),
-            upper=np.tile(program.upper, copies),
-            integer=np.tile(program.integer, copies),
-            matrix=sparse.csr_array(sparse.kron(sparse.eye_array(copies), program.matrix, "csr")),
-            row_lower=np.tile(program.row_lower, copies),
-            row_upper=np.where(self.wind_cell == NO_WIND, program.row_upper, limit_kw).ravel(),
-        )
+        row_upper = np.where(self.wind_cell == NO_WIND, program.row_upper, limit_kw).ravel()
+        return replace(program.repeated(copies), row_upper=row_upper, constant=0.0)
