@@ -1,7 +1,7 @@
 """Seeded edits of every kind, for any case.
 
 `python -m tests.random_edits FIRST LAST` compares that range of seeds with the plain problem,
-and their prices with finite differences.
+and the prices of every third with finite differences.
 """
 
 import sys
@@ -312,7 +312,7 @@ def _price_fault(case, edit, rng):
         return None
 
 
-def trial(seed, *, prices=True):
+def trial(seed):
     """The kind of outcome of one seed, and what is wrong with the answer, or None."""
     rng = np.random.default_rng([seed, len(KINDS)])
     case = random_case(seed)
@@ -336,7 +336,7 @@ def trial(seed, *, prices=True):
             raise
         return "refused", None
     found = fault(case, random_edit(seed, scale), true, scale=scale, **options)
-    if not found and np.isfinite(true) and prices:
+    if not found and np.isfinite(true) and seed % 3 == 0:
         found = _price_fault(case, random_edit(seed), rng)
     return {np.inf: "no plan", -np.inf: "unbounded"}.get(true, "solved"), found
 

@@ -51,7 +51,9 @@ def extremes_named(data: Data) -> Iterator[None]:
         distance, problem = max(_cells(data.case), key=itemgetter(0))
         if distance >= _EXTREME_POWERS:
             raise CaseError(problem) from error
-        raise SolveError(str(error) or "Rounding error misled the solver.") from None
+        raise SolveError(
+            str(error) or "Rounding error misled the solver. Try the other one."
+        ) from None
 
 
 def _cells(case: Case) -> Iterator[tuple[float, Problem]]:

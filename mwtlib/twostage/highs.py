@@ -87,6 +87,9 @@ def branch_with_highs(task: Task, report: Report) -> None:
     highs.cbMipInterrupt.subscribe(on_progress)
     highs.cbMipImprovingSolution.subscribe(on_solution)
     highs.run()
+    if highs.getModelStatus() == _Status.kInfeasible:  # beside a big M, its presolve can be wrong
+        highs.setOptionValue("presolve", "off")
+        highs.run()
     if highs.getModelStatus() != _Status.kInterrupt:
         _raise_for_status(highs)
     info = highs.getInfo()

@@ -33,9 +33,9 @@ def test_the_reference_edits_give_their_optima(name):
     assert plan.bound <= expected["objective"] + 0.01 and expected["bound"] <= plan.objective + 0.01
 
 
-@pytest.mark.parametrize("seed", range(len(KINDS) + 10))
+@pytest.mark.parametrize("seed", [*range(len(KINDS) + 10), 412])  # 412 has a big M
 def test_random_edits_give_the_optimum_of_the_plain_problem(seed):
-    assert trial(seed, prices=seed % 3 == 0)[1] is None
+    assert trial(seed)[1] is None
 
 
 def test_the_model_is_a_plain_cvxpy_problem():

@@ -1,6 +1,5 @@
 """Problems from Birge and Louveaux, Introduction to Stochastic Programming (2011)."""
 
-
 import cvxpy as cp
 import numpy as np
 import pytest
