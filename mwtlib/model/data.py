@@ -119,6 +119,10 @@ class Data:
         buses = self.buses
         return any(map(_differs, [buses.demand_kw, buses.demand_kvar, buses.shed_cost]))
 
+    @property
+    def only_wind_differs(self) -> bool:
+        return not (self.damage_differs or self.load_differs)
+
     def read_only(self) -> "Data":
         """The same data, in arrays that refuse to be changed."""
         return _read_only(self)

@@ -42,7 +42,7 @@ def refuse_if_too_large(data: Data, *, open_model: bool = False, routed: bool = 
     suppliers = len(data.units.depot) if open_model else classes  # CVXPY sees each unit apart
     places = len(data.buses.microgrid) + suppliers * len(data.sites.bus) / _SUPPLIES_TO_A_BUS
     each = _BYTES_OPEN if open_model else _BYTES_ACCELERATED
-    if data.damage_differs or data.load_differs:
+    if not data.only_wind_differs:
         each = _BYTES_UNREPEATED
     dispatch = len(data.probability) * data.periods * places * each
     needed, there = dispatch + trips * _BYTES_FOR_A_TRIP, memory_bytes()

@@ -42,7 +42,7 @@ def can_accelerate(data: Data, request: Request) -> bool:
     options = request.options
     if request.editor or not options.accelerate or options.method == "full":
         return False
-    if data.damage_differs or data.load_differs:
+    if not data.only_wind_differs:
         return False
     edit = request.held.edit if isinstance(request.held, Plan) else None
     if edit and (edit.first_stage or edit.in_service is not None):
@@ -101,7 +101,7 @@ def search_open_model(data: Data, request: Request, clock: Clock) -> Outcome:
         given = FirstStage(routes, first_stage.values_that_fit(groups, plan))
     # With no time limit the search ends with the optimum, so a start would only cost time.
     tries_unedited = bool(not plan and groups.changes and options.time_limit and len(data.classes))
-    accelerates_start = options.accelerate and not (data.damage_differs or data.load_differs)
+    accelerates_start = options.accelerate and data.only_wind_differs
     if tries_unedited and accelerates_start:
         name += " (started from the accelerator's routes)"
     search = Search[Answer](options.goal, clock)

@@ -129,9 +129,13 @@ class Tightened:
         rows = program.rows_with(switch_of >= 0) & (program.terms == 2)
         rows &= (program.row_lower == -np.inf) & (program.row_upper == 0)
         pairs = program.matrix[rows]
-        by_sign = np.lexsort([pairs.data, np.arange(pairs.nnz) // 2]).reshape(-1, 2).T
-        (switch, power), (minus, plus) = pairs.indices[by_sign], pairs.data[by_sign]
-        rows[rows] = fits = (switch_of[power] == switch) & (minus < 0) & (plus > 0)
+        # Each row has two terms. In ψ - W β ≤ 0, the one with the lower coefficient is β's.
+        row_of_term = np.arange(pairs.nnz) // 2
+        lower_term, higher_term = np.lexsort([pairs.data, row_of_term]).reshape(-1, 2).T
+        switch, minus = pairs.indices[lower_term], pairs.data[lower_term]
+        power, plus = pairs.indices[higher_term], pairs.data[higher_term]
+        fits = (switch_of[power] == switch) & (minus < 0) & (plus > 0)
+        rows[rows] = fits
         capacity = np.full(len(program.cost), np.inf)
         np.minimum.at(capacity, power[fits], (-minus / plus)[fits])
         bound = _implied_upper_bounds(program, output)
@@ -167,7 +171,7 @@ class Tightened:
     def _add_zones(self) -> None:
         """They follow from the published network, if every injection has bounds."""
         groups, data = self.groups, self.groups.data
-        if groups.x.switched is None or data.damage_differs or data.load_differs:
+        if groups.x.switched is None or not data.only_wind_differs:
             return
         injected_kw = groups.injected_range("kw")
         zones = find_zones(data, groups.x.switched.lines)

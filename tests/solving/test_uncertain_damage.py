@@ -5,7 +5,7 @@ import warnings
 
 import pytest
 
-from mwtlib import evaluate, load_case, solve
+from mwtlib import SolveError, evaluate, load_case, solve
 from mwtlib.model.problem import plain_problem
 from tests.random_cases import random_case, with_uncertain_damage
 from tests.reference import DATA
@@ -29,6 +29,12 @@ def test_every_method_finds_the_optimum(name, method, solver):
     plan = solve(scenario_case(name), method, solver, gap=1e-6)
     assert plan.objective == pytest.approx(OPTIMA[name]["objective"], rel=2e-6)
     assert plan.engine.startswith("CVXPY") and plan.edit is None
+
+
+def test_the_accelerator_itself_refuses_such_a_case(monkeypatch):
+    monkeypatch.setattr("mwtlib.solving.solve.can_accelerate", lambda data, request: True)
+    with pytest.raises(SolveError, match="needs one damage and one load"):
+        solve(scenario_case("two-feeders"))
 
 
 def test_the_paper_s_size():

@@ -11,7 +11,7 @@ import numpy as np
 
 from mwtlib.model.data import Data
 from mwtlib.solving.fast.both_stages import BothStages, build_both_stages, extensive_form
-from mwtlib.solving.fast.conditions import check_signs, check_trips
+from mwtlib.solving.fast.conditions import check_signs, check_trips, require
 from mwtlib.solving.fast.dispatch import dispatch, solve_and_refine
 from mwtlib.solving.fast.islands import Detail, Forest
 from mwtlib.solving.fast.routing import idle_routes, most_parked, routes_of, useful_stops
@@ -30,6 +30,7 @@ def search_unedited(
     data: Data, search: Search[Answer], method: str, routes: Schedule | None
 ) -> None:
     """Run the search. With `routes`, or with nowhere to go, only the dispatch is left to find."""
+    require(data.only_wind_differs, "one damage and one load for all scenarios")
     check_signs(data)
     if routes is None and len(data.units.depot) and len(data.sites.bus):
         search.run(_Accelerated(data, method, search.clock))
