@@ -19,7 +19,7 @@ from mwtlib.validation.scenarios import differs_by_scenario
 from mwtlib.validation.schema import TABLES, Column
 from mwtlib.validation.sheets import Sheet
 from mwtlib.validation.table_rules import check_scenarios
-from mwtlib.validation.wording import refuse
+from mwtlib.wording import refuse
 
 # A solve and its audit read some 70 tables, and copying a frame is much quicker than building one.
 _FRAMES: dict[int, pd.DataFrame] = {}  # by the id of the sheet, for as long as that lives

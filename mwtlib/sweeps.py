@@ -21,7 +21,7 @@ from mwtlib.runs.engines import run_locally, run_on_cluster
 from mwtlib.runs.portable import Portable
 from mwtlib.runs.progress import drop_times, solved_bar
 from mwtlib.solving.options import Options
-from mwtlib.validation.wording import listed
+from mwtlib.wording import listed
 
 Label = TypeVar("Label", bound=Hashable)
 _Warning = tuple[str, type[Warning]]

@@ -20,7 +20,7 @@ from mwtlib.auditing.physics import (
 )
 from mwtlib.case import Case
 from mwtlib.plan import Plan
-from mwtlib.validation.wording import listed, quoted
+from mwtlib.wording import listed, quoted
 
 _KW = 1e-3  # less than this is no power, and no excess
 _PU = 1e-6

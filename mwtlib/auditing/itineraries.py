@@ -11,7 +11,7 @@ from mwtlib.errors import CaseError, Problem
 from mwtlib.roads import travel_times
 from mwtlib.validation.arrivals import available_from
 from mwtlib.validation.routes import route_violations
-from mwtlib.validation.wording import refuse
+from mwtlib.wording import refuse
 
 _COLUMNS = ["unit", "period", "node", "microgrid", "bus"]
 _STAY_COLUMNS = {"unit", "node", "arrive", "leave"}

@@ -11,7 +11,7 @@ from mwtlib.case import Case
 from mwtlib.plan import Plan
 from mwtlib.roads import TravelTimes, travel_times
 from mwtlib.validation.scenarios import differs_by_scenario
-from mwtlib.validation.wording import listed
+from mwtlib.wording import listed
 
 _MOST_WAYPOINTS = 10  # a street map would give hundreds
 _MOST_BUSES = 40  # named in one entry; the saved plan has them all

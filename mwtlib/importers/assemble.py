@@ -19,7 +19,7 @@ from mwtlib.validation.schema import TABLES, Column
 from mwtlib.validation.settings import argument
 from mwtlib.validation.sheets import header_key, with_index_columns
 from mwtlib.validation.values import BadValue, Notation, to_value
-from mwtlib.validation.wording import quoted, refuse, suggestion
+from mwtlib.wording import quoted, refuse, suggestion
 
 _WINDY_SITE = WindRecipe(shape=2.0, scale_ms=8.0)  # Rayleigh, with a mean of 7.1 m/s
 _UNIT_KW = 50.0

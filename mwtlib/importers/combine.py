@@ -20,8 +20,8 @@ from mwtlib.validation.scenarios import (
     with_notes_renamed,
 )
 from mwtlib.validation.schema import TABLES, Column
-from mwtlib.validation.wording import listed, quoted, refuse
 from mwtlib.wind import wind_scenarios
+from mwtlib.wording import listed, quoted, refuse
 
 _WHERE = "combine_cases"
 

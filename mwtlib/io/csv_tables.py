@@ -16,7 +16,7 @@ from mwtlib.validation import limits
 from mwtlib.validation.schema import TableSchema
 from mwtlib.validation.sheets import Sheet, check_count, header_key, typed_sheet
 from mwtlib.validation.values import looks_numeric, trimmed
-from mwtlib.validation.wording import refuse
+from mwtlib.wording import refuse
 
 _DELIMITERS = ",;\t|"
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")

@@ -13,7 +13,7 @@ from filelock import SoftFileLock, Timeout
 from mwtlib.errors import CaseError, Problem
 from mwtlib.io.atomic import write_atomically
 from mwtlib.io.ledger import Ledger
-from mwtlib.validation.wording import refuse
+from mwtlib.wording import refuse
 
 _LOCK = ".mwtlib-lock"  # stands only while files are compared and moved
 _LONGEST_WAIT_S = 60

@@ -19,7 +19,7 @@ from mwtlib.validation import limits, settings
 from mwtlib.validation.contents import settled
 from mwtlib.validation.schema import FORMATS, SCENARIO, TABLES
 from mwtlib.validation.sheets import Sheet, header_key, sheet_from_frame
-from mwtlib.validation.wording import listed, misnamed_table, quoted, refuse, suggestion, warn
+from mwtlib.wording import listed, misnamed_table, quoted, refuse, suggestion, warn
 
 _BUNDLED = ("case-1", "case-2", "case-3", "case-1b", "case-2b", "case-3b", "small", "toy")
 _MOST_DOTS = 1000  # tomllib's memory grows with the square of the dots in a key

@@ -17,7 +17,7 @@ from mwtlib.io.csv_writing import csv_pieces
 from mwtlib.io.folders import FolderKind, one_save
 from mwtlib.io.text import read_text
 from mwtlib.plan import Edit, Plan
-from mwtlib.validation.wording import quoted
+from mwtlib.wording import quoted
 
 # A plan is saved in the oldest format that holds it. An older release must refuse a plan with
 # parts that it does not know, and not misread it. These are the tables that each format adds.

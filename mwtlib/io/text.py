@@ -9,7 +9,7 @@ from io import BytesIO
 from pathlib import Path
 
 from mwtlib.validation import limits
-from mwtlib.validation.wording import refuse, warn
+from mwtlib.wording import refuse, warn
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark begins it

@@ -22,7 +22,7 @@ from mwtlib.validation import limits, settings
 from mwtlib.validation.schema import TABLES
 from mwtlib.validation.sheets import check_count, header_key
 from mwtlib.validation.values import is_blank
-from mwtlib.validation.wording import listed, misnamed_table, quoted, refuse, warn
+from mwtlib.wording import listed, misnamed_table, quoted, refuse, warn
 
 _SETTINGS = "case"
 _MOST_ROWS = 2**20  # of a sheet, in Excel

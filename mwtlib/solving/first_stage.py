@@ -11,7 +11,7 @@ from mwtlib.editing.groups import Groups
 from mwtlib.model.data import Data
 from mwtlib.plan import Plan
 from mwtlib.solving.solution import Schedule
-from mwtlib.validation.wording import listed
+from mwtlib.wording import listed
 
 _ROUNDING = 1e-5  # by which a saved value may lie outside its variable's bounds
 _PACKED = ("symmetric", "diag", "sparsity")  # CVXPY gives these no column for each entry

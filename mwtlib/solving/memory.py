@@ -7,7 +7,7 @@ import psutil
 
 from mwtlib.errors import SolveError
 from mwtlib.model.data import Data
-from mwtlib.validation.wording import refuse
+from mwtlib.wording import refuse
 
 _MOST_TRIPS = 3_000_000
 # Peak memory in the benchmark, for each trip, and for each bus or supply in a period and scenario.

@@ -8,7 +8,7 @@ import numpy as np
 from mwtlib.errors import Problem
 from mwtlib.validation.schema import AVAILABLE_FROM
 from mwtlib.validation.sheets import Sheet
-from mwtlib.validation.wording import quoted
+from mwtlib.wording import quoted
 
 if TYPE_CHECKING:
     from mwtlib.case import Case

@@ -18,7 +18,7 @@ from mwtlib.validation.schema import AVAILABLE_FROM, TABLES, Column, TableSchema
 from mwtlib.validation.sheets import Sheet, sheet_from_frame
 from mwtlib.validation.slips import likely_slips
 from mwtlib.validation.table_rules import check_case_size, check_tables, scenario_weights
-from mwtlib.validation.wording import refuse, warn
+from mwtlib.wording import refuse, warn
 
 Contents = dict[str, Any]  # the attributes of a Case
 

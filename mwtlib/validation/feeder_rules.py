@@ -8,7 +8,7 @@ import numpy as np
 from mwtlib.errors import Problem
 from mwtlib.validation.sheets import Sheet
 from mwtlib.validation.table_rules import Sheets
-from mwtlib.validation.wording import listed, quoted
+from mwtlib.wording import listed, quoted
 
 _MOST_LOOPS_TRACED = 20
 

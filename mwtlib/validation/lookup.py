@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from mwtlib.validation.wording import listed, refuse, suggestion
+from mwtlib.wording import listed, refuse, suggestion
 
 
 def matching(name: str, table: pd.DataFrame, /, **wanted: Any) -> pd.Series:

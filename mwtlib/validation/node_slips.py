@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from mwtlib.errors import Problem
 from mwtlib.validation.sheets import Sheet
 from mwtlib.validation.table_rules import Sheets, ids
-from mwtlib.validation.wording import listed, quoted, suggestion
+from mwtlib.wording import listed, quoted, suggestion
 
 _ROAD_ENDS = [("roads", "from_node"), ("roads", "to_node")]
 _PLACES = [("sites", "node"), ("fleet", "depot")]

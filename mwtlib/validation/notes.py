@@ -10,7 +10,7 @@ from mwtlib.validation import settings
 from mwtlib.validation.schema import SCENARIO, TABLES, TableSchema
 from mwtlib.validation.sheets import Sheet, header_key
 from mwtlib.validation.values import is_blank
-from mwtlib.validation.wording import nearest, quoted
+from mwtlib.wording import nearest, quoted
 
 USE_FORMAT_3 = (
     f"If the column scenario says where each row holds, write format = {SCENARIO.since} "

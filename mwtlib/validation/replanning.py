@@ -15,7 +15,7 @@ from mwtlib.validation.lookup import matching
 from mwtlib.validation.routes import in_order, route_violations
 from mwtlib.validation.scenarios import differs_by_scenario, rows_in
 from mwtlib.validation.schema import Column
-from mwtlib.validation.wording import listed, refuse
+from mwtlib.wording import listed, refuse
 
 if TYPE_CHECKING:
     from mwtlib.case import Case

@@ -12,7 +12,7 @@ from mwtlib.recipe import WindRecipe
 from mwtlib.validation import limits
 from mwtlib.validation.schema import Column, positive
 from mwtlib.validation.values import BadValue, Notation, to_value
-from mwtlib.validation.wording import quoted, suggestion
+from mwtlib.wording import quoted, suggestion
 
 FILE = "case.toml"
 _FASTEST_MS = 1000

@@ -12,7 +12,7 @@ from mwtlib.errors import CaseError, Problem
 from mwtlib.validation import limits
 from mwtlib.validation.schema import SCENARIO, Column, TableSchema
 from mwtlib.validation.values import BadValue, Notation, at_once, to_value, trimmed
-from mwtlib.validation.wording import nearest, quoted
+from mwtlib.wording import nearest, quoted
 
 MOST_ALIKE = 50  # faults of one kind that are spelled out; the rest are counted
 

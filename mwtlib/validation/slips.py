@@ -10,7 +10,7 @@ from mwtlib.validation.feeder_rules import trees_of
 from mwtlib.validation.node_slips import node_slips
 from mwtlib.validation.sheets import Sheet
 from mwtlib.validation.table_rules import Sheets, ids
-from mwtlib.validation.wording import listed, quoted, suggestion
+from mwtlib.wording import listed, quoted, suggestion
 
 _SMALLEST_LIKELY_PEAK_KW = 5.0
 _LOWEST_MEDIUM_KV = 1.0

@@ -19,7 +19,7 @@ from mwtlib.validation.scenarios import BY_SCENARIO, scenario_notes
 from mwtlib.validation.schema import SCENARIO, TABLES, TableSchema
 from mwtlib.validation.settings import FILE
 from mwtlib.validation.sheets import MOST_ALIKE, Sheet, natural
-from mwtlib.validation.wording import listed, quoted, refuse, suggestion
+from mwtlib.wording import listed, quoted, refuse, suggestion
 
 Sheets = Mapping[str, Sheet]
 

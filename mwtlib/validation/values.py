@@ -15,7 +15,7 @@ import pandas as pd
 
 from mwtlib.validation import limits
 from mwtlib.validation.schema import Column
-from mwtlib.validation.wording import quoted, suggestion
+from mwtlib.wording import quoted, suggestion
 
 _FLAGS = {
     **dict.fromkeys(["true", "t", "yes", "y", "1", "wahr", "vrai", "verdadero"], True),

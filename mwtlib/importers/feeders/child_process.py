@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from mwtlib.errors import CaseError
-from mwtlib.validation.wording import refuse
+from mwtlib.wording import refuse
 
 T = TypeVar("T")
 _LONGEST_S = 120

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from mwtlib.importers.feeders.network import Network, line_names
 from mwtlib.importers.feeders.peak_flow import PeakFlow
-from mwtlib.validation.wording import listed
+from mwtlib.wording import listed
 
 if TYPE_CHECKING:
     from mwtlib.importers.feeders.radial import Feeder

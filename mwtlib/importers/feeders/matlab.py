@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from mwtlib.validation.wording import refuse
+from mwtlib.wording import refuse
 
 # A quote after a value is a transpose, not the start of a string.
 _TOKEN = re.compile(r"""(?<![\w.)\]}'])(?:'[^']*')+|"[^"]*"|\.\.\.|[%#;,()\[\]{}]""")

@@ -17,7 +17,7 @@ from mwtlib.importers.feeders.network import Branch, Bus, Network, Substation
 from mwtlib.io.text import read_bytes
 from mwtlib.validation import limits
 from mwtlib.validation.sheets import check_count
-from mwtlib.validation.wording import listed, quoted, refuse
+from mwtlib.wording import listed, quoted, refuse
 
 # The leading columns of each matrix, under MATPOWER's own names.
 _COLUMNS = {

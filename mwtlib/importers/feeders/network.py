@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NoReturn
 
-from mwtlib.validation.wording import listed, refuse
+from mwtlib.wording import listed, refuse
 
 
 @dataclass

@@ -19,7 +19,7 @@ from mwtlib.errors import CaseError
 from mwtlib.importers.feeders.network import Branch, Bus, Network, Substation, line_names
 from mwtlib.importers.feeders.opendss_objects import SAVE_IT, Circuit
 from mwtlib.importers.feeders.opendss_scripts import read_circuit
-from mwtlib.validation.wording import listed, quoted, refuse
+from mwtlib.wording import listed, quoted, refuse
 
 _DEFAULT_OVERLOAD = 1.1  # unless told, OpenDSS rates a transformer at this many times its kVA
 _OPPOSED = -0.9  # a cosine: the legs of a 120/240 V service have -1, and two phases -0.5

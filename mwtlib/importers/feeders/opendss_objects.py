@@ -17,7 +17,7 @@ from mwtlib.importers.feeders.opendss_vocabulary import unabbreviated
 from mwtlib.io.extras import library
 from mwtlib.io.text import check_bytes
 from mwtlib.validation import limits
-from mwtlib.validation.wording import quoted, refuse
+from mwtlib.wording import quoted, refuse
 
 SAVE_IT = 'Run the script in OpenDSS, "Save Circuit", and read the Master.dss that this writes'
 # OpenDSS rates a line at 400 A unless told otherwise. Starting from 0 instead, a rating above 0

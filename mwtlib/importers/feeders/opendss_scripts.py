@@ -15,7 +15,7 @@ from mwtlib.importers.feeders.opendss_objects import SAVE_IT, Circuit, Place, Wo
 from mwtlib.importers.feeders.opendss_vocabulary import unabbreviated
 from mwtlib.io.text import read_text
 from mwtlib.validation import limits
-from mwtlib.validation.wording import quoted, refuse
+from mwtlib.wording import quoted, refuse
 
 _MOST_FILES = 5_000
 _DEEPEST_REDIRECT = 50

@@ -10,7 +10,7 @@ import pandas as pd
 from mwtlib.importers.feeders.network import Branch, Bus, Network, Substation
 from mwtlib.validation import limits
 from mwtlib.validation.sheets import check_count
-from mwtlib.validation.wording import listed, quoted, refuse
+from mwtlib.wording import listed, quoted, refuse
 
 _READ = {"bus", "line", "trafo", "impedance", "ext_grid", "gen", "load", "asymmetric_load", "motor"}
 _REFUSED = {"trafo3w": "three two-winding transformers", "tcsc": "an impedance"}

@@ -5,7 +5,7 @@ from typing import Any
 
 from mwtlib.case import Case
 from mwtlib.importers.feeders.peak_flow import PeakFlow
-from mwtlib.validation.wording import listed, warn
+from mwtlib.wording import listed, warn
 
 _SLACK = 1 + 1e-6
 

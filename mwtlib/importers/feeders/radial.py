@@ -22,7 +22,7 @@ from mwtlib.importers.feeders.network import Branch, Bus, Network, Substation, l
 from mwtlib.importers.feeders.parallel_branches import radial_graph
 from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES
-from mwtlib.validation.wording import listed, warn
+from mwtlib.wording import listed, warn
 
 # No feeder file prices an outage. This is the surveyed cost to medium and large businesses of
 # one that lasts 8 hours, in 2013 dollars (Sullivan et al. 2015, LBNL-6941E).

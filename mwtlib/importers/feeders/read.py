@@ -12,7 +12,7 @@ from mwtlib.importers.feeders.pandapower_nets import pandapower_network, pandapo
 from mwtlib.importers.feeders.radial import Feeder, radial_feeder
 from mwtlib.io.text import read_text
 from mwtlib.validation import limits
-from mwtlib.validation.wording import refuse
+from mwtlib.wording import refuse
 
 _SOURCES = "Give OpenDSS's master .dss, MATPOWER's .m or .mat, or a pandapower net or its .json"
 

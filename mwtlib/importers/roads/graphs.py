@@ -19,7 +19,7 @@ from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES
 from mwtlib.validation.sheets import MOST_ALIKE, check_count
 from mwtlib.validation.values import BadValue, Notation, to_value
-from mwtlib.validation.wording import listed, quoted, refuse, warn
+from mwtlib.wording import listed, quoted, refuse, warn
 
 _TIMES = ("minutes", "travel_time", "time", "free_flow_time", "weight")
 _NO_TIMES = "length|len|dist|distance|km|metres|meters|miles|speed|maxspeed|kph|mph"

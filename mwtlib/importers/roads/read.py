@@ -12,7 +12,7 @@ from mwtlib.importers.roads.tntp import tntp_roads
 from mwtlib.importers.units import TIME
 from mwtlib.io.text import read_text
 from mwtlib.validation import limits
-from mwtlib.validation.wording import quoted, refuse
+from mwtlib.wording import quoted, refuse
 
 _SOURCES = "Give a TNTP network (*_net.tntp), a .graphml file, or a networkx graph"
 

@@ -11,7 +11,7 @@ from mwtlib.importers.units import TIME
 from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES
 from mwtlib.validation.sheets import check_count
-from mwtlib.validation.wording import refuse, warn
+from mwtlib.wording import refuse, warn
 
 Link = tuple[str, str, float, bool]  # a row of roads.csv
 

@@ -12,7 +12,7 @@ from mwtlib.importers.units import TIME, stated_unit
 from mwtlib.io.text import read_text
 from mwtlib.validation import limits
 from mwtlib.validation.sheets import MOST_ALIKE, header_key
-from mwtlib.validation.wording import listed, quoted, refuse, warn
+from mwtlib.wording import listed, quoted, refuse, warn
 
 _COLUMNS = ("init_node", "term_node", "capacity", "length", "free_flow_time")
 _TAG = re.compile(r"<([^<>]*)>(.*)")

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from mwtlib.validation import limits
-from mwtlib.validation.wording import refuse, warn
+from mwtlib.wording import refuse, warn
 
 _MINUTE_S, _HOUR_S = 60, 3600
 _ROUTINE_STEPS_S = (20 * _MINUTE_S, 30 * _MINUTE_S)  # of airports that report more than hourly

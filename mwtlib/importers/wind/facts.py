@@ -10,7 +10,7 @@ from mwtlib.importers.units import RATE, SPEED, has, stated_height_m, stated_uni
 from mwtlib.importers.wind.loose_tables import LooseTable
 from mwtlib.importers.wind.source import WindFormat, WindSource
 from mwtlib.validation.sheets import header_key
-from mwtlib.validation.wording import listed, quoted, refuse, warn
+from mwtlib.wording import listed, quoted, refuse, warn
 
 USUAL_HEIGHT_M = 10.0  # of a weather station's anemometer
 ASSUMED = "assumed"

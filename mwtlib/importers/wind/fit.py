@@ -17,8 +17,8 @@ from mwtlib.importers.wind.reading import HIGHEST_LIKELY_MEAN_MS, Reading
 from mwtlib.recipe import WindRecipe
 from mwtlib.validation.schema import Column, positive
 from mwtlib.validation.settings import checked_recipe, checked_value
-from mwtlib.validation.wording import quoted, refuse, warn
 from mwtlib.wind import sample_speeds
+from mwtlib.wording import quoted, refuse, warn
 
 _CALM_MS = 0.01  # finer than any anemometer, so a speed below it stands for 0
 _DAY_MINUTES = 24 * 60

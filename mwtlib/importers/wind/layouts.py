@@ -15,7 +15,7 @@ from mwtlib.importers.wind.loose_tables import LooseTable, read_loose, split_row
 from mwtlib.importers.wind.source import WindSource
 from mwtlib.io.extras import library
 from mwtlib.validation.sheets import header_key
-from mwtlib.validation.wording import quoted, refuse
+from mwtlib.wording import quoted, refuse
 
 TOP = 20_000  # characters: a format shows within so many, even with hundreds of columns
 _ISD_LITE = "year month day hour temperature dew_point pressure direction speed sky rain_1 rain_6"

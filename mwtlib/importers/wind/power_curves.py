@@ -12,7 +12,7 @@ from mwtlib.importers.wind.loose_tables import LooseTable, read_loose
 from mwtlib.importers.wind.read import FASTEST_MS
 from mwtlib.io.text import read_text
 from mwtlib.validation import limits
-from mwtlib.validation.wording import quoted, refuse, warn
+from mwtlib.wording import quoted, refuse, warn
 
 _LARGEST_TURBINE_KW = 30_000
 _PERCENT, _SHARE = "percent|pct", "p_?u|normali[sz]ed|fraction|relative|per_unit"

@@ -23,7 +23,7 @@ from mwtlib.validation.schema import positive
 from mwtlib.validation.settings import argument
 from mwtlib.validation.sheets import header_key
 from mwtlib.validation.values import is_blank
-from mwtlib.validation.wording import listed, quoted, refuse, warn
+from mwtlib.wording import listed, quoted, refuse, warn
 
 Speeds: TypeAlias = ArrayLike | pd.DataFrame | str | os.PathLike[str]
 FASTEST_MS = 75.0  # a category 5 hurricane; the smallest usual code for a gap is 99

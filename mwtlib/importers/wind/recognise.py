@@ -17,7 +17,7 @@ from mwtlib.io.csv_tables import candidate_headers
 from mwtlib.io.text import read_text
 from mwtlib.validation.sheets import header_key
 from mwtlib.validation.values import is_blank, looks_numeric
-from mwtlib.validation.wording import listed, quoted, refuse
+from mwtlib.wording import listed, quoted, refuse
 
 ANY_TABLE = WindFormat("a table of no known format")
 _IN_MEMORY = "wind record"  # what messages call a source that is no file

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mwtlib.importers.units import TIME, has, stated_unit, words
 from mwtlib.importers.wind.loose_tables import LooseTable
-from mwtlib.validation.wording import quoted, refuse, warn
+from mwtlib.wording import quoted, refuse, warn
 
 _PARTS = {
     "year": "year|yr|yy|yyyy",
