@@ -8,7 +8,7 @@ dependencies:
   # pip installs the very versions that the results were made with, as make does.
   - pip:
       - --constraint constraints.txt
-      - cvxpy>=1.9.3,<1.10
+      - cvxpy>=1.10,<1.11
       - jupyterlab>=4.2
       - matplotlib>=3.10
       - networkx>=3.3
