@@ -99,7 +99,7 @@ class Study:
 
     def sweep(self, cases: Mapping[Label, Case], **options: Any) -> dict[Label, Plan]:
         """`mwtlib.sweep`, with the notebook's parameters wherever `options` is silent."""
-        for name in ("method", "solver", "gap", "time_limit", "accelerate", "workers", "cluster"):
+        for name in ("method", "solver", "gap", "time_limit", "workers", "cluster"):
             if (value := self._parameters.get(name, None)) is not None:
                 options.setdefault(name, value)
         edit = options.get("edit")
@@ -126,12 +126,11 @@ class Study:
     def evaluate(
         self, case: Case, routes: Plan | pd.DataFrame, edit: Callable | None = None
     ) -> Plan:
-        """`mwtlib.evaluate`, with the notebook's `accelerate`.
+        """`mwtlib.evaluate`.
 
         Here, as in `sweep`, an edit with an empty body is no edit.
         """
-        accelerate = self._parameters.get("accelerate", True)
-        return mwtlib.evaluate(case, routes, edit=_unless_empty(edit), accelerate=accelerate)
+        return mwtlib.evaluate(case, routes, edit=_unless_empty(edit))
 
     def save_table(
         self, name: str, frame: pd.DataFrame | pd.Series, formats: Formats = None, note: str = ""

@@ -107,14 +107,6 @@ def test_the_record_ignores_a_plans_last_digits_but_not_a_real_change(begin, tmp
     assert solve["bound"] == pytest.approx(plan.objective * (1 - 1e-4))
 
 
-@pytest.mark.parametrize("accelerate", [True, False])
-def test_accelerate_reaches_sweeps_and_evaluations(begin, accelerate):
-    study, case = begin(accelerate=accelerate, workers=1), mwtlib.load_case(SMALL)
-    plan = study.sweep({"only": case})["only"]
-    engines = [plan.engine, study.evaluate(case, plan.routes).engine]
-    assert ["CVXPY" in engine for engine in engines] == [not accelerate] * 2
-
-
 def test_plans_rescued_from_a_failed_sweep_are_in_the_record(begin, tmp_path, monkeypatch):
     case = mwtlib.load_case(SMALL)
     unproved = replace(mwtlib.solve(case), status="time_limit", bound=0.0)
@@ -304,7 +296,6 @@ def real(m):
         ({"edit": passing}, ""),
         ({"edit": {"only": None}}, ""),
         ({"edit": {"only": passing}}, ""),
-        ({"accelerate": False}, ""),
         ({"edit": {"only": real}}, "edited"),
         ({"edit": real}, "edited"),
         ({"edit": partial(real)}, "edited"),

@@ -63,9 +63,6 @@ def main() -> None:
 )
 @click.option("--gap", type=float, default=1e-4, help="Stop at this relative gap.")
 @click.option("--time-limit", type=float, metavar="SECONDS", help="Then give the best plan so far.")
-@click.option(
-    "--no-accelerate", is_flag=True, help="Build and solve the CVXPY model, which is slower."
-)
 @click.option("--no-units", is_flag=True, help="Solve without the fleet.")
 @click.option("--json", "as_json", is_flag=True, help="Print only the summary, as a JSON object.")
 @click.option("--out", type=_FOLDER, metavar="DIR", help="Save the plan's tables in this folder.")
@@ -75,7 +72,6 @@ def solve(
     solver: str,
     gap: float,
     time_limit: float | None,
-    no_accelerate: bool,
     no_units: bool,
     as_json: bool,
     out: Path | None,
@@ -99,12 +95,7 @@ def solve(
                 check_plan_folder(out)
             try:
                 plan = mwtlib.solve(
-                    case,
-                    method=method,
-                    solver=solver,
-                    gap=gap,
-                    time_limit=time_limit,
-                    accelerate=not no_accelerate,
+                    case, method=method, solver=solver, gap=gap, time_limit=time_limit
                 )
             except KeyboardInterrupt as error:
                 plan, interrupted = getattr(error, "plan", None), True
@@ -122,7 +113,7 @@ def solve(
         if not as_json and not case.fleet.empty:
             # A solve may take a fifth more than its limit, and both solves share that allowance.
             left = time_limit and time_limit - (time.monotonic() - started) / 1.2
-            _say(f"\n{_comparison(case, plan, left, not no_accelerate)}")
+            _say(f"\n{_comparison(case, plan, left)}")
 
 
 def _report(case: "Case", plan: "Plan") -> str:
@@ -137,7 +128,7 @@ def _report(case: "Case", plan: "Plan") -> str:
     return "\n\n".join([summary, *filter(None, parts)])
 
 
-def _comparison(case: "Case", plan: "Plan", seconds: float | None, accelerate: bool) -> str:
+def _comparison(case: "Case", plan: "Plan", seconds: float | None) -> str:
     """The saving takes a second solve, whose failure must not be taken for the plan's."""
     from mwtlib.cli.orders import saving
 
@@ -145,9 +136,7 @@ def _comparison(case: "Case", plan: "Plan", seconds: float | None, accelerate: b
     if seconds is None or seconds > 0:
         try:
             with _stdout_to_stderr():
-                without = mwtlib.solve(
-                    case.with_fleet(0), time_limit=seconds, progress=False, accelerate=accelerate
-                )
+                without = mwtlib.solve(case.with_fleet(0), time_limit=seconds, progress=False)
             if without.status == "optimal":
                 return saving(plan, without)
         except SolveError as error:

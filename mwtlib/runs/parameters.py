@@ -13,7 +13,7 @@ import yaml
 # These say where the work is done. They leave the results as they are.
 MACHINE_PARAMETERS = frozenset({"workers", "cache_dir", "cluster"})
 # These leave the experiment as it was published. The second reconstruction has its own folder.
-SAME_EXPERIMENT = MACHINE_PARAMETERS | {"output_dir", "solver", "accelerate", "reconstruction"}
+SAME_EXPERIMENT = MACHINE_PARAMETERS | {"output_dir", "solver", "reconstruction"}
 
 _INJECTED_HEADING = "# Parameters\n"
 _ADD_THE_TAG = (

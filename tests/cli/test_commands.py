@@ -52,13 +52,12 @@ def test_the_options_reach_the_solve_and_json_stays_strict(plan, monkeypatch):
             "solver": "HIGHS",
             "gap": 0.01,
             "time_limit": 5,
-            "accelerate": False,
         }
         return replace(plan, bound=float("-inf"), status="time_limit")
 
     monkeypatch.setitem(vars(mwtlib), "solve", solve)
     options = ["--method", "full", "--solver", "highs", "--gap", "1e-2", "--time-limit", "5"]
-    result = command("solve", SMALL, *options, "--no-accelerate", "--no-units", "--json")
+    result = command("solve", SMALL, *options, "--no-units", "--json")
     assert (result.exit_code, json.loads(result.stdout)["bound"]) == (0, None)
 
 
@@ -235,14 +234,6 @@ def settled(report):
     orders, hydrogen, dark, *totals = report.strip().split("\n\n")
     orders = sorted(line.partition(": ")[0] for line in orders.splitlines())
     return orders, hydrogen.splitlines()[:2], dark.splitlines()[0], totals
-
-
-def test_no_accelerate_runs_the_cvxpy_model_for_both_solves(plan, solves):
-    assert "CVXPY" not in command("solve", SMALL).stdout
-    assert "CVXPY" in command("solve", SMALL, "--no-accelerate").stdout
-    calls = solves(plan, plan)
-    command("solve", SMALL, "--no-accelerate")
-    assert [call["accelerate"] for call in calls] == [False, False]
 
 
 def test_a_workbook_is_a_case(plan, tmp_path):
