@@ -50,7 +50,7 @@ def test_the_copied_equation_gives_the_plan_of_a_smaller_turbine(tmp_path):
 
 
 def test_a_rule_that_needs_turbines_names_the_runs_without_and_replaces_no_plan(tmp_path):
-    session = on_the_small_case("04", tmp_path, turbines=1, accelerate=True)
+    session = on_the_small_case("04", tmp_path, turbines=1)
     session.run("def edit", "def with_turbines")
     before = dict(session.names)
     session.type(ONLY_TURBINES_CAN)

@@ -136,5 +136,5 @@ def test_the_manual_says_which_notebooks_have_each_shared_parameter():
         spans = [span.split("-") for span in numbers.split(", ") if span != "All"]
         listed = [n for span in spans for n in range(int(span[0]), int(span[-1]) + 1)]
         said[name] = listed or list(declared)
-    assert "accelerate" in said
+    assert "solver" in said
     assert said == {name: [n for n in declared if name in declared[n]] for name in said}
