@@ -18,7 +18,7 @@ _HOMES = {
     "assemble_case": "importers.assemble",
     "audit": "auditing",
     "build_model": "solving.building",
-    "combine_cases": "importers.combine",
+    "combine_cases": "combine",
     "evaluate": "solving.solve",
     "fit_wind": "importers.wind.fit",
     "load_case": "io.load",
