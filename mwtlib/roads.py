@@ -24,6 +24,7 @@ class TravelTimes:
     stops: tuple[str, ...]
     minutes: pd.DataFrame = field(repr=False)  # of driving, along `path`
     periods: pd.DataFrame = field(repr=False)  # spent on the road, set-up included
+    trips: np.ndarray = field(repr=False)  # (period, stop, stop): `periods`, by when a unit leaves
     _nodes: pd.Index = field(repr=False)
     _links: csr_array = field(repr=False)
     _via: np.ndarray = field(repr=False)  # (stop, stop): a stop to call at on the way, or -1
@@ -82,7 +83,8 @@ def travel_times(case: "Case") -> TravelTimes:
 
     axes = pd.Index(stops, name="from_node"), pd.Index(stops, name="to_node")
     frames = pd.DataFrame(minutes, *axes), pd.DataFrame(periods, *axes)
-    return TravelTimes(tuple(stops), *frames, nodes, links, via)
+    trips = np.broadcast_to(periods, (case.periods, *periods.shape))
+    return TravelTimes(tuple(stops), *frames, trips, nodes, links, via)
 
 
 def _links(roads: pd.DataFrame, nodes: pd.Index, closed: np.ndarray) -> csr_array:

@@ -75,8 +75,15 @@ class Sites:
 @dataclass(frozen=True)
 class Stops:
     names: tuple[str, ...]
-    trip: np.ndarray  # (K, K), periods on the road; inf is never
+    trips: np.ndarray  # (T, K, K), periods on the road after a last stay in t; inf is never
     max_units: np.ndarray  # (K,)
+
+    @property
+    def trip(self) -> np.ndarray:
+        """(K, K): the trips of a case in which they are the same all day."""
+        if (self.trips != self.trips[0]).any():
+            raise ValueError("Roads close in this case, so use data.stops.trips[t] for period t.")
+        return self.trips[0]
 
 
 @dataclass(frozen=True)
@@ -272,7 +279,7 @@ def from_case(case: Case) -> Data:
             positions(sites.microgrid, grids.microgrid),
             positions(sites.node, times.stops),
         ),
-        stops=Stops(tuple(times.stops), times.periods.to_numpy(dtype=float), max_units),
+        stops=Stops(tuple(times.stops), times.trips, max_units),
         units=Units(
             is_wind=(fleet.kind == "wind").to_numpy(dtype=bool),
             capacity_kw=_floats(fleet.capacity_kw),

@@ -1,7 +1,7 @@
 """A program written against the releases, on the public interface alone.
 
-Each release adds its calls at the end, and no line is ever changed. It runs in an empty folder,
-with the folder of the tests' data as its argument.
+Each release adds its calls at the end, and a line changes only for a break that breaks.py lists.
+It runs in an empty folder, with the folder of the tests' data as its argument.
 """
 
 import inspect
@@ -122,8 +122,9 @@ assert "time_limit" in inspect.signature(mwtlib.solve).parameters
 
 def battery(m):
     assert isinstance(m, mwtlib.Model) and close(m.probabilities.sum(), 1)
-    size_kwh = cp.Variable(bounds=[0, 40])
-    given_kw = cp.Variable((len(m.probabilities), m.case.periods), bounds=[0, 10])
+    size_kwh = m.variable(stage="first", name="size_kwh", bounds=[0, 40])
+    shape = len(m.probabilities), m.case.periods
+    given_kw = m.variable(shape, stage="second", name="given_kw", bounds=[0, 10])
     m.constraints["battery"] = [m.case.hours * cp.sum(given_kw, axis=1) <= size_kwh]
     m.inject("MG1", 6, kw=given_kw, kvar=0)
     m.costs["battery"] = 60 * size_kwh
@@ -142,19 +143,6 @@ def limits(m):
     ]
 
 
-def on_the_variables(m):
-    rows = len(m.probabilities) * m.case.periods
-    assert m.x.shed_kw.shape == (rows, len(m.case.buses)) and m.x.parked.shape[0] == m.case.periods
-    m.constraints["gentle"] = [m.x.h2p <= 10, cp.sum(m.x.output, axis=1) <= 60]
-    m.constraints["voltages"] = [m.x.volt == 0]
-    m.costs["travel"] = 70 * cp.sum(m.x.on_road)
-
-
-def on_the_pooled_variables(m):
-    """In that release, the two alike turbines shared one column of `m.x` for each site."""
-    m.constraints["sites"] = [m.x.connected @ np.array([1, 2]) <= 2]
-
-
 edited = mwtlib.solve(case, gap=0, edit=battery)
 assert close(edited.objective, 26_319.44) and mwtlib.audit(case, edited) == []
 assert set(edited.costs) == {"travel", "outage", "battery", "wear"}
@@ -162,24 +150,13 @@ assert {"battery: added", "substation_limits: deleted"} <= set(edited.edits)
 assert close(edited.costs["battery"], 60 * edited.values["kwh"])
 assert edited.values["shed"].shape == (3, case.periods) and edited.edit.injections.p_kw.max() > 0
 assert close(mwtlib.evaluate(case, edited.routes, edit=battery).objective, edited.objective)
-for edit, optimum in [
-    (limits, 30_663.97),
-    (on_the_variables, 32_301.02),
-    (on_the_pooled_variables, 32_416.12),
-]:
-    assert close(mwtlib.solve(case, gap=0, edit=edit).objective, optimum), edit.__name__
+assert close(mwtlib.solve(case, gap=0, edit=limits).objective, 30_663.97)
 (swept,) = mwtlib.sweep([case], workers=1, progress=False, gap=0, edit=battery)
 assert close(swept.objective, edited.objective)
 
 model = mwtlib.build_model(case)
 assert {"travel_times", "real_balance", "wind_limit"} <= set(model.constraints)
 assert set(model.costs) == {"travel", "outage"} and model.values == {}
-assert model.x.connected.shape == (case.periods, len(case.fleet) * len(case.sites))
-for name in ["p2h", "h2p", "charging", "burning", "gained", "substation_kw", "substation_kvar"]:
-    assert getattr(model.x, name).shape == (3 * case.periods, 1), name
-for name in ["shed_kw", "shed_kvar", "generation_kvar", "volt"]:
-    assert getattr(model.x, name).shape == (3 * case.periods, len(case.buses)), name
-assert model.x.flow_kw.shape == model.x.flow_kvar.shape == (3 * case.periods, len(case.lines))
 assert close(model.problem().solve(solver="HIGHS", mip_rel_gap=0), plan.objective)
 
 mwtlib.save_plan(edited, "edited")
@@ -199,8 +176,7 @@ assert close(speeds.mean(), record.knots.mean() * 1852 / 3600)
 assert mwtlib.fit_wind(speeds, period_minutes=30, height_m=10, hub_height_m=24).scale_ms > 8
 
 assert mwtlib.load_case("case-2b").periods == 24 and list(study.load_cases()) == ["I", "II", "III"]
-study.depends_on(price=240_000)
-assert "t1-I-with" in study.printed.index and study.caveat
+assert "t1-I-with" in study.printed.index and isinstance(study.caveat, str)
 assert close(study.evaluate(case, plan.routes, edit=None).objective, plan.objective)
 assert close(
     study.sweep({"edited": case}, gap=0, edit=battery)["edited"].objective, edited.objective
@@ -210,17 +186,16 @@ assert close(
 
 
 def by_unit(m):
-    periods, sites = m.case.periods, len(m.case.sites)
     m.constraints["second unit"] = [
-        m.x.output[1 * periods + 4, 1 * sites + 0] <= 5,
-        m.x.on_road[:, 0] == 0,
+        m.output_kw("MG1", 3)[1, 4] <= 5,
+        m.parked(unit="U1") == 1,
         m.flow_kw("MG1", 3, 2) <= 50,
     ]
     m.costs["wear"] = m.by_period(3 * m.output_kw())
 
 
 def early_repair(m):
-    early = m.variable(stage="first", boolean=True)
+    early = m.variable(stage="first", name="early", boolean=True)
     m.set_in_service("MG1", 2, 3, early * (np.arange(1, m.case.periods + 1) >= 6))
     m.costs["crew"] = 900 * early
 
@@ -228,8 +203,6 @@ def early_repair(m):
 assert close(mwtlib.solve(case, gap=0, edit=by_unit).objective, 35_173.55)
 repaired = mwtlib.solve(case, gap=0, edit=early_repair, start=plan, time_limit=600)
 assert close(repaired.objective, 27_027.11) and repaired.edit.in_service.in_service.sum() == 3
-assert "CVXPY" in mwtlib.solve(case, accelerate=False).engine
-assert close(mwtlib.evaluate(case, routes=plan.routes, accelerate=False).objective, plan.objective)
 assert close(mwtlib.shadow_prices(case, plan).power.per_kw.max(), 125.06)
 prices = mwtlib.shadow_prices(case, edited, edit=battery)
 assert prices.groups["battery"][0].shape == (3,) and len(prices.hydrogen) == case.periods
@@ -238,3 +211,13 @@ swept = mwtlib.sweep({"a": case, "b": case}, workers=1, gap=0, edit={"a": by_uni
 assert swept["a"].edits and not swept["b"].edits
 model.write("model.mps")
 study.save_beside_paper("costs", pd.DataFrame({"Cost": [1.0]}), [[2.0]])
+
+# Version 0.4.0: damage by scenario, and a first stage that is held.
+
+both = mwtlib.combine_cases({"hit": case, "missed": case.replace(damage=None)}, [0.7, 0.3])
+assert close(mwtlib.evaluate(both, plan.routes).objective, 20_475.25) and "scenario" in both.damage
+mwtlib.plots.feeders(both, scenario=both.damage.scenario[0])
+mwtlib.plots.dispatch(case, plan, scenario=None)
+held = mwtlib.evaluate(case.replace(damage=None), edited, edit=battery)
+assert close(held.edit.first_stage["size_kwh"], edited.values["kwh"]) and held.unserved_kwh >= 0
+assert model.data.stops.trip.shape == times.periods.shape

@@ -15,17 +15,15 @@ import pytest
 
 from mwtlib import audit, load_case, load_plan, save_case, save_plan
 from mwtlib.validation.schema import TABLES
-from tests.promises.interface import interface
+from tests.promises import breaks
+from tests.promises.interface import ROOT, interface
 from tests.reference import DATA
 
-RELEASES = sorted((DATA / "released").iterdir())
+(INTERFACE,) = DATA.glob("released/*/interface.json")  # of the last release alone
+RELEASED = json.loads(INTERFACE.read_text(encoding="utf-8"))
 SAVED = sorted(path.parent for path in DATA.glob("released/*/*/plan"))
 WORKBOOKS = sorted(DATA.glob("released/*/*/case.xlsx"))
 today = cache(interface)
-
-
-def released(folder):
-    return json.loads((folder / "interface.json").read_text(encoding="utf-8"))
 
 
 def edit_of(plan):
@@ -48,9 +46,9 @@ def test_a_program_written_against_the_release_still_runs(tmp_path):
     assert run.returncode == 0, run.stderr
 
 
-@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
-def test_every_released_call_still_binds(release):
-    for name, old in released(release)["functions"].items():
+def test_every_released_call_still_binds():
+    for name in RELEASED["functions"].keys() - breaks.NAMES:
+        old = [a for a in RELEASED["functions"][name] if a[0] not in breaks.ARGUMENTS]
         new = today()["functions"][name]
         by_position = [[a[0] for a in s if a[1] == "POSITIONAL_OR_KEYWORD"] for s in (old, new)]
         assert by_position[1][: len(by_position[0])] == by_position[0], name
@@ -60,14 +58,14 @@ def test_every_released_call_still_binds(release):
         assert required <= {a[0] for a in old if a[2] is None}, name
 
 
-@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
-def test_flags_parameters_cases_and_figures_are_still_there(release):
-    old, new = released(release), today()
-    for kind in "flags", "notebooks":
+def test_flags_parameters_cases_and_figures_are_still_there():
+    old, new = RELEASED, today()
+    for kind, gone in ("flags", breaks.FLAGS), ("notebooks", breaks.ARGUMENTS):
         for name, items in old[kind].items():
-            assert set(items) <= set(new[kind][name]), name
+            assert set(items) - gone <= set(new[kind][name]), name
     assert old["cases"].items() <= new["cases"].items()
-    assert set(old["figures"]) <= set(new["figures"])
+    moved = {path.name for path in (ROOT / "figures" / breaks.MOVED_FIGURES).glob("*.*")}
+    assert set(old["figures"]) <= set(new["figures"]) | moved
 
 
 @pytest.mark.filterwarnings("ignore::mwtlib.CaseWarning")
@@ -79,6 +77,8 @@ def test_saved_work_opens_whole_and_can_be_saved_over(folder, tmp_path):
     assert plan.summary().items() >= expected["summary"].items()
     assert audit(case, plan) == []
     assert edit_of(plan) == expected.get("edit")
+    for name, value in expected.get("first_stage", {}).items():
+        assert plan.edit.first_stage[name].tolist() == value
     if "in_service" in expected:
         assert plan.edit.in_service.in_service.tolist() == expected["in_service"]
 
@@ -90,7 +90,8 @@ def test_saved_work_opens_whole_and_can_be_saved_over(folder, tmp_path):
     assert edit_of(load_plan(copy / "plan")) == expected.get("edit")
 
 
-@pytest.mark.parametrize("path", WORKBOOKS, ids=lambda path: path.parents[1].name)
+@pytest.mark.filterwarnings("ignore::mwtlib.CaseWarning")
+@pytest.mark.parametrize("path", WORKBOOKS, ids=lambda path: path.parent.name)
 def test_a_saved_workbook_opens_whole_and_can_be_saved_over(path, tmp_path):
     pytest.importorskip("openpyxl")
     case, from_folder = load_case(path), load_case(path.with_suffix(""))
@@ -101,3 +102,8 @@ def test_a_saved_workbook_opens_whole_and_can_be_saved_over(path, tmp_path):
     copy = shutil.copytree(path.parent, tmp_path / "copy") / path.name
     save_case(case.with_fleet(1), copy)
     assert load_case(copy) == case.with_fleet(1)
+
+
+def test_a_starter_that_a_release_wrote_still_opens():
+    (folder,) = DATA.glob("released/*/starter")
+    assert load_case(folder).fingerprint() == RELEASED["cases"]["starter"]

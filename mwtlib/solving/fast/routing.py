@@ -51,7 +51,7 @@ def useful_stops(data: Data) -> tuple[np.ndarray, Data]:
     names = tuple(stops.names[stop] for stop in kept)
     return kept, replace(
         data,
-        stops=Stops(names, stops.trip[np.ix_(kept, kept)], stops.max_units[kept]),
+        stops=Stops(names, stops.trips[:, kept][:, :, kept], stops.max_units[kept]),
         sites=replace(data.sites, stop=np.searchsorted(kept, data.sites.stop)),
         units=replace(data.units, depot=np.searchsorted(kept, data.units.depot)),
     )

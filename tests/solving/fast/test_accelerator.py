@@ -91,7 +91,7 @@ def test_data_that_would_make_a_shortcut_wrong_is_refused(monkeypatch):
 
     slow = np.where(data.stops.trip == 2, 4, data.stops.trip)  # D to B, though a call at A takes 3
     with pytest.raises(SolveError, match="no call on the way"):
-        check_trips(replace(data, stops=replace(data.stops, trip=slow)))
+        check_trips(replace(data, stops=replace(data.stops, trips=slow[None])))
 
     ring = {
         "start": np.arange(3),
