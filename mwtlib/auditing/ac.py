@@ -1,7 +1,7 @@
 """What a plan's dispatch does on the real, lossy network."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from mwtlib.auditing import audit
-from mwtlib.auditing.ac_flows import Flow, Network, power_flows
+from mwtlib.auditing.ac_flows import power_flow
 from mwtlib.auditing.operation import Operation, numbers, total_at
 from mwtlib.auditing.physics import (
     bus_generation_kw,
@@ -23,30 +23,11 @@ from mwtlib.plan import Plan
 from mwtlib.wording import listed, quoted
 
 _KW = 1e-3  # less than this is no power, and no excess
-_PU = 1e-6
 _TOLERANCES = {
     "source": ("shortfall_kw", _KW),
     "reactive": ("reactive_excess_kvar", _KW),
-    "voltage": ("voltage_excess_pu", _PU),
+    "voltage": ("voltage_excess_pu", 1e-6),
     "line": ("line_excess", _KW),
-}
-_COLUMNS = {
-    "scenario": object,
-    "period": int,
-    "microgrid": object,
-    "slack_bus": object,
-    "islanded": bool,
-    "buses": int,
-    "served_kw": float,
-    "converged": bool,
-    "voltage_error_pu": float,
-    "lowest_v_pu": float,
-    "losses_kw": float,
-    "extra_kw": float,
-    "extra_kvar": float,
-    "spare_kw": float,
-    **{column: float for column, _ in _TOLERANCES.values()},
-    "broken": object,
 }
 
 
@@ -56,7 +37,7 @@ def ac_check(
     scenarios: Iterable[str | int] | str | int | None = None,
     periods: Iterable[int] | int | None = None,
 ) -> pd.DataFrame:
-    """Run the dispatch through pandapower's AC power flow, island by island.
+    """Run the dispatch through an AC power flow, island by island.
 
     Loads and sources keep their planned power, but for one slack source, which holds its planned
     voltage: the substation, or else the bus that generates most. `scenarios` (names) and `periods`
@@ -78,19 +59,18 @@ def ac_check(
     """
     if violations := audit(case, plan):
         raise ValueError(f"This is not a sound plan for this case: {violations[0]}")
-    state = _State(case, plan)
-    chosen = _positions("scenario", scenarios, state.op.wind.names)
+    op = Operation(case, plan)
+    chosen = _positions("scenario", scenarios, op.wind.names)
     times = _positions("period", periods, range(1, case.periods + 1))
-    live = [
-        (s, t, island, network)
-        for s in chosen
-        for t in times
-        for island in state.islands(s, t)
-        if (network := state.network(s, t, island))
-    ]
-    flows = power_flows([network for *_, network in live])
-    rows = [state.report(*item, flow) for item, flow in zip(live, flows, strict=True)]
-    return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+    buses, in_service = _bus_states(op), lines_in_service(op)
+    tables = []
+    for s in chosen:
+        states = {name: values[s, times].ravel() for name, values in buses.items()}
+        tables.append(_islands(op, s, states, in_service[s, times]))
+    table = pd.concat(tables, ignore_index=True)
+    broken = np.transpose([table[column] > most for column, most in _TOLERANCES.values()])
+    words = [", ".join(compress(_TOLERANCES, row)) for row in broken]
+    return table.assign(broken=np.where(table["converged"], words, "no convergence"))
 
 
 def _positions(what: str, chosen: Any, known: Iterable[Any]) -> list[int]:
@@ -98,126 +78,104 @@ def _positions(what: str, chosen: Any, known: Iterable[Any]) -> list[int]:
     if chosen is None:
         return list(position.values())
     names = [str(name) for name in (chosen if pd.api.types.is_list_like(chosen) else [chosen])]
-    if unknown := [name for name in names if name not in position]:
+    if unknown := [name for name in names or [""] if name not in position]:
         raise ValueError(f"There is no {what} {quoted(unknown[0])}, only {listed(list(position))}")
     return sorted({position[name] for name in names})
 
 
-@dataclass(frozen=True, eq=False)
-class _Island:
-    buses: np.ndarray  # positions in case.buses, ascending
-    lines: np.ndarray  # positions in case.lines
-    starts: np.ndarray  # positions in `buses`
-    ends: np.ndarray
-    substation: int | None  # a position in `buses`, if one that can supply is in the island
-
-
-class _State:
+def _bus_states(op: Operation) -> dict[str, np.ndarray]:
     """The plan at every bus, as (scenario, period, bus)."""
+    case, count = op.case, len(op.bus)
+    roots = op.bus.locate(case.microgrids, ["microgrid", "substation_bus"])
+    most_kw, most_kvar = (
+        numbers(case.microgrids, name)[op.bus_microgrid]
+        for name in ("substation_kw", "substation_kvar")
+    )
+    supplies = np.isin(np.arange(count), roots) & (most_kw > 0)
+    grid_kw, grid_kvar = (total_at(power, roots, count) for power in (op.grid_kw, op.grid_kvar))
+    served_kw, electrolysis = op.demand_kw - op.shed_kw, op.bus.locate(case.hydrogen)
+    # An edit's injections count as generation at their bus, or as load.
+    made_kw = bus_generation_kw(op) + np.maximum(op.injected_kw, 0)
+    taken_kw = served_kw + total_at(op.p2h, electrolysis, count) - np.minimum(op.injected_kw, 0)
+    taken_kvar = op.demand_kvar - op.shed_kvar - op.injected_kvar
+    states = {
+        "period": np.arange(1, case.periods + 1)[:, None],
+        "bus": np.arange(count),
+        "supplies": supplies,
+        "has_power": (taken_kw > _KW) | (abs(taken_kvar) > _KW),
+        "v_pu": op.v_pu,
+        "served_kw": served_kw,
+        "made_kw": made_kw,
+        "load_kw": taken_kw - made_kw - grid_kw,
+        "load_kvar": taken_kvar - op.generation_kvar - grid_kvar,
+        # What counts if the bus is a slack: a substation's figures, or else its generation's.
+        "spare_kw": np.where(supplies, most_kw - grid_kw, _spare_generation(op)).clip(min=0),
+        "source_kvar": np.where(supplies, grid_kvar, op.generation_kvar),
+        "most_kvar": most_kvar,
+    }
+    return {name: np.broadcast_to(values, op.v_pu.shape) for name, values in states.items()}
 
-    def __init__(self, case: Case, plan: Plan) -> None:
-        op = self.op = Operation(case, plan)
-        microgrids, lines, count = case.microgrids, case.lines, len(op.bus)
-        self.bus = {name: column.to_numpy() for name, column in case.buses.items()}
-        self.starts, self.ends = line_end_buses(op)
-        self.in_service = lines_in_service(op)
-        self._islands: dict[bytes, list[_Island]] = {}  # by the lines in service
-        kv = numbers(microgrids, "base_kv")[op.microgrid.locate(lines)]
-        self.impedance = (numbers(lines, "r_ohm") + 1j * numbers(lines, "x_ohm")) / kv**2
-        self.ratings = numbers(lines, "max_kw"), numbers(lines, "max_kvar")
 
-        self.most_kw = numbers(microgrids, "substation_kw")
-        self.most_kvar = numbers(microgrids, "substation_kvar")
-        roots = op.bus.locate(microgrids, ["microgrid", "substation_bus"])
-        self.supplying = roots[self.most_kw > 0]
-        self.served_kw = op.demand_kw - op.shed_kw
-        # An edit's injections count as generation at their bus, or as load.
-        self.generation_kw = bus_generation_kw(op) + np.maximum(op.injected_kw, 0)
-        self.spare_kw = _spare_generation(op)
-        taken_kw = self.served_kw + total_at(op.p2h, op.bus.locate(case.hydrogen), count)
-        taken_kw = taken_kw - np.minimum(op.injected_kw, 0)
-        taken_kvar = op.demand_kvar - op.shed_kvar - op.injected_kvar
-        self.has_power = (taken_kw > _KW) | (abs(taken_kvar) > _KW)
-        self.load_kva = taken_kw - self.generation_kw + 1j * (taken_kvar - op.generation_kvar)
-        self.load_kva[..., roots] -= op.grid_kw + 1j * op.grid_kvar
+def _islands(
+    op: Operation, scenario: int, state: dict[str, np.ndarray], in_service: np.ndarray
+) -> pd.DataFrame:
+    """The rows of one scenario. Its periods stand side by side, as one network of many islands."""
+    buses, lines, count = op.case.buses, op.case.lines, len(state["bus"])
+    time, line = np.nonzero(in_service)
+    ends = np.array(line_end_buses(op))[:, line] + time * len(buses)
+    links = coo_array((np.ones(len(line)), tuple(ends)), shape=(count, count))
+    islands, island = connected_components(links, directed=False)
 
-    def islands(self, s: int, t: int) -> list[_Island]:
-        if (key := self.in_service[s, t].tobytes()) not in self._islands:
-            self._islands[key] = list(self._split(np.flatnonzero(self.in_service[s, t])))
-        return self._islands[key]
+    def largest(values: np.ndarray, among: np.ndarray = island) -> np.ndarray:
+        found = np.zeros(islands)
+        with np.errstate(invalid="ignore"):  # NaN spreads to its island, as it should
+            np.maximum.at(found, among, values)
+        return found
 
-    def _split(self, closed: np.ndarray) -> Iterator[_Island]:
-        count = len(self.op.bus)
-        links = np.ones(len(closed)), (self.starts[closed], self.ends[closed])
-        found, labels = connected_components(coo_array(links, (count, count)), directed=False)
-        for label in range(found):
-            buses = np.flatnonzero(labels == label)
-            lines = closed[labels[self.starts[closed]] == label]
-            starts, ends = (np.searchsorted(buses, at[lines]) for at in (self.starts, self.ends))
-            substation = next(map(int, np.flatnonzero(np.isin(buses, self.supplying))), None)
-            yield _Island(buses, lines, starts, ends, substation)
+    by_rank = np.lexsort([-state["made_kw"], ~state["supplies"], island])
+    slacks = by_rank[np.searchsorted(island[by_rank], np.arange(islands))]
+    slack = {name: values[slacks] for name, values in state.items()}
+    # With no source, reactive loads of opposite sign may cancel, but nothing is lit.
+    lit = np.where(slack["supplies"], largest(state["has_power"]) > 0, slack["made_kw"] > _KW)
 
-    def network(self, s: int, t: int, island: _Island) -> Network | None:
-        """The island as planned, or None if it is dark."""
-        buses, slack = island.buses, island.substation
-        if slack is None:
-            # With no source, reactive loads of opposite sign may cancel, but nothing is lit.
-            if self.generation_kw[s, t, buses].max() <= _KW:
-                return None
-            slack = int(self.generation_kw[s, t, buses].argmax())
-        elif not self.has_power[s, t, buses].any():
-            return None
-        return Network(
-            island.starts,
-            island.ends,
-            self.impedance[island.lines],
-            self.load_kva[s, t, buses],
-            slack,
-            self.op.v_pu[s, t, buses[slack]],
-        )
+    kv = numbers(op.case.microgrids, "base_kv")[op.microgrid.locate(lines)]
+    impedance = (numbers(lines, "r_ohm") + 1j * numbers(lines, "x_ohm")) / kv**2
+    load_kva = (state["load_kw"] + 1j * state["load_kvar"]) * lit[island]
+    v_pu, into, extra = power_flow(ends, impedance[line], load_kva, slacks, slack["v_pu"])
 
-    def report(
-        self, s: int, t: int, island: _Island, network: Network, flow: Flow | None
-    ) -> dict[str, Any]:
-        op, buses, slack = self.op, island.buses, island.buses[network.slack]
-        islanded, m = island.substation is None, op.bus_microgrid[slack]
-        spare_kw = self.spare_kw[s, t, slack] if islanded else self.most_kw[m] - op.grid_kw[s, t, m]
-        row = {
-            "scenario": op.wind.names[s],
-            "period": t + 1,
-            "microgrid": self.bus["microgrid"][slack],
-            "slack_bus": self.bus["bus"][slack],
-            "islanded": islanded,
-            "buses": len(buses),
-            "served_kw": self.served_kw[s, t, buses].sum(),
-            "converged": flow is not None,
-            "spare_kw": max(spare_kw, 0),
-        }
-        if flow is None:
-            return row | {"broken": "no convergence"}
-        extra, v_pu, into = flow.slack_kva, flow.v_pu, flow.into_lines_kva
-        if islanded:
-            kw = self.generation_kw[s, t, slack] + extra.real
-            low, high = (kw * self.bus[bound][slack] for bound in ("q_per_p_min", "q_per_p_max"))
-            kvar = op.generation_kvar[s, t, slack] + extra.imag
-        else:
-            low, high, kvar = 0, self.most_kvar[m], op.grid_kvar[s, t, m] + extra.imag
-        outside = np.maximum(self.bus["v_min_pu"][buses] - v_pu, v_pu - self.bus["v_max_pu"][buses])
-        max_kw, max_kvar = (rating[island.lines] for rating in self.ratings)
-        above = np.maximum(abs(into.real) - max_kw, abs(into.imag) - max_kvar)
-        row |= {
-            "voltage_error_pu": abs(v_pu - op.v_pu[s, t, buses]).max(),
-            "lowest_v_pu": v_pu.min(),
-            "losses_kw": into.real.sum(),
-            "extra_kw": extra.real,
-            "extra_kvar": extra.imag,
-            "shortfall_kw": max(extra.real - row["spare_kw"], 0),
-            "reactive_excess_kvar": max(kvar - high, low - kvar, 0),
-            "voltage_excess_pu": outside.max(initial=0),
-            "line_excess": above.max(initial=0),
-        }
-        broken = [name for name, (column, most) in _TOLERANCES.items() if row[column] > most]
-        return row | {"broken": ", ".join(broken)}
+    bounds = {name: numbers(buses, name)[state["bus"]] for name in ("v_min_pu", "v_max_pu")}
+    outside = np.maximum(bounds["v_min_pu"] - v_pu, v_pu - bounds["v_max_pu"])
+    above_kw = abs(into.real).max(axis=0) - numbers(lines, "max_kw")[line]
+    above_kvar = abs(into.imag).max(axis=0) - numbers(lines, "max_kvar")[line]
+    kw, kvar = slack["made_kw"] + extra.real, slack["source_kvar"] + extra.imag
+    low, high = (kw * numbers(buses, name)[slack["bus"]] for name in ("q_per_p_min", "q_per_p_max"))
+    low, high = np.where(slack["supplies"], [0 * kw, slack["most_kvar"]], [low, high])
+    error = largest(abs(v_pu - state["v_pu"]))
+
+    def if_converged(values: np.ndarray) -> np.ndarray:
+        return np.where(np.isnan(error), np.nan, values)
+
+    columns = {
+        "scenario": op.wind.names[scenario],
+        "period": slack["period"],
+        "microgrid": buses["microgrid"].to_numpy()[slack["bus"]],
+        "slack_bus": buses["bus"].to_numpy()[slack["bus"]],
+        "islanded": ~slack["supplies"],
+        "buses": np.bincount(island),
+        "served_kw": np.bincount(island, state["served_kw"]),
+        "converged": ~np.isnan(error),
+        "voltage_error_pu": error,
+        "lowest_v_pu": 1 / largest(1 / v_pu),
+        "losses_kw": if_converged(np.bincount(island[ends[0]], into.real.sum(axis=0), islands)),
+        "extra_kw": if_converged(extra.real),
+        "extra_kvar": if_converged(extra.imag),
+        "spare_kw": slack["spare_kw"],
+        "shortfall_kw": if_converged(extra.real - slack["spare_kw"]).clip(min=0),
+        "reactive_excess_kvar": if_converged(np.maximum(kvar - high, low - kvar)).clip(min=0),
+        "voltage_excess_pu": largest(outside),
+        "line_excess": if_converged(largest(np.maximum(above_kw, above_kvar), island[ends[0]])),
+    }
+    return pd.DataFrame(columns)[lit]
 
 
 def _spare_generation(op: Operation) -> np.ndarray:

@@ -1,17 +1,15 @@
 import math
-import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import mwtlib
 from mwtlib import ac_check
-from mwtlib.auditing import ac_flows
+from mwtlib.auditing.ac_flows import power_flow
 from tests.imported import intact_case, matpower_folder
 from tests.toy import table, toy_case
-
-pytest.importorskip("pandapower")
 
 FLEET = "unit,kind,capacity_kw,depot,travel_cost_per_period,co2_kg_per_kwh;"
 BUSES = "microgrid,bus,p_kw,q_kvar,outage_cost_per_kwh,v_min_pu,v_max_pu;"
@@ -140,9 +138,8 @@ def test_the_islands_cover_all_served_load_and_the_slack_pays_the_losses(solved)
     assert result.islanded.any() and result.converged.all()
 
 
-def test_a_selection_in_small_batches_gives_the_same_rows(solved, monkeypatch):
+def test_a_selection_gives_the_same_rows(solved):
     case, plan, result = solved
-    monkeypatch.setattr(ac_flows, "_BUSES_IN_A_BATCH", 15)
     name = result.scenario.iloc[-1]
     part = result[(result.scenario == name) & result.period.isin([2, 5])].reset_index(drop=True)
     pd.testing.assert_frame_equal(ac_check(case, plan, name, [5, 2]), part, atol=1e-3)
@@ -158,10 +155,24 @@ def test_wrong_arguments_are_refused(solved):
         ac_check(line_case(), plan)
 
 
-def test_without_pandapower_the_message_says_what_to_install(solved, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pandapower", None)
-    with pytest.raises(ImportError, match="pip install pandapower"):
-        ac_check(*solved[:2])
+def test_the_sweeps_agree_with_pandapower_on_a_random_tree():
+    pandapower = pytest.importorskip("pandapower")
+    rng, count, slack = np.random.default_rng(0), 40, 7
+    ends = np.array([rng.permutation([bus, rng.integers(bus)]) for bus in range(1, count)]).T
+    ohm = rng.uniform(0.001, 0.03, (count - 1, 2)) @ [1, 1j]
+    load_kva = rng.uniform(-20, 60, (count, 2)) @ [1, 1j]
+    flow = power_flow(ends, ohm, load_kva, np.array([slack]), np.array([1.02]))
+
+    net = pandapower.create_empty_network()
+    buses = pandapower.create_buses(net, count, vn_kv=1)
+    pandapower.create_loads(net, buses, load_kva.real / 1000, load_kva.imag / 1000)
+    pandapower.create_lines_from_parameters(net, *ends, 1, ohm.real, ohm.imag, 0, 1)
+    pandapower.create_ext_grid(net, slack, 1.02)
+    pandapower.runpp(net, numba=False)
+    assert flow.v_pu.min() < 0.98
+    assert flow.v_pu == pytest.approx(net.res_bus.vm_pu.to_numpy(), abs=1e-7)
+    assert np.allclose(flow.into_lines_kva[1].imag / 1000, net.res_line.q_to_mvar)
+    assert flow.slack_kva[0].real == pytest.approx(1000 * net.res_ext_grid.p_mw[0], abs=1e-3)
 
 
 def test_each_scenario_has_its_own_islands_and_load():

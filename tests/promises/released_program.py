@@ -97,7 +97,7 @@ own = mwtlib.assemble_case(
     depot=roads.roads.from_node.iloc[0],
     damage=[tuple(feeder.lines[["from_bus", "to_bus"]].iloc[-1])],
     wind=mwtlib.fit_wind(
-        8 * np.random.default_rng(0).weibull(2, 999), step_minutes=60, period_minutes=30
+        8 * np.random.default_rng(0).weibull(2, 999), unit="m/s", step_minutes=60, period_minutes=30
     ),
 )
 assert mwtlib.ac_check(own, mwtlib.solve(own)) is not None
