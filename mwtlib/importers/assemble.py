@@ -10,7 +10,7 @@ from pandas.api.types import is_list_like
 
 from mwtlib.case import Case
 from mwtlib.errors import CaseError, Problem
-from mwtlib.importers.feeders.peak_load_check import warn_of_shedding
+from mwtlib.importers.feeders.peak_load_check import check_peak_load
 from mwtlib.importers.feeders.radial import Feeder
 from mwtlib.importers.roads.tables import Roads
 from mwtlib.recipe import WindRecipe
@@ -74,16 +74,24 @@ def assemble_case(
         depot = next(iter(tables["sites"].get("node", ())), None)
     hours = argument(settings["period_minutes"], Column("period_minutes"), "assemble_case") / 60
     tables["fleet"] = _fleet(fleet, depot, wind, hours)
+    stated = set(map(header_key, fleet)) if isinstance(fleet, pd.DataFrame) else set()
     try:
         if isinstance(roads, Roads):
             _check_nodes(tables)
         case = Case(**(tables | settings))
     except CaseError as error:
-        one_depot = not isinstance(fleet, pd.DataFrame) or "depot" not in map(header_key, fleet)
-        problems = (_by_argument(problem, one_depot) for problem in error.problems)
+        problems = (_by_argument(problem, "depot" not in stated) for problem in error.problems)
         raise CaseError(*dict.fromkeys(problems)) from None
-    warn_of_shedding(case)
+    if isinstance(case.wind, pd.DataFrame) and "capacity_kw" not in stated:
+        _check_default_size(case, case.wind["available_kw"].max())
+    check_peak_load(case)
     return case
+
+
+def _check_default_size(case: Case, most_kw: float) -> None:
+    if most_kw > _UNIT_KW and case.wind_limit == "turbine" and "wind" in set(case.fleet["kind"]):
+        message = f"the wind gives a turbine up to {most_kw:,g} kW, but no size is stated"
+        refuse("assemble_case", message, "Pass a fleet table with the column capacity_kw")
 
 
 def _by_argument(problem: Problem, one_depot: bool) -> Problem:

@@ -1,10 +1,12 @@
 """Units and heights as headers state them: `Speed (mph)`, `WS50M`, `Power [W]`, `timeSec`."""
 
+import math
 import re
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mwtlib.validation.sheets import header_key
+from mwtlib.wording import refuse
 
 
 class Unit(NamedTuple):
@@ -50,11 +52,18 @@ _HEIGHT = re.compile(
 _HEIGHT_AFTER_UNIT = re.compile(
     r"[(\[](m|ft)[)\]]\W{1,4}(\d{1,3}(?:\.\d\d?)?)(?!\d)", re.IGNORECASE
 )
-# What is written like a unit: a rate such as km/day, or a word in brackets that is no remark.
-RATE = re.compile(r"[^\W\d_]+(?:/|_per_)(?:s|sec|second|min|minute|h|hr|hour|d|day)(?![a-z])")
-_IN_BRACKETS = re.compile(r"[(\[]([^\W\d][^\s\d,()[\]]+(?: per \w+| \w+-1)?)[)\]]")
-_REMARKS = "avg|average|mean|hourly|daily|scalar|vector|measured|corrected|raw|net|gross|ac|agl"
 _FACTOR = re.compile(r"\b0[.,]0*1\b|tenths|\b1/10+\b|[x*×] ?10+\b", re.IGNORECASE)
+
+
+def settled(file: str, argument: str, stated: Any, given: Any) -> Any:
+    """What the source states, or else what the caller gave, or None. The two must agree."""
+    if not (stated and given):
+        return stated or given
+    agree = stated == given if isinstance(given, str) else math.isclose(stated, given, rel_tol=0.05)
+    if not agree:
+        message = f"{argument} is {given!r}, but the source says {stated!r}"
+        refuse(file, message, f"Leave {argument} out, or correct the source")
+    return stated
 
 
 def words(header: object) -> str:
@@ -72,16 +81,9 @@ def stated_unit(header: object, units: Mapping[str, Unit]) -> str | None:
     """The unit that a header names. Of several the last counts, as in `10 min mean (s)`."""
     pattern = "|".join(f"({unit.spellings})" for unit in units.values())
     found = list(re.finditer(f"(?<![^_])(?:{pattern})(?![^_])", words(header)))
-    return list(units)[(found[-1].lastindex or 1) - 1] if found else None
-
-
-def written_unit(header: str, units: Mapping[str, Unit]) -> str | None:
-    """As `stated_unit`, but a unit that is none of `units` is given as it is written."""
-    if unit := stated_unit(header := header[:500], units):
-        factor = unit != "0.1 m/s" and _FACTOR.search(header)
-        return f"{unit}, scaled by {factor[0]}" if factor else unit
-    written = [*_IN_BRACKETS.findall(header), *RATE.findall(header)]
-    return next((text for text in written if not has(text, _REMARKS)), None)
+    unit = list(units)[(found[-1].lastindex or 1) - 1] if found else None
+    is_scaled = unit != "0.1 m/s" and _FACTOR.search(str(header)[:500])  # as in `0.1 kn`
+    return None if is_scaled else unit
 
 
 def is_speed(header: str) -> bool:

@@ -44,7 +44,10 @@ CELLS = st.sampled_from(
 )
 SERVICES = ("wind-", "meteostat", "dwd", "knmi", "ghcnh", "open-meteo", "pvgis", "epw")
 WIND_RECORDS = sorted(path for start in SERVICES for path in INPUTS.glob(f"{start}*/*"))
-WIND_RECORDS.remove(INPUTS / "wind-row-of-heights/weather.csv")  # it needs column=
+NEED_MORE = "row-of-heights|in-rows|legend|interleaved|in-header/mast|ignored|offset|calm|language"
+WIND_RECORDS = [
+    path for path in WIND_RECORDS if not re.search(NEED_MORE, "/".join(path.parts[-2:]))
+]
 NET = {
     "bus": [{"vn_kv": kv, "in_service": True, "min_vm_pu": 0.9} for kv in (110, 20, 20, 20)],
     "ext_grid": [{"bus": 0, "vm_pu": 1, "max_p_mw": 5}],
@@ -67,13 +70,17 @@ def check(path):
     """Whether the file was read; if so, its numbers must be usable."""
     is_feeder = path.suffix in (".m", ".json", ".dss")
     try:
-        result = quietly(read_feeder if is_feeder else read_roads, path)
+        result = quietly(read_feeder, path) if is_feeder else quietly(read_roads, path, "s")
     except CaseError as error:
         assert path.name in str(error)
         return False
     values = result.lines[["r_ohm", "x_ohm"]] if is_feeder else result.roads[["minutes"]]
     assert np.isfinite(values.to_numpy()).all()
     return True
+
+
+def in_minutes(path):
+    return read_roads(path, "min")
 
 
 def may_be_refused(edits):
@@ -203,7 +210,7 @@ def test_a_wind_record_is_the_same_however_it_is_saved(folder, sample, saved_as,
 def test_a_network_is_the_same_however_it_is_spaced(folder, sample, saved_as, ending, blank):
     text = re.sub(r"(?<=\d)[ \t]+(?=\d)", blank, (SAMPLES / sample).read_text("utf-8"))
     (folder / sample).write_text(text + ending, **saved_as)
-    read, table = (read_feeder, "lines") if sample.endswith(".m") else (read_roads, "roads")
+    read, table = (read_feeder, "lines") if sample.endswith(".m") else (in_minutes, "roads")
     ours, expected = (getattr(quietly(read, place / sample), table) for place in (folder, SAMPLES))
     assert ours.equals(expected)
 
@@ -212,7 +219,7 @@ def test_a_network_is_the_same_however_it_is_spaced(folder, sample, saved_as, en
 SPEED_HEADERS = [
     ("Wind speed (m/s)", "Gust (m/s)", 1),
     ("speed_mph", "direction", 0.44704),
-    ("WS50M", "T2M", 1),
+    ("WS50M (m/s)", "T2M", 1),
     ("Wind [knots]", "Temperature", 1852 / 3600),
     ("wspd", "wpgt", 1 / 3.6),
     ("wind_speed", "wind_speed_Quality_Code", 1),

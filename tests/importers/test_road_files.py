@@ -1,13 +1,14 @@
 import math
 
 import networkx as nx
+import pandas as pd
 import pytest
 
 import mwtlib
 from mwtlib import CaseError, CaseWarning, read_roads
 from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES
-from tests.imported import INPUTS, SAMPLES, edited, public, quietly
+from tests.imported import INPUTS, SAMPLES, edited, public
 
 pytestmark = pytest.mark.filterwarnings("error::mwtlib.errors.CaseWarning")
 
@@ -20,7 +21,7 @@ def minutes(roads):
 
 
 def test_tntp_links_are_one_way_and_may_be_zero_parallel_or_closed():
-    roads = read_roads(SAMPLES / "village_net.tntp")
+    roads = read_roads(SAMPLES / "village_net.tntp", "min")
     assert minutes(roads) == TNTP
     assert roads.roads.one_way.all()
     assert list(roads.nodes.through) == [False, False, True, True, True]
@@ -30,7 +31,7 @@ def test_tntp_links_are_one_way_and_may_be_zero_parallel_or_closed():
 def test_no_path_crosses_a_zone():
     feeder = mwtlib.read_feeder(SAMPLES / "village.m")
     case = mwtlib.assemble_case(
-        feeder, read_roads(SAMPLES / "village_net.tntp"), sites={2: 4}, depot=1
+        feeder, read_roads(SAMPLES / "village_net.tntp", "min"), sites={2: 4}, depot=1
     )
     assert mwtlib.travel_times(case).path("1", "4") == ["1", "3", "4"]
 
@@ -53,7 +54,7 @@ def test_tntp_time_units(unit, expected):
     ],
 )
 def test_other_tntp_spellings_read_alike(tmp_path, change):
-    roads = read_roads(edited("village_net.tntp", tmp_path, change))
+    roads = read_roads(edited("village_net.tntp", tmp_path, change), "min")
     assert (minutes(roads), roads.nodes.through.sum()) == (TNTP, 3)
 
 
@@ -61,18 +62,17 @@ def test_tntp_columns_follow_the_header(tmp_path):
     path = edited(
         "village_net.tntp", tmp_path, ("length\tfree_flow_time", "free_flow_time\tlength")
     )
-    assert set(read_roads(path).roads.minutes) == {7}
+    assert set(read_roads(path, "min").roads.minutes) == {7}
 
 
 def test_a_unit_in_the_tntp_header_is_not_ignored(tmp_path):
     path = edited("village_net.tntp", tmp_path, ("Flow Time", "Flow Time (h)"))
-    with pytest.warns(CaseWarning, match="pass time_unit='h'"):
-        assert minutes(read_roads(path))["2>4"] == 120
-    with pytest.warns(CaseWarning, match="but it is read in 'min'"):
-        assert minutes(read_roads(path, "min"))["2>4"] == 2
+    assert minutes(read_roads(path))["2>4"] == 120
+    with pytest.raises(CaseError, match="time_unit is 'min', but the source says 'h'"):
+        read_roads(path, "min")
     assert minutes(read_roads(path, "h"))["2>4"] == 120
     path = edited("village_net.tntp", tmp_path, ("Flow Time", "Flow Time (Std)"))
-    with pytest.raises(CaseError, match="'Std' is not known"):
+    with pytest.raises(CaseError, match="Pass time_unit="):
         read_roads(path)
     assert minutes(read_roads(path, "h"))["2>4"] == 120
 
@@ -80,10 +80,10 @@ def test_a_unit_in_the_tntp_header_is_not_ignored(tmp_path):
 def test_the_node_file_gives_coordinates_or_a_warning(tmp_path):
     path = edited("village_net.tntp", tmp_path)
     (tmp_path / "village_node.tntp").write_text("Node X Y ;\n2 -96.5 43.5 ;\n", encoding="utf-8")
-    assert list(read_roads(path).nodes.dropna().iloc[0]) == ["2", "", -96.5, 43.5, False]
+    assert list(read_roads(path, "min").nodes.dropna().iloc[0]) == ["2", "", -96.5, 43.5, False]
     (tmp_path / "village_node.tntp").write_text("Node X Y ;\n2 west 43.5 ;\n", encoding="utf-8")
     with pytest.warns(CaseWarning, match="village_node.tntp, row 2"):
-        assert read_roads(path).nodes.x.isna().all()
+        assert read_roads(path, "min").nodes.x.isna().all()
 
 
 @pytest.mark.parametrize(
@@ -114,7 +114,7 @@ def test_faults_are_named(tmp_path, sample, old, new, message):
     ("name", "nodes", "links", "zones"), [("SiouxFalls", 24, 76, 0), ("Anaheim", 416, 914, 38)]
 )
 def test_published_networks(name, nodes, links, zones):
-    roads = read_roads(public(f"{name}_net.tntp"))
+    roads = read_roads(public(f"{name}_net.tntp"), "min")
     assert (len(roads.nodes), len(roads.roads), sum(~roads.nodes.through)) == (nodes, links, zones)
 
 
@@ -124,34 +124,33 @@ def test_osmnx_strings_become_numbers_and_the_fastest_parallel_edge_stays():
     assert list(roads.nodes.iloc[0]) == ["9007199254740993", "", -86.8, 33.5, True]
 
 
-def test_osmnx_seconds_are_never_taken_for_minutes_unless_one_insists():
-    with pytest.warns(CaseWarning, match="OSMnx's travel_time is in 's'"):
-        assert minutes(read_roads(SAMPLES / "village.graphml")) == pytest.approx(OSM)
-    with pytest.warns(CaseWarning, match="so it is read as that and not in 'min'"):
-        assert minutes(read_roads(SAMPLES / "village.graphml", "min")) == pytest.approx(OSM)
-    with pytest.warns(CaseWarning, match="but it is read in 'min'"):
-        roads = read_roads(SAMPLES / "village.graphml", "min", weight="travel_time")
-    assert minutes(roads)["12>13"] == 30
+def test_osmnx_seconds_are_never_taken_for_minutes():
+    assert minutes(read_roads(SAMPLES / "village.graphml")) == pytest.approx(OSM)
+    for weight in (None, "travel_time"):
+        with pytest.raises(CaseError, match="time_unit is 'min', but the source says 's'"):
+            read_roads(SAMPLES / "village.graphml", "min", weight=weight)
 
 
-def test_travel_time_in_another_graph_follows_time_unit_with_a_warning():
-    graph = nx.Graph([(1, 2, {"travel_time": 90})])
-    with pytest.warns(CaseWarning, match="OSMnx gives that name to seconds"):
-        assert minutes(read_roads(graph)) == {"1>2": 90}
-    assert minutes(read_roads(graph, "s")) == {"1>2": 1.5}
+@pytest.mark.parametrize("name", ["travel_time", "time", "free_flow_time", "weight"])
+def test_an_attribute_that_names_no_unit_needs_one(name):
+    graph = nx.Graph([(1, 2, {name: 600})])
+    with pytest.raises(CaseError, match=f"no unit for the attribute {name}. Pass time_unit="):
+        read_roads(graph)
+    assert minutes(read_roads(graph, "s")) == {"1>2": 10}
 
 
 def test_minutes_stay_minutes():
     graph = nx.Graph([(1, 2, {"minutes": 9, "weight": 4})])
-    with pytest.warns(CaseWarning, match="minutes is in 'min'"):
-        assert minutes(read_roads(graph, "h")) == {"1>2": 9}
+    assert minutes(read_roads(graph)) == {"1>2": 9}
+    with pytest.raises(CaseError, match="the source says 'min'"):
+        read_roads(graph, "h")
 
 
 def test_an_undirected_multigraph():
     graph = nx.MultiGraph()
     graph.add_weighted_edges_from([((0, 1), "b", 3), ("b", (0, 1), 8), ("b", "c", math.inf)])
     graph.add_node("b", pos=(1, 2), name="Bridge", through="no")
-    roads = read_roads(graph)
+    roads = read_roads(graph, "min")
     assert roads.roads.to_numpy().tolist() == [["(0, 1)", "b", 3, False]]
     assert list(roads.nodes.iloc[1]) == ["b", "Bridge", 1, 2, False]
 
@@ -159,19 +158,22 @@ def test_an_undirected_multigraph():
 def test_graphml_defaults_apply(tmp_path):
     graph = nx.Graph([(1, 2, {"time": 4.0}), (2, 3)], edge_default={"time": 6.0})
     nx.write_graphml(graph, tmp_path / "roads.graphml")
-    assert minutes(read_roads(tmp_path / "roads.graphml")) == {"1>2": 4, "2>3": 6}
+    assert minutes(read_roads(tmp_path / "roads.graphml", "min")) == {"1>2": 4, "2>3": 6}
 
 
 @pytest.mark.parametrize(
     ("source", "options", "message"),
     [
         (nx.path_graph(3), {}, "no travel time"),
-        (nx.Graph([(1, 2, {"weight": 1}), (2, 3)]), {}, "'2' to '3' has no time"),
-        (nx.Graph([(1, 2, {"weight": 1})]), {"weight": "cost"}, "column cost"),
+        (nx.Graph([(1, 2, {"minutes": 1}), (2, 3)]), {}, "'2' to '3' has no time"),
+        (nx.Graph([(1, 2, {"weight": 1})]), {"weight": "cost"}, "have no 'cost', only: weight"),
         (nx.Graph([(1, "1", {"weight": 1})]), {}, "1, '1' are the same"),
         (nx.Graph(), {}, "no open road"),
         (nx.Graph(), {"time_unit": "m"}, "time unit 'm'"),
         (SAMPLES / "village_net.tntp", {"weight": "length"}, "free-flow"),
+        (SAMPLES / "village_net.tntp", {}, "no unit for its times. Pass time_unit="),
+        (nx.Graph([(1, 2, {"minutes": 1, "back_in": 4})]), {}, "back_in, which is not read"),
+        (pd.DataFrame({"back_in": [4]}), {}, "goes to assemble_case as it is"),
         (SAMPLES / "village.m", {}, "not read"),
         (SAMPLES / "absent.tntp", {}, "no such file"),
         ([], {}, "no road network"),
@@ -186,7 +188,7 @@ def test_wrong_sources_are_refused(source, options, message):
 def test_too_many_roads_are_refused(monkeypatch, sample):
     monkeypatch.setattr(limits, "ROADS", 3)
     with pytest.raises(CaseError, match="limit of 3"):
-        quietly(read_roads, SAMPLES / sample)
+        read_roads(SAMPLES / sample, "s")
 
 
 def one_way(roads):
@@ -195,23 +197,21 @@ def one_way(roads):
 
 def test_a_weight_is_in_its_own_unit_and_must_be_a_time():
     path = INPUTS / "osmnx-weight-units/streets.graphml"
-    with pytest.warns(CaseWarning, match="travel_time is in 's' .seconds."):
-        assert minutes(read_roads(path, weight="travel_time"))["1>2"] == 3
+    assert minutes(read_roads(path, weight="travel_time"))["1>2"] == 3
     for weight in ("length", "speed_kph"):
-        with pytest.raises(CaseError, match=f"{weight} is no time.*metres"):
+        with pytest.raises(CaseError, match=f"{weight} is no time"):
             read_roads(path, weight=weight)
     graph = nx.Graph([(1, 2, {"drive_hours": 2, "distance": 9})])
-    with pytest.warns(CaseWarning, match="drive_hours is in 'h'"):
-        assert minutes(read_roads(graph, weight="drive_hours")) == {"1>2": 120}
-    with pytest.warns(CaseWarning, match="distance sounds like metres"):
-        read_roads(graph, weight="distance")
+    assert minutes(read_roads(graph, weight="drive_hours")) == {"1>2": 120}
+    with pytest.raises(CaseError, match="distance is no time"):
+        read_roads(graph, "min", weight="distance")
 
 
 def test_an_undirected_graph_keeps_its_one_way_streets():
     roads = read_roads(INPUTS / "osmnx-oneway-ignored/streets.graphml", "s")
     assert (minutes(roads), one_way(roads)) == ({"2>1": 2, "1>3": 5, "2>3": 4}, {"2>1"})
-    with pytest.warns(CaseWarning, match="oneway is set for 1-2, but with no direction"):
-        assert not one_way(read_roads(nx.Graph([(1, 2, {"minutes": 1, "oneway": True})])))
+    with pytest.raises(CaseError, match="oneway is set for 1-2, but the graph has no directions"):
+        read_roads(nx.Graph([(1, 2, {"minutes": 1, "oneway": True})]))
 
 
 def test_openstreetmaps_own_words_for_one_way():
@@ -219,8 +219,9 @@ def test_openstreetmaps_own_words_for_one_way():
     assert (minutes(roads), one_way(roads)) == ({"1>2": 3, "2>3": 2, "3>1": 8}, {"3>1"})
     graph = nx.DiGraph([(1, 2, {"oneway": "-1"}), (2, 3, {"junction": "roundabout"})])
     nx.set_edge_attributes(graph, {edge: {"osmid": 1, "minutes": 1} for edge in graph.edges})
-    assert one_way(read_roads(graph)) == {"2>1", "2>3"}
-    with pytest.warns(CaseWarning, match="oneway is false for 1-2, but with no edge back"):
+    assert one_way(read_roads(graph)) == {"1>2", "2>3"}  # OSMnx has turned 1-2 round already
+    assert one_way(read_roads(nx.DiGraph([(1, 2, {"minutes": 1, "oneway": "-1"})]))) == {"2>1"}
+    with pytest.raises(CaseError, match="oneway is false for 1-2, but there is no edge back"):
         read_roads(nx.DiGraph([(1, 2, {"minutes": 1, "oneway": False})]))
 
 
@@ -240,22 +241,13 @@ def test_openstreetmap_nodes_are_named_for_their_streets():
     assert list(read_roads(graph).nodes.name) == expected
 
 
-def test_a_blank_tntp_time_is_a_closed_road():
-    with pytest.warns(CaseWarning, match="blank in row 9"):
-        assert minutes(read_roads(INPUTS / "tntp/blank_net.tntp")) == {
-            "1>2": 6,
-            "2>3": 5,
-            "3>1": 12,
-        }
+def test_a_blank_tntp_time_is_refused():
+    with pytest.raises(CaseError, match=r"row 9, column free_flow_time.*inf for a closed road"):
+        read_roads(INPUTS / "tntp/blank_net.tntp", "min")
 
 
 @pytest.mark.parametrize(
     ("name", "place"), [("Town_Net", [310, 95.5]), ("Bay_network_2015", [4, 9.25])]
 )
 def test_node_files_as_the_collection_names_them(name, place):
-    assert list(read_roads(INPUTS / f"tntp/{name}.tntp").nodes.loc[1, ["x", "y"]]) == place
-
-
-def test_nodes_that_differ_only_in_letter_case_are_warned_of():
-    with pytest.warns(CaseWarning, match="row 3, .*'Bridge' and 'bridge' are different nodes"):
-        mwtlib.load_case(INPUTS / "road-node-case-slip")
+    assert list(read_roads(INPUTS / f"tntp/{name}.tntp", "min").nodes.loc[1, ["x", "y"]]) == place

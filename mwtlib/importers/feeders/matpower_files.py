@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.io import loadmat
 
-from mwtlib.errors import CaseError, Problem
 from mwtlib.importers.feeders.matlab import Statement, arithmetic, matrix_rows, statements
-from mwtlib.importers.feeders.network import Branch, Bus, Network, Substation
+from mwtlib.importers.feeders.network import CAPACITOR, GENERATOR, Branch, Bus, Network, Substation
 from mwtlib.io.text import read_bytes
 from mwtlib.validation import limits
 from mwtlib.validation.sheets import check_count
@@ -40,11 +39,11 @@ def matpower_network(text: str, file: str) -> Network:
     script = _Script(file)
     for statement in statements(text, file):
         script.read(statement)
-    network = _grid(script)
-    if re.search(r"single.phase MW", text, re.IGNORECASE):
-        message = "a comment says that its powers are for a single phase, and they are read as such"
-        mend = "For all three, triple the powers and multiply base_kv by the square root of 3"
-        network.warnings.append((message, mend))
+    if not re.search(r"single.phase MW", text, re.IGNORECASE):
+        return _grid(script)
+    message = "a comment says that its powers are of one phase, so they are tripled"
+    network = _grid(script, phases=3)
+    network.warnings.append((message, "If they are of all three, remove the comment"))
     return network
 
 
@@ -77,13 +76,14 @@ def mat_network(path: Path) -> Network:
     return _grid(script)
 
 
-def _grid(script: "_Script") -> Network:
-    network = Network(file := script.file)
+def _grid(script: "_Script", phases: int = 1) -> Network:
+    """With `phases`, the file gives the power of one, and its voltage to neutral."""
+    network, kw_per_mw = Network(file := script.file), 1000 * phases
     missing = [f"mpc.{name}" for name in ("bus", "branch") if name not in script.tables]
     missing += ["mpc.baseMVA"] * ("mpc_baseMVA" not in script.variables)
     if missing:
         network.refuse(f"it does not set {listed(missing)}", "Give a MATPOWER case of version 2")
-    base_mva = script.variables["mpc_baseMVA"]
+    base_mva = script.variables["mpc_baseMVA"] * phases
     if not 0 < base_mva < math.inf:
         network.refuse(f"mpc.baseMVA is {base_mva:g}", "Make it positive")
     bus, branch = script.tables["bus"], script.tables["branch"]
@@ -97,30 +97,31 @@ def _grid(script: "_Script") -> Network:
     gen = gen[(gen.GEN_STATUS > 0) & gen.GEN_BUS.isin(bus.BUS_I)]
     for row in bus.to_dict("records"):
         name = _id(row["BUS_I"])
-        load = complex(1000 * row["PD"], 1000 * row["QD"])
-        network.buses[name] = Bus(row["BASE_KV"], row["VMIN"], row["VMAX"], load)
-        network.buses[name].capacitor_kvar = 1000 * max(row["BS"], 0)
+        load = complex(kw_per_mw * row["PD"], kw_per_mw * row["QD"])
+        network.buses[name] = Bus(row["BASE_KV"] * phases**0.5, row["VMIN"], row["VMAX"], load)
+        if row["BS"] > 0:
+            network.buses[name].left_out.add(CAPACITOR)
         if row["BUS_TYPE"] == _REFERENCE and row["BUS_I"] in off:
             network.substations.append(Substation(name, row["VM"], 0, 0))
             message = f"every generator at the reference bus {name} is off, so it supplies nothing"
             network.warnings.append((message, "If it should, set GEN_STATUS to 1"))
         elif row["BUS_TYPE"] == _REFERENCE:
             network.substations += [
-                Substation(name, unit["VG"], 1000 * unit["PMAX"], 1000 * unit["QMAX"])
+                Substation(name, unit["VG"], kw_per_mw * unit["PMAX"], kw_per_mw * unit["QMAX"])
                 for unit in gen[row["BUS_I"] == gen.GEN_BUS].to_dict("records")
             ] or [Substation(name, row["VM"])]
     for row in branch.to_dict("records"):
         impedance = complex(row["BR_R"] / base_mva, row["BR_X"] / base_mva)
-        rating, ratio = 1000 * row["RATE_A"] or math.inf, row["TAP"] or 1.0  # 0 means none
+        rating, ratio = kw_per_mw * row["RATE_A"] or math.inf, row["TAP"] or 1.0  # 0 means none
         network.branches.append(
             Branch(_id(row["F_BUS"]), _id(row["T_BUS"]), impedance, rating, ratio)
         )
 
-    references = bus.BUS_I[bus.BUS_TYPE == _REFERENCE]
-    for what, buses in (
-        ("generators", gen.GEN_BUS[~gen.GEN_BUS.isin(references)]),
-        ("shunts", bus.BUS_I[(bus.GS != 0) | (bus.BS != 0)]),
-    ):
+    generators = gen.GEN_BUS[~gen.GEN_BUS.isin(bus.BUS_I[bus.BUS_TYPE == _REFERENCE])]
+    for number in generators:
+        network.buses[_id(number)].left_out.add(GENERATOR)
+    shunts = bus.BUS_I[(bus.GS != 0) | (bus.BS != 0)]
+    for what, buses in (("generators", generators), ("shunts", shunts)):
         if len(buses):
             network.left_out.append(f"{what} at bus {listed([_id(bus) for bus in buses])}")
     network.left_out += ["line charging"] * bool(branch.BR_B.any())
@@ -142,13 +143,9 @@ def _check_bus_numbers(
     ]
     for ends in (branch.F_BUS, branch.T_BUS, gen.GEN_BUS):
         faults.append((ends, ~ends.isin(bus.BUS_I), "is not in mpc.bus", "Add it or correct it"))
-    problems = [
-        Problem(file, f"bus {number:g} {message}", mend, line, str(numbers.name))
-        for numbers, wrong, message, mend in faults
-        for line, number in zip(numbers.index[wrong], numbers[wrong], strict=True)
-    ]
-    if problems:
-        raise CaseError(*problems)
+    for numbers, wrong, message, mend in faults:
+        for line, number in numbers[wrong].items():
+            refuse(file, f"bus {number:g} {message}", mend, line, str(numbers.name))
 
 
 class _Script:
@@ -214,21 +211,16 @@ class _Script:
         check_count(self.file, len(rows), limits.BUSES, f"rows in mpc.{name}")
         widths = pd.Series([len(cells) for _, cells in rows], dtype=int)
         width = max([len(columns), *widths.mode()[:1]])
-        problems, values = [], []
+        values = []
         for line, cells in rows:
             if len(cells) != width:
                 message = f"this row of mpc.{name} has {len(cells)} cells, not {width}"
                 mend = "Give every row the same columns, with points for decimals"
-                problems.append(Problem(self.file, message, mend, line))
-                continue
-            values.append([self._number(cell) for cell in cells[: len(columns)]])
-            problems += [
-                Problem(self.file, f"{quoted(cell)} is no number", "Write a number", line, column)
-                for column, cell, number in zip(columns, cells, values[-1], strict=False)
-                if number is None
-            ]
-        if problems:
-            raise CaseError(*problems)
+                refuse(self.file, message, mend, line)
+            values.append(numbers := [self._number(cell) for cell in cells[: len(columns)]])
+            if None in numbers:
+                cell, column = cells[numbers.index(None)], columns[numbers.index(None)]
+                refuse(self.file, f"{quoted(cell)} is no number", "Write a number", line, column)
         return pd.DataFrame(values, [line for line, _ in rows], columns, dtype=float)
 
     def _convert_units(self, name: str, text: str) -> bool:

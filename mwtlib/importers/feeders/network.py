@@ -7,6 +7,9 @@ from typing import NoReturn
 
 from mwtlib.wording import listed, refuse
 
+# The model has no place for these parts, though they may be what keeps a load served.
+GENERATOR, CAPACITOR, TAP = "generator", "capacitor", "tap"
+
 
 @dataclass
 class Bus:
@@ -15,7 +18,7 @@ class Bus:
     v_max_pu: float
     kva: complex = 0j
     name: str = ""  # where the source has one besides the id
-    capacitor_kvar: float = 0.0  # left out of the feeder, but it may explain a low voltage
+    left_out: set[str] = field(default_factory=set)  # of GENERATOR, CAPACITOR and TAP
 
 
 @dataclass(frozen=True)

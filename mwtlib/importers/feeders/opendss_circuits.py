@@ -16,8 +16,16 @@ import numpy as np
 from networkx.utils import UnionFind
 
 from mwtlib.errors import CaseError
-from mwtlib.importers.feeders.network import Branch, Bus, Network, Substation, line_names
-from mwtlib.importers.feeders.opendss_objects import SAVE_IT, Circuit
+from mwtlib.importers.feeders.network import (
+    CAPACITOR,
+    GENERATOR,
+    Branch,
+    Bus,
+    Network,
+    Substation,
+    line_names,
+)
+from mwtlib.importers.feeders.opendss_objects import Circuit
 from mwtlib.importers.feeders.opendss_scripts import read_circuit
 from mwtlib.wording import listed, quoted, refuse
 
@@ -83,23 +91,20 @@ def _fill(network: Network, circuit: Circuit) -> None:
 
 def _name_what_is_left_out(network: Network, circuit: Circuit) -> None:
     dss, capacitors = circuit.dss, 0
-    for capacitor in _closed(dss, dss.Capacitors):
+    for _ in _closed(dss, dss.Capacitors):
         (start, _), (end, _) = _terminals(dss)[0], _terminals(dss)[-1]
         if start == end:  # else it is in series, and so a line
-            network.buses[start].capacitor_kvar += capacitor.kvar()
+            network.buses[start].left_out.add(CAPACITOR)
             capacitors += 1
     if capacitors:
         network.left_out.append(f"{capacitors} capacitor")
+    for bus in network.buses.keys() & circuit.supplied_buses():
+        network.buses[bus].left_out.add(GENERATOR)
     network.left_out += circuit.left_out()
     network.left_out.append(
         "the imbalance between phases, the loads' dependence on voltage, line charging, "
         "no-load losses, and the source's impedance"
     )
-    if circuit.passed_over:
-        places = circuit.passed_over.items()
-        named = listed([f"{what} ({at.file.name}, row {at.row})" for what, at in places], most=40)
-        message = f"the circuit is read as one snapshot, and these are not applied: {named}"
-        network.warnings.append((message, f"If one matters, {SAVE_IT[0].lower()}{SAVE_IT[1:]}"))
 
 
 def _loads(dss: Any) -> list[tuple[str, complex]]:

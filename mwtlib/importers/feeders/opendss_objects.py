@@ -12,6 +12,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NoReturn
 
+from mwtlib.errors import CaseError
 from mwtlib.importers.feeders import opendss_vocabulary as vocabulary
 from mwtlib.importers.feeders.opendss_vocabulary import unabbreviated
 from mwtlib.io.extras import library
@@ -24,7 +25,7 @@ SAVE_IT = 'Run the script in OpenDSS, "Save Circuit", and read the Master.dss th
 # is one that the script stated, on the line itself or through a code, a wire or Like.
 _UNRATED = [("normamps", "0"), ("emergamps", "0")]
 _STARTS_UNRATED = ("line", "linecode", "reactor", "capacitor")
-_MOVES_A_SWITCH = ("switchedobj", "monitoredobj", "state", "normal")
+_OPEN = 1  # of the engine's codes for a switch's state
 _FROM_FILE = re.compile(r"""\s*(\w*file)\s*=\s*("[^"]*"|'[^']*'|[^\s,]+)(.*)""", re.IGNORECASE)
 
 Words = list[tuple[str, str]]  # each parameter's name, which may be "", and its value
@@ -63,7 +64,7 @@ class Circuit:
         self.place = place
         self.active = ""  # the object that a line with ~ continues
         self.voltage_bases: list[float] = []
-        self.passed_over: dict[str, Place] = {}  # what may matter, and where it first stands
+        self.controls_act = True
         self._classes = {name.lower() for name in self.dss.Basic.Classes()} | {"circuit"}
         self._unbuilt: dict[str, dict[str, str]] = {}  # the properties of all other objects
         self._shape_statements: dict[str, list[tuple[Place, Words]]] = {}
@@ -71,17 +72,33 @@ class Circuit:
 
     def clear(self) -> None:
         self._send("clear")
-        self.active, self.voltage_bases, self.passed_over = "", [], {}
+        self.active, self.voltage_bases, self.controls_act = "", [], True
         self._unbuilt, self._shape_statements, self._statements_sent = {}, {}, {}
-
-    def pass_over(self, what: str) -> None:
-        self.passed_over.setdefault(what, self.place)
 
     def left_out(self) -> list[str]:
         """How many objects there are of each class that the model has no place for."""
-        unnamed = vocabulary.HARMLESS_CLASSES | vocabulary.SWITCH_CLASSES | {"growthshape"}
+        unnamed = vocabulary.HARMLESS_CLASSES | {"growthshape"}
         counts = Counter(_kind(name) for name in self._unbuilt)
         return [f"{count} {kind}" for kind, count in counts.items() if kind not in unnamed]
+
+    def supplied_buses(self) -> list[str]:
+        """Those with a generator, a store or the like."""
+        return [
+            given.get("bus1", "").partition(".")[0].lower()
+            for name, given in self._unbuilt.items()
+            if _kind(name) in vocabulary.SUPPLY_CLASSES and _is_yes(given.get("enabled", "y"))
+        ]
+
+    def let_switches_act(self) -> None:
+        """What a Solve does to each SwtControl. No fuse or relay trips, and no tap moves."""
+        if self.controls_act and self.dss.Basic.NumCircuits():
+            for control in self.dss.SwtControls:  # the enabled ones
+                if control.Action() != control.State() and not control.IsLocked():
+                    state = "open" if control.Action() == _OPEN else "close"
+                    self._send(f'edit "swtcontrol.{control.Name()}" state={state}')
+
+    def reset_switches(self) -> None:
+        self._send("reset controls")
 
     def set(self, option: str, value: str) -> None:
         self._send(f"set {option}={self._enclosed(value)}")
@@ -98,7 +115,7 @@ class Circuit:
     def edit_all(self, kind: str, pattern: str, words: Words) -> None:
         """BatchEdit: the pattern is a regular expression, found anywhere in a name."""
         self._full_name(f"{kind}.any")
-        if kind in vocabulary.BUILT_CLASSES - {"circuit"}:
+        if kind in vocabulary.BUILT_CLASSES - {"circuit"} | vocabulary.SWITCH_CLASSES:
             self.dss.Basic.SetActiveClass(kind)
             names = self.dss.ActiveClass.AllNames() if self.dss.ActiveClass.Count() else []
         else:
@@ -107,10 +124,7 @@ class Circuit:
             matches = re.compile(".*" if pattern == "*" else pattern, re.IGNORECASE).search
         except re.error:
             self.place.refuse(f"{quoted(pattern)} is no pattern", "Write it like Load..*")
-        chosen = list(filter(matches, names))
-        if names and not chosen:
-            self.pass_over(f"BatchEdit {quoted(f'{kind}.{pattern}')}, which matches no name")
-        for name in chosen:
+        for name in filter(matches, names):
             self.edit(f"{kind}.{name}", words)
 
     def edit(self, name: str, words: Words, new: bool = False) -> None:
@@ -123,11 +137,11 @@ class Circuit:
         elif kind in vocabulary.BUILT_CLASSES:
             self._build(name, self._named(kind, words), new)
         elif kind in vocabulary.SWITCH_CLASSES:
-            self._edit_switch(name, self._named(kind, words))
+            self._build_switch(name, self._named(kind, words), new)
         elif kind in vocabulary.SHAPE_CLASSES:
             self._edit_shape(name, self._named(kind, words))
         else:
-            self._unbuilt.setdefault(name, {})
+            self._note(name, self._named(kind, words) if kind in vocabulary.SUPPLY_CLASSES else [])
 
     def _full_name(self, name: str) -> str:
         """Class.name in lower case. Without a class, it is that of the last object."""
@@ -146,13 +160,10 @@ class Circuit:
         for name, value in words:
             if not name and position >= len(known):
                 self.place.refuse(f"{quoted(value)} belongs to no property", "Name its property")
-            if full_name := unabbreviated(name, known) if name else known[position]:
-                named.append((full_name, value))
-                position = known.index(full_name) + 1
-            elif kind in vocabulary.SWITCH_CLASSES | {"regcontrol", "capacitor", "loadshape"}:
-                self.pass_over(f"the unknown property {quoted(name)} of a {kind}")
-            else:
+            if not (full_name := unabbreviated(name, known) if name else known[position]):
                 self.place.refuse(f"{quoted(name)} is no property of a {kind}", "Correct it")
+            named.append((full_name, value))
+            position = known.index(full_name) + 1
         return named
 
     def _build(self, name: str, words: Words, new: bool) -> None:
@@ -178,33 +189,28 @@ class Circuit:
         start = f'new "{name}"' if new else f'edit "{self.active}"'
         self._send(f"{start} {' '.join(properties)}")
 
-    def _edit_switch(self, name: str, words: Words) -> None:
-        given = self._unbuilt.setdefault(name, {})
-        before = dict(given)
-        for key, value in words:
-            if key == "like":
-                given |= self._unbuilt.get(f"{_kind(name)}.{value.lower()}", {})
-            elif key not in ("action", "state", "normal") or not _is_yes(given.get("lock", "")):
-                given["state" if key == "action" else key] = value
-        element = given.get("switchedobj") or given.get("monitoredobj")
-        terminal = given.get("switchedterm") or given.get("monitoredterm", "1")
-        states = re.findall(r"[a-z]+", given.get("state", given.get("normal", "")).lower())
-        moved = any(before.get(key) != given.get(key) for key in _MOVES_A_SWITCH)
-        for phase, state in enumerate(states if element and moved else [], start=1):
-            conductor = phase if len(states) > 1 else 0  # a fuse has a state for each; 0 is all
-            if state.startswith(("o", "t")):  # open, or trip
-                self.switch("open", str(element), [terminal, str(conductor)])
-            elif "state" in given:
-                self.switch("close", str(element), [terminal, str(conductor)])
+    def _build_switch(self, name: str, words: Words, new: bool) -> None:
+        words = [word for word in words if word[0] in vocabulary.SWITCH_PROPERTIES]
+        if _kind(name) == "fuse":  # its action= corrupts the engine's memory, in version 0.14
+            words = [("state", f"{v} {v} {v}") if key == "action" else (key, v) for key, v in words]
+        try:
+            self._build(name, words, new)
+        except CaseError:
+            # Its element may be named in a later line, or be one that is left out.
+            kinds = {_kind(value.lower()) for key, value in words if key.endswith("obj")}
+            if kinds and kinds <= vocabulary.BUILT_CLASSES:
+                raise
+
+    def _note(self, name: str, words: Words) -> None:
+        """Keep the properties of an object that the engine does not get."""
+        model = self._unbuilt.get(f"{_kind(name)}.{dict(words).get('like', '').lower()}", {})
+        self._unbuilt[name] = self._unbuilt.get(name, {}) | model | dict(words)
 
     def _edit_shape(self, name: str, words: Words) -> None:
-        given = self._unbuilt.setdefault(name, {})
+        self._note(name, words)
         statements = self._shape_statements.setdefault(name, [])
         if like := dict(words).get("like"):
-            model = f"{_kind(name)}.{like.lower()}"
-            given |= self._unbuilt.get(model, {})
-            statements += self._shape_statements.get(model, [])
-        given |= words
+            statements += self._shape_statements.get(f"{_kind(name)}.{like.lower()}", [])
         statements.append((self.place, [word for word in words if word[0] != "like"]))
 
     def _send_shape_if_it_sizes_a_load(self, name: str) -> bool:
@@ -212,7 +218,7 @@ class Circuit:
         kind, _, own_name = name.partition(".")
         if name not in self._unbuilt:
             if own_name not in ("default", "none"):
-                self.pass_over(f"the {kind} {quoted(own_name)}, which is not defined")
+                self.place.refuse(f"there is no {kind} {quoted(own_name)}", "Define it above")
             return False
         if kind == "loadshape" and not _is_yes(self._unbuilt[name].get("useactual", "")):
             return False

@@ -28,6 +28,7 @@ def read_circuit(path: Path) -> Circuit:
     script.read(path)
     if not script.circuit.dss.Basic.NumCircuits():
         refuse(str(path), "it defines no circuit", "Give the master file, with New Circuit")
+    script.circuit.let_switches_act()
     return script.circuit
 
 
@@ -116,14 +117,17 @@ class _Script:
             case "set" | "solve":  # Solve takes the options of Set
                 for option, setting in rest:
                     self._set(unabbreviated(option, self._options) or option, setting)
+                if command == "solve":
+                    circuit.let_switches_act()
+            case "reset":
+                if first[:1].lower() in ("", "c"):  # all, or the controls
+                    circuit.reset_switches()
             case "clear" | "clearall":
                 circuit.clear()
             case None:
                 place.refuse(f"{quoted(value)} is no command of OpenDSS", "Correct or remove it")
-            case _ if command in vocabulary.REFUSED_COMMANDS:
-                place.refuse(f"{quoted(value)} changes the circuit, and is never run", SAVE_IT)
             case _ if command not in vocabulary.HARMLESS_COMMANDS:
-                circuit.pass_over(f"the command {command}")
+                place.refuse(f"{quoted(value)} may change the circuit, and is never run", SAVE_IT)
 
     def _set(self, option: str, value: str) -> None:
         circuit = self.circuit
@@ -140,7 +144,10 @@ class _Script:
             if value.lower().startswith("p"):
                 message = "CktModel=Positive makes each element stand for three, which is not read"
                 circuit.place.refuse(message, "Give the circuit with all its phases")
-        elif option == "mode" and value.lower().startswith("sn"):
-            pass  # a snapshot is what is read
+        elif option == "controlmode":
+            circuit.controls_act = not value.lower().startswith("o")
+        elif option == "mode":  # a snapshot is read in any mode
+            circuit.reset_switches()
         elif not vocabulary.is_harmless_option(option):
-            circuit.pass_over(f"Set {option or quoted(value)}")
+            message = f"Set {quoted(option or value)} may change the circuit, and is not applied"
+            circuit.place.refuse(message, f"Remove it if it does not. {SAVE_IT}")

@@ -1,7 +1,7 @@
 """What becomes of each class, command and option of an OpenDSS script.
 
 Only what is listed here as harmless is passed over in silence. A word that is in no list, such as
-one from a newer OpenDSS, is named in a warning.
+one from a newer OpenDSS, is refused.
 """
 
 
@@ -16,9 +16,13 @@ BUILT_CLASSES = _words(
 )
 # The engine gets one of these only when it sets the size of a load. Most hold a year of data.
 SHAPE_CLASSES = _words("loadshape growthshape")
-# Each becomes an Open or Close of the element that it switches. The engine itself would wait for
-# its controls to run, which could also trip a switch.
+# The engine builds these too, but gets only the properties that open or close an element.
 SWITCH_CLASSES = _words("swtcontrol fuse recloser relay")
+SWITCH_PROPERTIES = _words(
+    "switchedobj switchedterm monitoredobj monitoredterm action state normal lock enabled like"
+)
+# These are left out, but their buses are marked.
+SUPPLY_CLASSES = _words("generator pvsystem storage isource")
 # Measurements, and curves for other objects. Any other class is named as left out.
 HARMLESS_CLASSES = _words("tshape priceshape xycurve tcc_curve spectrum monitor energymeter sensor")
 
@@ -38,21 +42,18 @@ ENGINE_OPTIONS = _words(
     """loadmult year %growth allocationfactors cfactors %normal basefrequency defaultbasefrequency
     earthmodel longlinecorrection"""
 )
-# How OpenDSS iterates, reports and draws. Those that begin with "mark" or end in "markercode" or
-# "markersize" are harmless too.
+# How OpenDSS iterates, steps through time, reports and draws. Those that begin with "mark" or end
+# in "markercode" or "markersize" are harmless too.
 HARMLESS_OPTIONS = _words(
     """tolerance maxiterations miniterations maxcontroliter algorithm loadmodel neglectloady
     trapezoidal numallociterations editor log recorder querylog tracecontrol eventlogdefault
     demandinterval diverbose overloadreport voltexceptionreport sampleenergymeters casename
     showexport showreports concatenatereports nodewidth daisysize dssvisualizationtool
-    registryupdate zonelock ueweight lossweight ueregs lossregs bus terminal keeplist"""
+    registryupdate zonelock ueweight lossweight ueregs lossregs bus terminal keeplist hour sec time
+    stepsize h number random frequency harmonics loadshapeclass defaultdaily defaultyearly genmult
+    pricesignal pricecurve normvminpu normvmaxpu emergvminpu emergvmaxpu"""
 )
 
-# What these leave behind depends on a power flow or on a meter's zone, and would be a guess.
-REFUSED_COMMANDS = _words(
-    """reduce remove reconductor rephase makeposseq allocateloads estimate setloadandgenkv
-    obfuscate"""
-)
 # These compute, report or draw, and leave the circuit as it is.
 HARMLESS_COMMANDS = _words(
     """// ? about help comhelp get show export save dump plot visualize di_plot yearlycurves
@@ -62,7 +63,7 @@ HARMLESS_COMMANDS = _words(
     varnames classes userclasses sample init buildy calcvoltagebases makebuslist reprocessbuses
     buscoords latlongcoords giscoords setbusxy interpolate rotate addbusmarker clearbusmarkers uuids
     relcalc pstcalc calcincmatrix calcincmatrix_o refine_buslevels calclaplacian exportoverloads
-    exportvviolations cleanup"""
+    exportvviolations cleanup setkvbase doscmd next finishtimestep updatestorage wait quit"""
 )
 
 

@@ -7,17 +7,25 @@ from typing import Any, NoReturn
 
 import pandas as pd
 
-from mwtlib.importers.feeders.network import Branch, Bus, Network, Substation
+from mwtlib.importers.feeders.network import (
+    CAPACITOR,
+    GENERATOR,
+    TAP,
+    Branch,
+    Bus,
+    Network,
+    Substation,
+)
 from mwtlib.validation import limits
 from mwtlib.validation.sheets import check_count
-from mwtlib.wording import listed, quoted, refuse
+from mwtlib.wording import quoted, refuse
 
 _READ = {"bus", "line", "trafo", "impedance", "ext_grid", "gen", "load", "asymmetric_load", "motor"}
 _REFUSED = {"trafo3w": "three two-winding transformers", "tcsc": "an impedance"}
+_SUPPLIES = ("gen", "sgen", "asymmetric_sgen", "storage", "ward", "xward")
 _UNLIMITED_KA = 9999  # pandapower's converters write 99999 where a line has no rating
 _SWITCH_DIRECTION = (2 + 1j) / abs(2 + 1j)  # of z_ohm, as runpp takes it by default
 _RESAVE = "Write it with pandapower.to_json, from version 2 or later"
-_BEFORE_VERSION_2 = {"p_kw", "q_kvar", "sn_kva", "vsc_percent", "tp_pos"}  # columns since renamed
 
 
 def pandapower_tables(text: str, file: str) -> dict[str, pd.DataFrame]:
@@ -63,7 +71,7 @@ class _Element:
         if not math.isnan(value):
             return value
         if default is None:
-            self.refuse(column, "has no value", "Give it a number")
+            self.refuse(column, "has no value", "Give it a number, in pandapower 2 or later")
         return default
 
     def positive(self, column: str, default: float | None = None) -> float:
@@ -89,12 +97,6 @@ class _Net:
         }
         if "bus" not in self.tables:
             refuse(file, "it has no table of buses", "Give a pandapower net")
-        for name in ("load", "trafo"):
-            columns = set(self.tables.get(name, ()))
-            if _BEFORE_VERSION_2 & columns and not {"p_mw", "sn_mva"} & columns:
-                message = "it comes from pandapower before version 2, with other units and signs"
-                mend = "Open it with pandapower.from_json, which converts it, and pass that net"
-                refuse(file, message, mend)
         check_count(file, len(self.tables["bus"]), limits.BUSES, "buses")
         self.known = {_id(index) for index in self.tables["bus"].index}
         if len(self.known) < len(self.tables["bus"]):
@@ -141,9 +143,6 @@ def pandapower_network(tables: Mapping[str, Any], file: str) -> Network:
         network.warnings.append((message + quoted(network.buses[crossed[0]].name), mend))
     for name, mva in _loads(net):
         network.buses[name].kva += 1000 * mva
-    for shunt, (name,) in net.connected("shunt", "bus"):
-        mvar = shunt.number("q_mvar", 0) * shunt.number("step", 1)  # positive for a reactor
-        network.buses[name].capacitor_kvar += 1000 * max(-mvar, 0)
     network.branches += _branches(net, network)
     for table in ("ext_grid", "gen"):
         for source, (name,) in net.connected(table, "bus"):
@@ -154,6 +153,8 @@ def pandapower_network(tables: Mapping[str, Any], file: str) -> Network:
         for element in net.rows(table):
             element.refuse("in_service", "cannot be imported", f"Replace it with {stand_in}")
     network.left_out += _left_out(net)
+    for name, part in _supporting_parts(net):
+        network.buses[name].left_out.add(part)
     return network
 
 
@@ -174,7 +175,6 @@ def _loads(net: _Net) -> Iterator[tuple[str, complex]]:
 
 def _branches(net: _Net, network: Network) -> Iterator[Branch]:
     buses, opened = network.buses, set()
-    idle: dict[str, list[str]] = {}
     for switch in net.rows("switch"):
         kind = switch.text("et")
         if kind not in ("b", "l", "t", "t3"):
@@ -189,10 +189,7 @@ def _branches(net: _Net, network: Network) -> Iterator[Branch]:
             yield _line(line, start, end, buses[start].kv)
     for trafo, (high, low) in net.connected("trafo", "hv_bus", "lv_bus"):
         if ("t", trafo.id) not in opened:
-            yield _transformer(trafo, high, low, buses, idle)
-    for column, trafos in idle.items():
-        message = f"the tap of trafo {listed(trafos)} has no {column}, so it does not act"
-        network.warnings.append((f"{message}, as in pandapower", f"Fill in {column} if it should"))
+            yield _transformer(trafo, high, low, network)
     for link, (start, end) in net.connected("impedance", "from_bus", "to_bus"):
         forth, back = (
             complex(link.number(f"r{way}_pu"), link.number(f"x{way}_pu")) for way in ("ft", "tf")
@@ -206,18 +203,19 @@ def _line(line: _Element, start: str, end: str, kv: float) -> Branch:
     parallel = line.positive("parallel", 1)
     per_km = complex(line.number("r_ohm_per_km"), line.number("x_ohm_per_km"))
     ka = line.number("max_i_ka", math.inf)
-    ka = math.inf if ka == 0 or ka >= _UNLIMITED_KA else ka * line.positive("df", 1) * parallel
+    ka = math.inf if ka == 0 or ka >= _UNLIMITED_KA else ka * _usable_share(line) * parallel
     impedance = per_km * line.number("length_km") / parallel / kv**2
     return Branch(start, end, impedance, 1000 * math.sqrt(3) * kv * ka)
 
 
-def _transformer(
-    trafo: _Element, high: str, low: str, buses: Mapping[str, Bus], idle: dict[str, list[str]]
-) -> Branch:
-    """Its short-circuit impedance, behind an ideal transformer for the taps.
+def _usable_share(branch: _Element) -> float:
+    """Of its rating. pandapower takes a `max_loading_percent` of 0 as not set."""
+    return branch.positive("df", 1) * (branch.number("max_loading_percent", 0) or 100) / 100
 
-    A tap that lacks something is added to `idle`, under the column that it lacks.
-    """
+
+def _transformer(trafo: _Element, high: str, low: str, network: Network) -> Branch:
+    """Its short-circuit impedance, behind an ideal transformer for the taps."""
+    buses = network.buses
     if trafo.number("tap_dependency_table", 0):
         trafo.refuse("tap_dependency_table", "takes its data from a table", "Give plain values")
     # Each winding's rated voltage, as a share of its bus's.
@@ -239,8 +237,8 @@ def _transformer(
             "side": side not in turns,
             "changer_type": kind not in ("Ratio", "Symmetrical"),
         }
-        if lacks := [f"{tap}_{column}" for column in lacking if lacking[column]]:
-            idle.setdefault(" or ".join(lacks), []).append(trafo.id)
+        if lacks := " or ".join(f"{tap}_{column}" for column in lacking if lacking[column]):
+            network.left_out.append(f"the tap of trafo {trafo.id}, which has no {lacks}")
         else:
             change = steps * trafo.number(f"{tap}_step_percent", 0) / 100
             angle = math.radians(trafo.number(f"{tap}_step_degree", 0) % 360)
@@ -253,9 +251,25 @@ def _transformer(
     mva = trafo.positive("sn_mva") * trafo.positive("parallel", 1)
     percent = complex(resistive, math.sqrt(size**2 - resistive**2))
     impedance = percent / 100 / mva * turns["lv"] ** 2
-    rating = 1000 * mva * trafo.positive("df", 1)
+    rating = 1000 * mva * _usable_share(trafo)
     is_regulator = buses[high].kv == buses[low].kv  # from_opendss gives one for each phase
     return Branch(high, low, impedance, rating, turns["hv"] / turns["lv"], is_regulator)
+
+
+def _supporting_parts(net: _Net) -> Iterator[tuple[str, str]]:
+    """The bus and kind of each part that is left out, though it may keep a load served."""
+    for table in _SUPPLIES:
+        for unit, (bus,) in net.connected(table, "bus"):
+            if unit.number("scaling", 1) and not unit.number("slack", 0):
+                yield bus, GENERATOR
+    for _, ends in net.connected("dcline", "from_bus", "to_bus"):
+        yield ends[1], GENERATOR
+    for table in ("shunt", "svc", "ssc"):
+        for shunt, (bus,) in net.connected(table, "bus"):
+            if shunt.number("q_mvar", -1) < 0:  # else it is a reactor
+                yield bus, CAPACITOR
+    if any(net.rows("controller")):  # it may move any tap
+        yield from ((bus, TAP) for _, (bus,) in net.connected("trafo", "lv_bus"))
 
 
 def _left_out(net: _Net) -> Iterator[str]:

@@ -1,70 +1,120 @@
-"""Whether a case's feeders can carry their load before any line is damaged."""
+"""Whether a case's feeders carry their peak load, and whether a part that was left out matters.
 
-from collections.abc import Iterator
+A feeder that breaks its own limits sheds load in its source too, so that gets a warning. If a
+generator, capacitor or tap that we left out could have served the load, the case is refused.
+"""
+
+from collections.abc import Collection, Iterator
 from typing import Any
 
+import pandas as pd
+
 from mwtlib.case import Case
+from mwtlib.importers.feeders.network import CAPACITOR, GENERATOR, TAP
 from mwtlib.importers.feeders.peak_flow import PeakFlow
-from mwtlib.wording import listed, warn
+from mwtlib.wording import listed, refuse, warn
 
-_SLACK = 1 + 1e-6
+_ROUNDING = 1e-6
+_LARGE_ERROR_PU = 0.02  # a fifth of the way from 1 p.u. to the usual lower bound
+_GO_WITHOUT = 'To plan without it, first type: del feeder.buses["left_out"]'
+
+Findings = Iterator[tuple[str, str, set[str]]]  # a cause, its mend, and the parts that would help
 
 
-def warn_of_shedding(case: Case) -> None:
-    """Name the limits that the model's flow breaks at peak load, with every line in service."""
+def check_peak_load(case: Case) -> None:
     peaks = case.profiles.groupby("microgrid")["load_factor"].max()
-    buses, lines = case.buses, case.lines
-    for microgrid in case.microgrids.query("substation_kw > 0").itertuples():
-        flow = PeakFlow(microgrid, buses, lines, peaks.get(microgrid.microgrid, 1.0))
-        start = f"with no damage at all, {microgrid.microgrid} will shed load"
-        for cause, mend in (*_overloads(flow, microgrid), *_low_voltage(flow)):
-            warn("feeder", f"{start}: {cause}", mend)
+    buses, lines, damage = case.buses, case.lines, case.damage
+    # In an island, only proportional shedding makes the real load depend on a capacitor.
+    proportional = case.reactive_shedding == "proportional"
+    for_islands = {GENERATOR, CAPACITOR} if proportional else {GENERATOR}
+    for microgrid in case.microgrids.itertuples():
+        name = microgrid.microgrid
+        flow = PeakFlow(microgrid, buses, lines, peaks.get(name, 1.0))
+        own = buses[buses["microgrid"] == name]
+        fed = _always_fed(flow, damage[damage["microgrid"] == name])
+        cut_off = own[~own["bus"].isin(fed)] if microgrid.substation_kw > 0 else own
+        if parts := _left_out(cut_off, for_islands):
+            message = f"an island of {name} could use what the model leaves out: the {parts}"
+            refuse("feeder", message, _GO_WITHOUT)
+        if microgrid.substation_kw == 0:
+            continue
+        for cause, mend, helpful in (*_overloads(flow, microgrid), *_low_voltage(flow)):
+            message = f"with no damage at all, {name} will shed load: {cause}"
+            if parts := _left_out(own, helpful):
+                message += f". The model leaves out the {parts}, which may be why"
+                refuse("feeder", message, f"{mend}. {_GO_WITHOUT}")
+            warn("feeder", message, mend)
+        _warn_of_losses(flow, name)
 
 
-def _overloads(flow: PeakFlow, microgrid: Any) -> Iterator[tuple[str, str]]:
-    flows = flow.flows(flow.loads)
-    if excess := _excess(flows[flow.root], microgrid.substation_kw, microgrid.substation_kvar):
-        yield f"it overloads its substation ({excess})", "Check its rating in .microgrids"
-    full = []
-    for _, far, line in flow.lines:
-        if excess := _excess(flows[far], line.max_kw, line.max_kvar):
-            full.append(f"{line.from_bus}-{line.to_bus} ({excess})")
+def _always_fed(flow: PeakFlow, damage: pd.DataFrame) -> set[str]:
+    damaged = set(map(frozenset, zip(damage["from_bus"], damage["to_bus"], strict=True)))
+    fed = {flow.root}
+    for near, far, _ in flow.lines:
+        if near in fed and {near, far} not in damaged:
+            fed.add(far)
+    return fed
+
+
+def _left_out(buses: pd.DataFrame, kinds: Collection[str]) -> str:
+    """The parts of these kinds, by the column that `read_feeder` adds."""
+    marks = list(zip(buses["bus"], buses.get("left_out", ()), strict=False))
+    found = [f"{kind} at bus {bus}" for bus, mark in marks for kind in kinds if kind in str(mark)]
+    return listed(sorted(found))
+
+
+def _overloads(flow: PeakFlow, microgrid: Any) -> Findings:
+    ratings = {flow.root: ("its substation", microgrid.substation_kw, microgrid.substation_kvar)}
+    for near, far, line in flow.lines:
+        ratings[far] = f"the branch {near}-{far}", line.max_kw, line.max_kvar
+    full, helpful = [], {GENERATOR}
+    for bus, (what, max_kw, max_kvar) in ratings.items():
+        kva = flow.flows[bus]
+        if abs(kva.real) > max_kw * (1 + _ROUNDING):
+            full.append(f"{what} ({kva.real:,.0f} kW on {max_kw:,.0f})")
+        if abs(kva.imag) > max_kvar * (1 + _ROUNDING):
+            full.append(f"{what} ({kva.imag:,.0f} kvar on {max_kvar:,.0f})")
+            helpful.add(CAPACITOR)
     if full:
-        yield (
-            f"it overloads the branch {listed(full)}",
-            "Check the ratings, or raise them in .lines",
-        )
+        mend = "Raise the ratings in .lines and .microgrids, or lower the loads in .buses"
+        yield f"it overloads {listed(full)}", mend, helpful
 
 
-def _excess(kva: complex, max_kw: float, max_kvar: float) -> str:
-    """A flow beside its limit, or "" if it is within it."""
-    parts = (kva.real, max_kw, "kW"), (kva.imag, max_kvar, "kvar")
-    return ", ".join(
-        f"{load:,.0f} {unit} on {most:,.0f}"
-        for load, most, unit in parts
-        if abs(load) > most * _SLACK
-    )
-
-
-def _low_voltage(flow: PeakFlow) -> Iterator[tuple[str, str]]:
+def _low_voltage(flow: PeakFlow) -> Findings:
     voltages = flow.linear_voltages()
-    if (worst := flow.furthest_below_bound(voltages)) is None:
+    if (worst := _furthest_below_bound(flow, voltages)) is None:
         return
-    bound = flow.buses[worst].v_min_pu
-    message = (
-        f"the voltage at bus {worst} would fall to {voltages[worst]:.3f} p.u., below its bound of "
-        f"{bound:g}"
-    )
-    flows, feeds = flow.flows(flow.loads), {far: near for near, far, _ in flow.lines}
+    feeds = {far: near for near, far, _ in flow.lines}
     path = [worst]
     while feeds[path[-1]] != flow.root:
         path.append(feeds[path[-1]])
-    steepest = max(path, key=lambda bus: flow.drop(bus, flows[bus]))
-    message += f". It drops most along {feeds[steepest]}-{steepest}"
-    real_loads = {bus: complex(kva.real) for bus, kva in flow.loads.items()}
-    if flow.furthest_below_bound(flow.linear_voltages(real_loads)) is None:
+    steepest = max(path, key=flow.drop)
+    message = (
+        f"the voltage at bus {worst} would fall to {voltages[worst]:.3f} p.u., below its bound of "
+        f"{flow.buses[worst].v_min_pu:g}. It drops most along {feeds[steepest]}-{steepest}"
+    )
+    if _furthest_below_bound(flow, flow.linear_voltages(reactive=False)) is None:
         message += ". The bounds would hold without the reactive load, which is shed first"
-        yield message, "In .buses, lower q_kvar by what capacitors supply, or lower v_min_pu"
+        mend = "In .buses, lower q_kvar by what capacitors supply, or lower v_min_pu"
     else:
         message += ". The real load alone is too much for the bound"
-        yield message, "Check the loads and that line's impedance, or lower v_min_pu in .buses"
+        mend = "Check the loads and that line's impedance, or lower v_min_pu in .buses"
+    yield message, mend, {GENERATOR, CAPACITOR, TAP}
+
+
+def _furthest_below_bound(flow: PeakFlow, voltages: dict[str, float]) -> str | None:
+    worst = min(voltages, key=lambda bus: voltages[bus] - flow.buses[bus].v_min_pu)
+    return worst if voltages[worst] < flow.buses[worst].v_min_pu - _ROUNDING else None
+
+
+def _warn_of_losses(flow: PeakFlow, microgrid: str) -> None:
+    linear, exact = flow.linear_voltages(), flow.exact_voltages()
+    start = f"the model has no losses, and in {microgrid} they matter: at peak load"
+    if exact is None:
+        mend = "Check the units of the loads and impedances, and check a plan with ac_check"
+        warn("feeder", f"{start} it has no AC power flow, as its voltage collapses", mend)
+        return
+    worst = max(exact, key=lambda bus: linear[bus] - exact[bus])
+    if linear[worst] - exact[worst] > _LARGE_ERROR_PU:
+        message = f"{start} bus {worst} is at {exact[worst]:.3f} p.u., not at {linear[worst]:.3f}"
+        warn("feeder", message, "Check a plan with ac_check")

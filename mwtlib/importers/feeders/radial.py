@@ -5,7 +5,8 @@
 3. The model has no taps. A tap that all the load passes through becomes part of the substation's
    voltage. Behind a regulator, the lower voltage bounds are eased by what it could add. Any other
    tap is left out.
-4. What was left out or looks wrong is named in warnings.
+4. A warning names what was left out. The column `left_out` marks the parts that can change a plan,
+   so that `assemble_case` can refuse where they would.
 """
 
 import math
@@ -17,8 +18,7 @@ from typing import Any
 import networkx as nx
 import pandas as pd
 
-from mwtlib.importers.feeders.feeder_warnings import odd_values, untrue_voltages
-from mwtlib.importers.feeders.network import Branch, Bus, Network, Substation, line_names
+from mwtlib.importers.feeders.network import TAP, Branch, Bus, Network, Substation, line_names
 from mwtlib.importers.feeders.parallel_branches import radial_graph
 from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES
@@ -28,7 +28,7 @@ from mwtlib.wording import listed, warn
 # one that lasts 8 hours, in 2013 dollars (Sullivan et al. 2015, LBNL-6941E).
 OUTAGE_COST_PER_KWH = 12.9
 _BUS_DEFAULTS = {column.name: column.default for column in TABLES["buses"].columns}
-_AMPLE = 10  # an unrated substation can supply this many times its microgrid's load
+_UNRATED = 1e6  # kW and kvar: a case needs a number, and no feeder draws a gigawatt
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,7 +69,15 @@ def radial_feeder(network: Network) -> Feeder:
     )
     if any(bus.name not in ("", name) for name, bus in network.buses.items()):
         feeder.buses["name"] = [network.buses[name].name for name in feeder.buses["bus"]]
-    _warn(network, feeder, microgrids, [bus for bus in network.buses if bus not in fed_by])
+    taps = [branch.ends for microgrid in microgrids for branch in microgrid.taps_left_out()]
+    for _, end in taps:
+        network.buses[end].left_out.add(TAP)
+    if taps:
+        network.left_out.append(f"the off-nominal tap of {line_names(taps)}")
+    if any(bus.left_out for bus in network.buses.values()):
+        parts = (sorted(network.buses[name].left_out) for name in feeder.buses["bus"])
+        feeder.buses["left_out"] = [", ".join(names) for names in parts]
+    _warn(network, microgrids, [bus for bus in network.buses if bus not in fed_by])
     return feeder
 
 
@@ -96,9 +104,8 @@ class _Microgrid:
         ]
 
     def row(self) -> tuple:
-        ample = _AMPLE * sum(abs(bus.kva) for bus in self.buses.values())
-        kw = ample if self.substation.kw == math.inf else self.substation.kw
-        kvar = ample if self.substation.kvar == math.inf else self.substation.kvar
+        kw = _UNRATED if self.substation.kw == math.inf else self.substation.kw
+        kvar = _UNRATED if self.substation.kvar == math.inf else self.substation.kvar
         return self.name, self.root, self.base_kv, kw, kvar
 
     def line_rows(self) -> Iterable[tuple]:
@@ -117,14 +124,9 @@ class _Microgrid:
                 low = high = root_pu
             yield self.name, name, bus.kva.real, bus.kva.imag, OUTAGE_COST_PER_KWH, low, high
 
-    def taps_left_out(self) -> dict[tuple[str, str], float]:
-        return {
-            branch.ends: branch.ratio
-            for branch in self.branches
-            if not math.isclose(branch.ratio, 1, rel_tol=1e-6)
-            and branch not in self.trunk
-            and branch.highest_tap == 1
-        }
+    def taps_left_out(self) -> list[Branch]:
+        taps = (each for each in self.branches if not math.isclose(each.ratio, 1, rel_tol=1e-6))
+        return [tap for tap in taps if tap not in self.trunk and tap.highest_tap == 1]
 
     def _commonest_kv(self) -> float:
         """The level of most lines, whose impedances then stay as the source gives them."""
@@ -158,24 +160,21 @@ class _Microgrid:
         return headroom
 
 
-def _warn(network: Network, feeder: Feeder, microgrids: list[_Microgrid], unfed: list[str]) -> None:
-    warnings, left_out = list(network.warnings), list(network.left_out)
+def _warn(network: Network, microgrids: list[_Microgrid], unfed: list[str]) -> None:
+    warnings = list(network.warnings)
     if regulators := [branch.ends for each in microgrids for branch in each.regulators]:
         message = (
             f"the model has no taps, so behind the regulator {line_names(regulators)} it shows the "
             "voltages before regulation, and v_min_pu is divided by the highest tap"
         )
         warnings.append((message, "To plan without regulators, raise v_min_pu in .buses"))
-    taps = {ends: ratio for each in microgrids for ends, ratio in each.taps_left_out().items()}
-    if taps:
-        left_out.append(f"the off-nominal tap of {listed(['-'.join(ends) for ends in taps])}")
-    if left_out:
-        message = f"the model has no place for these, so they are left out: {'; '.join(left_out)}"
+    if left_out := "; ".join(network.left_out):
+        message = f"the model has no place for these, so they are left out: {left_out}"
         warnings.append((message, "Fold any that matter into the loads in .buses"))
     if unfed:
         message = f"no substation feeds bus {listed(unfed)}, which goes into MG1 as an island"
         warnings.append((message, "Close a line to it, or take it out of service"))
-    for message, mend in (*warnings, *odd_values(feeder), *untrue_voltages(feeder, network, taps)):
+    for message, mend in warnings:
         warn(network.file, message, mend)
 
 

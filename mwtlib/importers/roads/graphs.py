@@ -12,14 +12,13 @@ from xml.etree.ElementTree import ParseError, iterparse
 import networkx as nx
 import numpy as np
 
-from mwtlib.errors import CaseError, Problem
 from mwtlib.importers.roads.tables import Link, Roads, minutes_per_unit, road_tables, to_float
 from mwtlib.importers.units import TIME, has, stated_unit
 from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES
-from mwtlib.validation.sheets import MOST_ALIKE, check_count
+from mwtlib.validation.sheets import check_count
 from mwtlib.validation.values import BadValue, Notation, to_value
-from mwtlib.wording import listed, quoted, refuse, warn
+from mwtlib.wording import listed, quoted, refuse
 
 _TIMES = ("minutes", "travel_time", "time", "free_flow_time", "weight")
 _NO_TIMES = "length|len|dist|distance|km|metres|meters|miles|speed|maxspeed|kph|mph"
@@ -72,24 +71,23 @@ def graph_roads(graph: nx.Graph, file: str, time_unit: str | None, weight: str |
     defaults = _defaults(graph, "edge")
     edges = [(start, end, defaults | data) for start, end, data in graph.edges(data=True)]
     present = {name for _, _, data in edges for name in data}
+    if closures := sorted(present & {"out_from", "back_in"}):
+        mend = "Remove it, and add a column of that name to the .roads that you get"
+        refuse(file, f"its edges have {closures[0]}, which is not read from a graph", mend)
     from_osmnx = "osmnx" in str(graph.graph.get("created_with")).lower() or bool(
         present & {"osmid", "speed_kph", "highway"}
     )
     nodes = _nodes(graph, file, _crossings(edges) if from_osmnx else {})
     weight, unit = _times(present, from_osmnx, file, time_unit, weight) if edges else ("", 1.0)
     links: list[Link] = []
-    problems: list[Problem] = []
     for start, end, data, one_way in _directed(graph, edges, from_osmnx, file):
         time = data.get(weight)
-        if (minutes := to_float(time) * unit) >= 0:
-            links.append((nodes[start][0], nodes[end][0], minutes, one_way))
-        elif len(problems) < MOST_ALIKE:
+        if not (minutes := to_float(time) * unit) >= 0:
             fault = "no time" if time is None else f"the time {quoted(time)}"
             message = f"the edge from {quoted(start)} to {quoted(end)} has {fault}"
             mend = "Give it a number of 0 or more, or inf for a closed road"
-            problems.append(Problem(file, message, mend, column=weight))
-    if problems:
-        raise CaseError(*problems)
+            refuse(file, message, mend, column=weight)
+        links.append((nodes[start][0], nodes[end][0], minutes, one_way))
     return road_tables(file, links, list(nodes.values()))
 
 
@@ -98,30 +96,18 @@ def _times(
 ) -> tuple[str, float]:
     """The attribute that holds the times, and the minutes in their unit."""
     name = next((name for name in _TIMES if name in present), None) if weight is None else weight
-    osmnx = "In OSMnx, call add_edge_speeds and add_edge_travel_times"
-    if name is None:
-        message = f"its edges have no travel time, only: {listed(sorted(map(str, present))) or '-'}"
-        refuse(file, message, f'Give each edge "minutes", or name one with weight=. {osmnx}')
+    mend = (
+        'Give each edge "minutes", or name its time with weight=. '
+        "In OSMnx, call add_edge_speeds and add_edge_travel_times"
+    )
+    if name not in present:
+        wanted = "travel time" if name is None else quoted(name)
+        others = listed(sorted(map(str, present))) or "-"
+        refuse(file, f"its edges have no {wanted}, only: {others}", mend)
     if has(name, _NO_TIMES) and not has(name, "time|duration|min|minutes"):
-        if from_osmnx:
-            message = f"{name} is no time: OSMnx gives length in metres, and speeds in km/h"
-            refuse(file, message, f"Leave weight out. {osmnx}")
-        message = f"{name} sounds like metres or a speed, but is read as a time"
-        warn(file, message, 'Give each edge "minutes"')
-        return name, TIME[unit or "min"].size
-    stated, what = stated_unit(name, TIME), f"the attribute {name}"
-    if name == "travel_time" and from_osmnx:
-        stated, what = "s", "OSMnx's travel_time"
-    elif name == "travel_time" and unit != "s" and not (unit and weight):
-        message = (
-            f"travel_time is read in {unit or 'min'!r}, though OSMnx gives that name to seconds"
-        )
-        warn(file, message, "Pass time_unit='s', or time_unit and weight to confirm")
-    if stated and unit not in (None, stated) and weight is None:  # only both together insist
-        message = f"{what} is in {stated!r}, so it is read as that and not in {unit!r}"
-        warn(file, message, f"Leave time_unit out, or add weight={name!r} to insist")
-        unit = stated
-    return name, minutes_per_unit(file, what, stated, unit)
+        refuse(file, f"{name} is no time, but a length or a speed", mend)
+    stated = "s" if name == "travel_time" and from_osmnx else stated_unit(name, TIME)
+    return name, minutes_per_unit(file, f"the attribute {name}", stated, unit)
 
 
 def _directed(
@@ -130,13 +116,13 @@ def _directed(
     """Each edge in its direction of travel, and whether it is one-way.
 
     OSMnx writes True and False and gives a two-way street an edge each way. With `all_oneway` it
-    keeps OpenStreetMap's own words, and a street is two-way unless they say otherwise.
+    keeps OpenStreetMap's own words, and a street is two-way unless they say otherwise. Either way
+    it has already turned round a street with `oneway=-1`.
     """
     tags = [
         set(re.findall(r"-?\w+", str(d.get("oneway", d.get("one_way", ""))))) for *_, d in edges
     ]
     as_mapped = from_osmnx and any(tag & {"yes", "no", "-1"} for tag in tags)
-    unsure = []
     for (start, end, data), tag in zip(edges, tags, strict=True):
         words = {word.lower() for word in tag}
         backwards = bool(words & {"-1", "reverse"})
@@ -147,22 +133,19 @@ def _directed(
             if one_way and set(way) == set(ends):
                 start, end = ends[way[0]], ends[way[1]]
             elif one_way:
-                unsure.append(f"{start}-{end}")
-                one_way = False
+                message = f"oneway is set for {start}-{end}, but the graph has no directions"
+                refuse(file, message, 'Give a directed graph, or give each edge "from" and "to"')
         elif as_mapped or words == {"no"}:
             implied = data.get("junction") == "roundabout" or data.get("highway") == "motorway"
             one_way |= implied and "no" not in words
         else:
             if words & {"false", "0"} and not one_way and not graph.has_edge(end, start):
-                unsure.append(f"{start}-{end}")
+                message = f"oneway is false for {start}-{end}, but there is no edge back"
+                refuse(file, message, "Add that edge, or set oneway to true")
             one_way = True
-        yield (end, start, data, one_way) if backwards else (start, end, data, one_way)
-    if unsure and graph.is_directed():
-        message = f"oneway is false for {listed(unsure)}, but with no edge back they are one-way"
-        warn(file, message, "Add the edges back, or set oneway to true")
-    elif unsure:
-        message = f"oneway is set for {listed(unsure)}, but with no direction they are two-way"
-        warn(file, message, 'Give a directed graph, or give each edge "from" and "to"')
+        if backwards and not from_osmnx:
+            start, end = end, start
+        yield start, end, data, one_way
 
 
 def _crossings(edges: list[Edge]) -> dict[Hashable, str]:

@@ -14,7 +14,10 @@ from mwtlib.io.text import read_text
 from mwtlib.validation import limits
 from mwtlib.wording import quoted, refuse
 
-_SOURCES = "Give a TNTP network (*_net.tntp), a .graphml file, or a networkx graph"
+_SOURCES = (
+    "Give a TNTP network (*_net.tntp), a .graphml file, or a networkx graph. "
+    "A table with the columns of roads.csv goes to assemble_case as it is"
+)
 
 
 def read_roads(
@@ -27,8 +30,7 @@ def read_roads(
 
     `weight` names the edge attribute of a graph that holds the times. Without it, the first of
     `minutes`, `travel_time`, `time`, `free_flow_time` and `weight` is used. `time_unit` ("s",
-    "min" or "h") is their unit: by default the one that the source states, or else minutes.
-    If the two differ, there is a warning.
+    "min" or "h") is their unit, which you must give if the source states none.
     """
     if time_unit is not None:
         known = (

@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from mwtlib.importers.units import TIME
+from mwtlib.importers.units import TIME, settled
 from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES
 from mwtlib.validation.sheets import check_count
-from mwtlib.wording import refuse, warn
+from mwtlib.wording import refuse
 
 Link = tuple[str, str, float, bool]  # a row of roads.csv
 
@@ -46,13 +46,10 @@ def road_tables(
 
 
 def minutes_per_unit(file: str, what: str, stated: str | None, given: str | None) -> float:
-    """The unit that a source states counts, unless the caller insists on another."""
-    if stated and stated != (given or "min"):
-        name = {"s": "seconds", "min": "minutes", "h": "hours"}[stated]
-        outcome = f"but it is read in {given!r}, as time_unit says" if given else "and is read so"
-        message = f"{what} is in {stated!r} ({name}), {outcome}"
-        warn(file, message, f"If that is its unit, pass time_unit={stated!r}")
-    return TIME[given or stated or "min"].size
+    """Of the unit that the source states, or else of the one that the caller gave."""
+    if not (unit := settled(file, "time_unit", stated, given)):
+        refuse(file, f"it states no unit for {what}", "Pass time_unit='s', 'min' or 'h'")
+    return TIME[unit].size
 
 
 def to_float(value: Any) -> float:

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from statistics import mode
 
-from mwtlib.errors import CaseError, Problem
+from mwtlib.errors import CaseError
 from mwtlib.importers.roads.tables import Link, Roads, minutes_per_unit, road_tables, to_float
 from mwtlib.importers.units import TIME, stated_unit
 from mwtlib.io.text import read_text
 from mwtlib.validation import limits
-from mwtlib.validation.sheets import MOST_ALIKE, header_key
-from mwtlib.wording import listed, quoted, refuse, warn
+from mwtlib.validation.sheets import header_key
+from mwtlib.wording import quoted, refuse, warn
 
 _COLUMNS = ("init_node", "term_node", "capacity", "length", "free_flow_time")
 _TAG = re.compile(r"<([^<>]*)>(.*)")
@@ -29,9 +29,7 @@ def tntp_roads(text: str, path: Path, time_unit: str | None) -> Roads:
         refuse(file, message, "Give the network file, *_net.tntp")
     first_through = _count(metadata, "FIRST THRU NODE", file) or 1
     unit = stated_unit(hint[1], TIME) if (hint := _STATED_UNIT.search(text)) else None
-    if hint and not unit and not time_unit:
-        refuse(file, f"the unit of time {quoted(hint[1])} is not known", "Pass it as time_unit")
-    links = _links(rows, header, file, minutes_per_unit(file, "its header's time", unit, time_unit))
+    links = _links(rows, header, file, minutes_per_unit(file, "its times", unit, time_unit))
     if (stated := _count(metadata, "NUMBER OF LINKS", file)) not in (None, len(links)):
         message = f"it holds {len(links):,} links, but <NUMBER OF LINKS> says {stated:,}"
         refuse(file, message, "Restore the missing rows, or correct the number")
@@ -80,37 +78,24 @@ def _links(rows: list[tuple[int, str]], header: list[str], file: str, unit: floa
     wanted = ("init_node", "term_node", "free_flow_time")
     names = header if set(wanted) <= set(header) else list(_COLUMNS)
     positions = [names.index(name) for name in wanted]
-    links, blank = [], []
+    links = []
     width = mode([len(_cells(line)) for _, line in rows] or [0])
-    problems: list[Problem] = []
     for row, line in rows:
         cells = _cells(line)
         tabbed = [cell.strip() for cell in line.partition("~")[0].rstrip("; \t").split("\t")]
         cells = tabbed if len(cells) != width == len(tabbed) else cells
-        if len(problems) >= MOST_ALIKE:
-            break
         # A cell too few or too many would shift the time into another column.
         if len(cells) <= max(positions) or len(cells) != width:
-            message = f"the row has {len(cells)} cells"
             mend = f"Give every link the same columns, beginning {' '.join(names[:5])}"
-            problems.append(Problem(file, message, mend, row))
-            continue
-        *ends, time = (cells[position] for position in positions)
-        nodes = [_node(end) for end in ends]
-        for column, end, node in zip(wanted, ends, nodes, strict=False):
-            if not node:
-                message = f"{quoted(end)} is no node"
-                problems.append(Problem(file, message, "Write its number", row, column))
-        blank += [row] * (not time)
-        if not (minutes := to_float(time or "inf") * unit) >= 0:
+            refuse(file, f"the row has {len(cells)} cells", mend, row)
+        start, end, time = (cells[position] for position in positions)
+        for column, cell in zip(wanted, (start, end), strict=False):
+            if not _node(cell):
+                refuse(file, f"{quoted(cell)} is no node", "Write its number", row, column)
+        if not (minutes := to_float(time) * unit) >= 0:
             mend = "Write 0 or more, with a point for decimals, or inf for a closed road"
-            problems.append(Problem(file, f"{quoted(time)} is no time", mend, row, wanted[2]))
-        links.append((nodes[0], nodes[1], minutes, True))
-    if problems:
-        raise CaseError(*problems)
-    if blank:
-        message = f"the time is blank in row {listed(blank)}, which is read as a closed road"
-        warn(file, message, "Write inf to confirm, or a time", column=wanted[2])
+            refuse(file, f"{quoted(time)} is no time", mend, row, wanted[2])
+        links.append((_node(start), _node(end), minutes, True))
     return links
 
 

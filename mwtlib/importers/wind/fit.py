@@ -1,9 +1,7 @@
 """A wind recipe from measured speeds and a turbine's power curve."""
 
 import os
-import re
 from dataclasses import asdict, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,17 +10,15 @@ from scipy.stats import weibull_min
 
 from mwtlib.errors import CaseError, Problem
 from mwtlib.importers.wind.power_curves import clipped, curve_points
-from mwtlib.importers.wind.read import Speeds, read_with_reasons
-from mwtlib.importers.wind.reading import HIGHEST_LIKELY_MEAN_MS, Reading
+from mwtlib.importers.wind.read import Speeds, read_record
 from mwtlib.recipe import WindRecipe
 from mwtlib.validation.schema import Column, positive
-from mwtlib.validation.settings import checked_recipe, checked_value
+from mwtlib.validation.settings import argument, checked_recipe
 from mwtlib.wind import sample_speeds
-from mwtlib.wording import quoted, refuse, warn
+from mwtlib.wording import refuse
 
 _CALM_MS = 0.01  # finer than any anemometer, so a speed below it stands for 0
 _DAY_MINUTES = 24 * 60
-_MAST_HEIGHTS_M = range(20, 301)
 _FEWEST_SPEEDS = 20
 _PAIRS_DRAWN = 50_000
 _MOST_MEMORY = 0.999
@@ -48,47 +44,40 @@ def fit_wind(
     speeds          a downloaded record, a CSV file, a DataFrame or a series. `read_wind` reads
                     it, with `step_minutes`, `column` and `unit` for what it does not tell.
     period_minutes  of the case that the recipe is for: its autocorrelation is between periods
-    height_m        of the anemometer; by default what the record says, or else 10.
-                    Speeds grow as (hub_height_m / height_m) ** shear.
-    curve           a DataFrame or CSV file of speed and power, in the units of its headers or
-                    else in m/s and kW; without it, the recipe's default curve
+    height_m        of the anemometer, if the record does not tell
+    hub_height_m    speeds grow as (hub_height_m / height_m) ** shear; without it they stay
+    curve           a DataFrame or CSV file of speed and power, with their units in its headers;
+                    without it, the recipe's default curve
     rated_kw        scales a normalised curve, and clips any from above; 0 clips it from below
     cut_out_ms      where the curve ends; without it, at its last row
-    quiet           do not print what was read and what was assumed
+    quiet           do not print what was read
     """
-    problems: list[Problem] = []
+    period_minutes = argument(period_minutes, positive("period_minutes"), "fit_wind")
+    shear = argument(shear, Column("shear", high=1), "fit_wind")
+    hub_height_m = _optional("hub_height_m", hub_height_m)
+    rated_kw, cut_out_ms = _optional("rated_kw", rated_kw), _optional("cut_out_ms", cut_out_ms)
 
-    def checked(name: str, value: Any) -> Any:
-        return None if value is None else checked_value(value, positive(name), "fit_wind", problems)
-
-    period_minutes = checked_value(period_minutes, positive("period_minutes"), "fit_wind", problems)
-    height_m, hub_height_m = checked("height_m", height_m), checked("hub_height_m", hub_height_m)
-    rated_kw, cut_out_ms = checked("rated_kw", rated_kw), checked("cut_out_ms", cut_out_ms)
-    shear = checked_value(shear, Column("shear", high=1), "fit_wind", problems)
-    if problems:
-        raise CaseError(*problems)
-
-    reading = read_with_reasons(speeds, column, unit, step_minutes, height_m)
-    file, record, step_minutes = reading.file, reading.speeds, reading.step_minutes.value
+    record = read_record(speeds, column, unit, step_minutes, height_m)
+    file, measured = record.file, record.speeds
+    step_minutes, height_m = measured.attrs["step_minutes"], measured.attrs["height_m"]
     if step_minutes is None:
         refuse(file, "it has no dates and times", "Give step_minutes, from one speed to the next")
     if step_minutes >= _DAY_MINUTES:
-        message = (
-            f"it has one speed every {step_minutes / _DAY_MINUTES:.3g} day(s). Daily and longer "
-            "means hide the wind's spread, so the recipe will give too steady a wind and the "
-            "wrong power"
-        )
-        warn(file, message, "Give a record by the hour, or finer")
-    height_m = float(reading.height_m.value)
-    lift = ((hub_height_m or height_m) / height_m) ** shear
-    if reading.height_m.is_assumed and lift > 1:
-        _question_the_height(reading, record.mean() * lift)
+        message = "its speeds are a day or more apart, and daily means hide the wind's spread"
+        refuse(file, message, "Give a record by the hour, or finer")
+    if hub_height_m and not height_m:
+        message = "it states no height, so its speeds cannot be raised to the hub"
+        refuse(file, message, "Pass height_m, which at a weather station is usually 10")
+    lift = (hub_height_m / height_m) ** shear if hub_height_m and height_m else 1.0
 
-    values = np.where(record < _CALM_MS, 0.0, record)
+    values = np.where(measured < _CALM_MS, 0.0, measured)
     follows = ~np.isnan(values[:-1] + values[1:])
     recipe = _distribution(file, values[~np.isnan(values)])
     memory = _copula_memory(file, recipe, values[:-1][follows], values[1:][follows])
     points = (recipe.curve_ms, recipe.curve_kw) if curve is None else curve_points(curve, rated_kw)
+    if curve is None and rated_kw and rated_kw > max(recipe.curve_kw):
+        message = f"rated_kw is {rated_kw:,g}, but the default curve ends at {max(points[1]):g} kW"
+        refuse("fit_wind", message, "Pass your turbine's power curve as curve=")
     curve_ms, curve_kw = clipped(points, rated_kw, cut_out_ms)
     fields = asdict(recipe) | {
         "scale_ms": recipe.scale_ms * lift,
@@ -96,32 +85,17 @@ def fit_wind(
         "curve_ms": curve_ms,
         "curve_kw": curve_kw,
     }
+    problems: list[Problem] = []
     if (fitted := checked_recipe(fields, dict.fromkeys(fields, "fit_wind"), problems)) is None:
         raise CaseError(*problems)
     if not quiet:
-        at_hub = f"{record.mean() * lift:.2f} m/s at {hub_height_m or height_m:g} m"
-        reading.show(("hub", at_hub, _basis_of_lift(reading, hub_height_m, shear)))
+        place = f"{hub_height_m:g} m" if hub_height_m else "the record's height: no hub_height_m"
+        record.show(hub=f"{measured.mean() * lift:.2f} m/s at {place}")
     return fitted
 
 
-def _basis_of_lift(reading: Reading, hub_height_m: float | None, shear: float) -> str:
-    if hub_height_m is None:
-        return "assumed to be at the record's height, as hub_height_m is not given"
-    basis = "assumed" if reading.height_m.is_assumed else "stated"
-    return f"computed from the {basis} height, with a shear of {shear:.3g}"
-
-
-def _question_the_height(reading: Reading, mean_at_hub: float) -> None:
-    """Warn if something speaks against the height, which was only assumed."""
-    start = f"it states no height, so its speeds are lifted from {reading.height_m.value:g} m"
-    mend = "Pass the anemometer's height as height_m"
-    numbers = map(float, re.findall(r"\d+", reading.column.value))
-    if any(number in _MAST_HEIGHTS_M for number in numbers):
-        message = f"{start}, though the number in {quoted(reading.column.value)} may be one"
-        warn(reading.file, message, mend)
-    elif mean_at_hub > HIGHEST_LIKELY_MEAN_MS:
-        message = f"{start} to a mean of {mean_at_hub:.1f} m/s, which is unlikely outside a storm"
-        warn(reading.file, message, mend)
+def _optional(name: str, value: float | None) -> float | None:
+    return None if value is None else argument(value, positive(name), "fit_wind")
 
 
 def _distribution(file: str, values: np.ndarray) -> WindRecipe:

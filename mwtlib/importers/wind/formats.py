@@ -75,8 +75,7 @@ FORMATS = (
         "LCD",
         headers=("hourlywindspeed",),
         columns=("hourlywindspeed",),
-        unit_can_be_chosen=True,
-        station="station",
+        often_converted=True,
         special_reports=True,
         inspect=layouts.lcd_version,
     ),
@@ -84,7 +83,6 @@ FORMATS = (
         "ASOS",
         headers=("sknt|sped",),
         columns=("sknt", "sped"),
-        station="station",
         special_reports=True,
     ),
     WindFormat(
@@ -95,7 +93,6 @@ FORMATS = (
         gaps_from=999,
         # NOAA's Table 3: 3 and 7 are erroneous, and each of these letters is a check that failed.
         erroneous=r"[37]([.,]0*)?|[LoFDdWKTShVwNEpH]+",
-        station="station(_id)?",
         special_reports=True,
     ),
     WindFormat(
@@ -103,15 +100,14 @@ FORMATS = (
         headers=("wspd", "wpgt|coco|wspd_source|tsun|dwpt|rhum"),
         columns=("wspd",),
         unit="km/h",
-        unit_can_be_chosen=True,
-        station="station",
+        often_converted=True,
     ),
     WindFormat(
         "Meteostat",  # the older bulk files have no header: a date, an hour and 11 values
         mark=r'\A\s*"?[\d./-]{8,10}"?([,;\t|]) ?"?\d\d?"?(\1((?!\1).)*){11}(\n|\Z)',
         columns=("wspd",),
         unit="km/h",
-        unit_can_be_chosen=True,
+        often_converted=True,
         layout=layouts.meteostat_without_header,
     ),
     WindFormat(
@@ -120,15 +116,13 @@ FORMATS = (
         columns=("f", "ff_10", "ff", "fm"),
         unit="m/s",
         gap_codes=(-999,),
-        station="stations_id",
     ),
     WindFormat(
         "KNMI",
         headers=("yyyymmdd", "stn|hh?", "fh|ff|fg"),
         columns=("fh", "ff", "fg"),
         unit="0.1 m/s",
-        unit_can_be_chosen=True,
-        station="stn",
+        often_converted=True,
         renamed={"H": "HH"},
     ),
     WindFormat(
@@ -151,7 +145,6 @@ FORMATS = (
     WindFormat(
         "Open-Meteo",
         mark=r"\butc_offset_seconds\b|\bwind_?speed_\d+m \(",
-        station="location_id",
         layout=layouts.main_block,
     ),
     WindFormat(
@@ -166,7 +159,7 @@ FORMATS = (
         "ERA5",
         headers=(COMPONENT,),
         unit="m/s",
-        unit_can_be_chosen=True,
+        often_converted=True,
         components=True,
     ),
 )

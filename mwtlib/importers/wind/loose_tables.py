@@ -13,7 +13,7 @@ from mwtlib.io.csv_tables import candidate_headers, text_columns
 from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES, Column, TableSchema
 from mwtlib.validation.sheets import series_cells, typed_sheet
-from mwtlib.validation.values import trimmed
+from mwtlib.validation.values import looks_numeric, trimmed
 
 _MOST_COLUMNS = 1000  # GHCNh has over 300
 _GAPS = frozenset({"nan", "na", "n/a", "#n/a", "null", "m", "mm", "-", "--", "*"})
@@ -50,14 +50,19 @@ class LooseTable:
 def read_loose(text: str, file: str, wanted: Callable[[str], Any]) -> LooseTable | None:
     """The table under the top row that has a wanted header, or None if no row has.
 
-    A title may hold the same words, so the row nearest to the numbers counts.
+    A title may hold the same words, so the row nearest to the numbers counts. A row with a wider
+    header below it is a line of a legend.
     """
     best = None
     for row, delimiter, cells in candidate_headers(text, file):
-        if any(map(wanted, cells)) and (not best or row > best[0] or len(cells) > best[2]):
-            best = row, delimiter, len(cells)
-        elif best and row > best[0] and cells and trimmed(cells[0])[:1].isdigit():
-            break
+        width = max((number for number, cell in enumerate(cells, 1) if trimmed(cell)), default=0)
+        if any(map(wanted, cells)) and (not best or row > best[0] or width > best[2]):
+            best = row, delimiter, width
+        elif best and row > best[0] and width:
+            if trimmed(cells[0])[:1].isdigit():
+                break
+            if width > best[2] and not any(map(looks_numeric, cells)):
+                best = None
     return None if best is None else table_at(text, file, *best[:2])
 
 

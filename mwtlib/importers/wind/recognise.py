@@ -19,13 +19,19 @@ from mwtlib.validation.sheets import header_key
 from mwtlib.validation.values import is_blank, looks_numeric
 from mwtlib.wording import listed, quoted, refuse
 
-ANY_TABLE = WindFormat("a table of no known format")
+_ANY_TABLE = WindFormat("a table of no known format")
+_SERIES = WindFormat("a series", often_converted=True)
 _IN_MEMORY = "wind record"  # what messages call a source that is no file
 _U_FOR_V = str.maketrans("uvUV", "vuVU")
 _STATISTICS = ("avg", "smp", "wvc")  # a logger's row under the units: mean, sample, wind vector
 _HEIGHTS_LABEL = re.compile(
     r"(?:hub_|sensor_|measurement_)?(?:height|höhe)(?:_in)?(?:_(m|ft))?|heights"
 )
+# The headers of columns that tell several records in one table apart.
+_ONE_OF_EACH = {
+    "stations": "(stations?|stn|site|location|city|mast|sensor)(_(id|name|number|no|code))?|name",
+    "heights": "((wind|hub|sensor|measurement|anemometer)_)?height(_m|_ft)?",
+}
 
 
 def open_source(given: Any, column: str | None) -> tuple[WindFormat, WindSource, str]:
@@ -37,9 +43,8 @@ def open_source(given: Any, column: str | None) -> tuple[WindFormat, WindSource,
     table = source.table
     table.cells = table.cells.rename(columns=dict(form.renamed))
     _take_heights_row(table)
-    if form is not ANY_TABLE:  # LCD, for one, has two columns REPORT_TYPE
+    if form is not _ANY_TABLE:  # LCD, for one, has two columns REPORT_TYPE
         table.cells = table.cells.loc[:, ~table.cells.columns.duplicated()].copy()
-    _check_one_station(form, table)
     if form.inspect:
         form.inspect(source)
     header = _speed_header(form, table, column)
@@ -47,10 +52,11 @@ def open_source(given: Any, column: str | None) -> tuple[WindFormat, WindSource,
         source.northward = pairs[header]
         source.height_m = float(re.findall(r"\d+", header)[0])
     _take_units_row(source, header)
+    _check_one_record(table)
     return form, source, header
 
 
-def matching(pattern: str, headers: Iterable[str]) -> list[str]:
+def _matching(pattern: str, headers: Iterable[str]) -> list[str]:
     return [header for header in headers if re.fullmatch(pattern, header_key(header))]
 
 
@@ -72,9 +78,9 @@ def _from_text(text: str, file: str, column: str | None) -> tuple[WindFormat, Wi
     named = column is not None and read_loose(text, file, lambda h: header_key(h) == key)
     if not (table := named or read_loose(text, file, is_speed)):  # its height may stand below
         message = f"no header names {'a wind speed' if column is None else quoted(column)}"
-        known = ", ".join(dict.fromkeys(form.name for form in FORMATS))
-        refuse(file, message, f"Name that of the speeds with column=, or give a file from {known}")
-    return ANY_TABLE, WindSource(table)
+        mend = "Name it with column=. If the file has no header, add one, like time,speed (m/s)"
+        refuse(file, message, mend)
+    return _ANY_TABLE, WindSource(table)
 
 
 def _rows_with_words(text: str, file: str) -> Iterable[tuple[int, str, list[str]]]:
@@ -85,48 +91,55 @@ def _rows_with_words(text: str, file: str) -> Iterable[tuple[int, str, list[str]
 
 def _refuse_if_unusable(file: str, headers: list[str], column: str | None) -> None:
     for patterns, message, mend in UNUSABLE:
-        if all(matching(pattern, headers) for pattern in patterns) and not any(
+        if all(_matching(pattern, headers) for pattern in patterns) and not any(
             is_speed(header) or header_key(header) == header_key(column) for header in headers
         ):
             refuse(file, message, mend)
 
 
 def _fits(form: WindFormat, headers: list[str], column: str | None) -> bool:
-    if not all(matching(pattern, headers) for pattern in form.headers):
+    if not all(_matching(pattern, headers) for pattern in form.headers):
         return False
     if form.columns or not form.components:
         return True
     # Only its components tell this format, and they count only where no speed is given.
     if column is None:
-        return not any(map(is_speed, set(headers) - set(matching(COMPONENT, headers))))
+        return not any(map(is_speed, set(headers) - set(_matching(COMPONENT, headers))))
     return header_key(column) in map(header_key, _pairs(headers))
 
 
 def _from_memory(given: Any, column: str | None) -> tuple[WindFormat, WindSource]:
-    index = getattr(given, "index", None)
-    times = index if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) else None
-    if isinstance(given, pd.DataFrame):
-        table = LooseTable.of_frame(_IN_MEMORY, given)
-        _refuse_if_unusable(_IN_MEMORY, list(table.cells), column)
-        unmarked = (form for form in FORMATS if not form.mark)
-        form = next((f for f in unmarked if _fits(f, list(table.cells), column)), ANY_TABLE)
-        return form, WindSource(table, times)
-    if (cells := np.asarray(given, dtype=object)).ndim != 1:
+    is_series = not isinstance(given, pd.DataFrame)
+    frame = _as_frame(given, column) if is_series else given
+    times = frame.index if isinstance(frame.index, pd.DatetimeIndex | pd.TimedeltaIndex) else None
+    if times is None and (frame.index.nlevels > 1 or frame.index.name):  # like station and time
+        frame = frame.reset_index(allow_duplicates=True)
+    source = WindSource(LooseTable.of_frame(_IN_MEMORY, frame), times)
+    if is_series:
+        # A series keeps its name when it is converted to m/s, so no other unit is believed.
+        source.unit = "m/s" if stated_unit(getattr(given, "name", ""), SPEED) == "m/s" else ""
+        return _SERIES, source
+    headers = list(source.table.cells)
+    _refuse_if_unusable(_IN_MEMORY, headers, column)
+    unmarked = (form for form in FORMATS if not form.mark)
+    return next((form for form in unmarked if _fits(form, headers, column)), _ANY_TABLE), source
+
+
+def _as_frame(series: Any, column: str | None) -> pd.DataFrame:
+    if (cells := np.asarray(series, dtype=object)).ndim != 1:
         refuse(_IN_MEMORY, "the speeds are not one series", "Give one speed for each step")
-    frame = pd.DataFrame({column or "speed": cells}).infer_objects()
-    attrs = getattr(given, "attrs", {})
-    source = WindSource(LooseTable.of_frame(_IN_MEMORY, frame), times, is_series=True)
-    source.height_m = attrs.get("height_m")
-    return ANY_TABLE, source
+    index = series.index if isinstance(series, pd.Series) else None
+    return pd.DataFrame({column or "speed": cells}, index).infer_objects()
 
 
-def _check_one_station(form: WindFormat, table: LooseTable) -> None:
-    for header in matching(form.station, table.cells) if form.station else ():
-        cells = table.cells[header].unique()
-        stations = list(dict.fromkeys(str(cell).strip() for cell in cells if not is_blank(cell)))
-        if len(stations) > 1:
-            message = f"it holds several stations: {listed(stations)}"
-            refuse(table.file, message, "Download one at a time", column=header)
+def _check_one_record(table: LooseTable) -> None:
+    for what, pattern in _ONE_OF_EACH.items():
+        for header in _matching(pattern, table.cells)[:1]:
+            cells = pd.unique(table.cells[[header]].iloc[:, 0])
+            names = list(dict.fromkeys(str(cell).strip() for cell in cells if not is_blank(cell)))
+            if len(names) > 1:
+                message = f"it holds several {what}: {listed(names)}"
+                refuse(table.file, message, "Keep the rows of one", column=header)
 
 
 def _speed_header(form: WindFormat, table: LooseTable, column: str | None) -> str:
@@ -135,7 +148,7 @@ def _speed_header(form: WindFormat, table: LooseTable, column: str | None) -> st
         found = [header for header in headers if header == str(column)]
         found = found or [header for header in headers if header_key(header) == header_key(column)]
     elif form.columns or form.components:
-        found = next(filter(None, (matching(pattern, headers) for pattern in form.columns)), [])
+        found = next(filter(None, (_matching(pattern, headers) for pattern in form.columns)), [])
         if form.components and not found:
             found = _eastward(table)
     else:
@@ -160,7 +173,7 @@ def _other_component(header: str) -> str:
 
 def _pairs(headers: Iterable[str]) -> dict[str, str]:
     """Each header of a component, with that of the other component at its height."""
-    by_key = {header_key(header): header for header in matching(COMPONENT, headers)}
+    by_key = {header_key(header): header for header in _matching(COMPONENT, headers)}
     return {
         header: by_key[_other_component(key)]
         for key, header in by_key.items()
@@ -171,7 +184,7 @@ def _pairs(headers: Iterable[str]) -> dict[str, str]:
 def _eastward(table: LooseTable) -> list[str]:
     """One header for each pair of components."""
     if not (pairs := _pairs(table.cells)):
-        alone = matching(COMPONENT, table.cells)
+        alone = _matching(COMPONENT, table.cells)
         lacks = [f"{quoted(one)} lacks {quoted(_other_component(one))}" for one in alone]
         message = (
             f"a speed needs both components at one height, but {listed(lacks) or 'it has none'}"

@@ -19,7 +19,6 @@ class WindSource:
     step_minutes: float | None = None
     hours_ahead: float | None = None  # of UTC, for times that do not say
     northward: str | None = None  # this header, if the wind is given as two components
-    is_series: bool = False
 
 
 @dataclass(frozen=True)
@@ -38,14 +37,13 @@ class WindFormat:
     # The first of these that a header matches holds the speeds. Without any, a header must say so.
     columns: tuple[str, ...] = ()
     unit: str | None = None  # where the file does not state one
-    unit_can_be_chosen: bool = False  # by whoever downloads it, so `unit=` overrules it
+    often_converted: bool = False  # so `unit=` overrules all but the header
     height: str = ""  # finds the height in metres in the lines above the header
     gap_codes: tuple[float, ...] = ()
     gaps_from: float = float("inf")  # this value and all above it are gaps too
     erroneous: str = ""  # the quality codes, in their own letter case, that make a speed a gap
     hours_ahead: float | None = None  # of UTC
     zone: str = ""  # finds those hours in the lines above the header
-    station: str = ""  # the header of a column that must name one station only
     renamed: Mapping[str, str] = field(default_factory=dict)  # headers of the time's parts
     components: bool = False  # it may give the eastward and northward wind, and no speed
     typical_year: bool = False  # each month may come from another year

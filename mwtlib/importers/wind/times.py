@@ -10,14 +10,14 @@ import pandas as pd
 
 from mwtlib.importers.units import TIME, has, stated_unit, words
 from mwtlib.importers.wind.loose_tables import LooseTable
-from mwtlib.wording import quoted, refuse, warn
+from mwtlib.wording import quoted, refuse
 
 _PARTS = {
     "year": "year|yr|yy|yyyy",
     "month": "month|mo|mon",
     "day": "day|dy|dd",
     "day of the year": "doy|day_of_year",
-    "hour": "hour|hr|hh|hour_ending",
+    "hour": "(hour|hr|hh|hour_ending)(_(utc|[a-z]{2,3}t))?",
     "minute": "minute|min|mn",
     "second": "second|sec|ss",
 }
@@ -26,7 +26,7 @@ _DATE = re.compile(r"(\d{1,4}|[a-z]{3,9})[-/. ]+(\d\d?|[a-z]{3,9})[-/., ]+\d{1,4
 _CLOCK = (
     r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)?"
     r" ?\(?(?P<zone>z|utc|[a-z]{1,4}[tz])?\)?"
-    r" ?(?:(?P<hours_ahead>[+-]\d\d):?(?P<minutes_ahead>\d\d)?)?"
+    r" ?(?:(?P<hours_ahead>[+-]\d\d):?(?P<minutes_ahead>\d\d)?(?: [a-z]{3,5})?)?"
 )
 _TOP_ROWS = 3
 _DIGITS_ONLY = re.compile(r"(19|20)\d\d[01]\d[0-3]\d(\d\d){0,3}$")
@@ -84,7 +84,8 @@ def _from_whole_dates(table: LooseTable, parts: dict[str, str]) -> pd.Index | No
     named = [header for header in table.cells if has(header, _TIME_WORDS)]
     dated = _like(table, _DATE, [*named, *table.cells]) + _like(table, _DIGITS_ONLY, named)
     if not dated:
-        return _from_numbers(table, [*named, *parts.values()])
+        counted = _from_numbers(table, [*named, *parts.values()])
+        return _from_clock_alone(table, parts) if counted is None else counted
     text = _text(table, dated[0])
     if text.str.contains(r"\d:\d\d").any() and not text.str.endswith(" 00:00:00").all():
         return _from_text(table, dated[0], text)
@@ -94,13 +95,22 @@ def _from_whole_dates(table: LooseTable, parts: dict[str, str]) -> pd.Index | No
     return _from_text(table, dated[0], days) + _clock_parts(table, parts)
 
 
+def _from_clock_alone(table: LooseTable, parts: dict[str, str]) -> pd.TimedeltaIndex | None:
+    """With no dates, each row is taken to be within half a day of the row before it."""
+    if (clock := _clock(table, parts, in_digits=False)) is None:
+        return None
+    times = _from_text(table, str(clock.name), "2000-01-01 " + clock)
+    seconds = (times - times[0].normalize()).total_seconds()
+    return pd.to_timedelta(np.unwrap(seconds, period=24 * 3600), unit="s")
+
+
 def _clock(table: LooseTable, parts: dict[str, str], in_digits: bool = True) -> pd.Series | None:
     """A column of times of day, like 13:50, which may be written in digits alone: 1350."""
     if clocks := _like(table, f"(?i){_CLOCK}$", table.cells):
         return _text(table, clocks[0])
     named = [h for h in table.cells if has(h, _CLOCK_WORDS) and not has(h, "s|secs?|seconds")]
     for header in ([parts["hour"]] if "hour" in parts else named) if in_digits else []:
-        digits = _text(table, header).str.replace(r"[.,]0$", "", regex=True)
+        digits = _text(table, header).str.replace(r"(?i)[.,]0$| ?(utc|z)$", "", regex=True)
         # Most of the cells must be long, or one wrong hour would turn all hours into minutes.
         if digits.str.fullmatch(r"\d{3,6}").mean() > 0.5:
             width = 6 if digits.str.len().median() > 4 else 4  # with seconds, or without
@@ -190,7 +200,7 @@ def _from_text(table: LooseTable, header: str, text: pd.Series) -> pd.DatetimeIn
 
 
 def _dates(table: LooseTable, header: str, text: pd.Series) -> pd.DatetimeIndex:
-    """One form must fit all the dates. Where day and month can swap, the choice is told."""
+    """One form must fit all the dates. Day and month must not be able to swap."""
     codes, distinct = pd.factorize(text)
     plain = pd.Index([re.sub(r"[-/., ]+", " ", date).strip() for date in distinct])
     tried = {f: pd.to_datetime(plain, format=f, errors="coerce") for f in _DATE_FORMS + _DAY_FORMS}
@@ -203,8 +213,7 @@ def _dates(table: LooseTable, header: str, text: pd.Series) -> pd.DatetimeIndex:
         if has(header, "mm_dd"):
             form = other
         elif not has(header, "dd_mm") and "." not in distinct[0]:
-            form = min(form, other, key=lambda form: tried[form].max() - tried[form].min())
-            first = "day" if form.startswith("%d") else "month"
-            message = f"day and month could be either way round, and the {first} is taken as first"
-            warn(table.file, message, "Write dates like 2024-01-31", column=header)
+            message = "day and month could be either way round"
+            mend = "Put dd/mm or mm/dd into the header, or write dates like 2024-01-31"
+            refuse(table.file, message, mend, column=header)
     return tried[form][codes]

@@ -35,7 +35,7 @@ def errors(path):
     feeder, theirs = quietly(radial_feeder, network), opendss_voltages(path, network)
     flow = PeakFlow(next(feeder.microgrids.itertuples()), feeder.buses, feeder.lines)
     linear, exact = flow.linear_voltages(), flow.exact_voltages()
-    loaded = [bus for bus, kva in flow.flows(flow.loads).items() if kva]
+    loaded = [bus for bus, kva in flow.flows.items() if kva]
     whole = [bus for bus in loaded if len(theirs[bus]) == 3]
     return {
         "mean of the phases": max(abs(linear[bus] - theirs[bus].mean()) for bus in whole),

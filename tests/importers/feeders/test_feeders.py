@@ -62,7 +62,7 @@ def test_the_twins_tap_sets_the_voltage_unless_they_disagree():
 
 @pytest.mark.parametrize(("name", "column"), [("neutral", "neutral"), ("type", "changer_type")])
 def test_a_tap_that_cannot_act_is_named(name, column):
-    with pytest.warns(CaseWarning, match=f"trafo 0 has no tap_{column}"):
+    with pytest.warns(CaseWarning, match=f"trafo 0, which has no tap_{column}"):
         assert read_feeder(INPUTS / f"tap-without-{name}/net.json").buses.v_max_pu[0] == 1
 
 
@@ -156,5 +156,5 @@ def test_other_mat_files(tmp_path):
 
 
 def test_a_net_from_before_pandapower_2_names_its_version():
-    with pytest.raises(CaseError, match="before version 2"):
+    with pytest.raises(CaseError, match="pandapower 2 or later"):
         read_feeder(INPUTS / "pandapower-1/net.json")

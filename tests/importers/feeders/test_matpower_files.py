@@ -131,16 +131,38 @@ def test_parallel_lines_are_one_and_full_when_the_first_of_them_is(village):
         ("\t2\t0;\n", "\t2\t0;\n3 0 0 1 -1 1 1 1 1 0\n", "left out: generators at bus 3"),
         ("0.4\t0\t0\t0", "0.4\t0\t0\t1.05", "left out: the off-nominal tap of 2-3"),
         ("Inf\t0\t0\t0\t0\t1", "Inf\t0\t0\t0\t0\t0", "no substation feeds bus 40"),
-        ("\t100\t60", "\t-100\t60", "bus 2 has a negative load"),
-        ("1.5\t0.75", "1.5\t-0.75", "line 2-3 has a negative impedance"),
-        ("1.08\t0.92", "1\t1", "bus 3 may not vary"),
-        ("\t2\t0;\n", "\t0.2\t0;\n", "has 200 kW .* load of 310 kW"),
-        ("", "% Pd is in single-phase MW", "single phase"),
     ],
 )
 def test_surprises_are_warned_of(village, old, new, message):
     with pytest.warns(CaseWarning, match=message):
         village((old, new))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "column"),
+    [("\t100\t60", "\t-100\t60", "p_kw"), ("1.5\t0.75", "1.5\t-0.75", "x_ohm")],
+)
+def test_a_negative_value_is_kept_until_a_case_refuses_it(village, old, new, column):
+    feeder = village((old, new))
+    with pytest.raises(CaseError, match=f"the feeder's .*column {column}.*negative"):
+        intact_case(feeder)
+
+
+def test_the_parts_that_may_serve_a_load_are_marked_at_their_buses(village):
+    capacitor, tap = ("\t100\t60\t0\t0", "\t100\t60\t0\t0.3"), ("0.4\t0\t0\t0", "0.4\t0\t0\t1.05")
+    feeder = quietly(village, capacitor, tap, ("\t2\t0;\n", "\t2\t0;\n3 0 0 1 -1 1 1 1 1 0\n"))
+    assert list(feeder.buses.left_out) == ["", "capacitor", "generator, tap", ""]
+
+
+def test_the_powers_of_one_phase_become_those_of_three(village):
+    one = village()
+    with pytest.warns(CaseWarning, match="of one phase, so they are tripled"):
+        three = village(("", "% Pd is in single-phase MW"))
+    assert list(three.buses.p_kw) == pytest.approx(3 * one.buses.p_kw)
+    assert list(three.lines.max_kw) == pytest.approx(3 * one.lines.max_kw)
+    assert list(three.lines.r_ohm) == pytest.approx(one.lines.r_ohm)
+    station = three.microgrids.iloc[0]
+    assert (station.base_kv, station.substation_kw) == pytest.approx((11 * 3**0.5, 6000))
 
 
 def test_without_its_conversion_a_file_is_in_mw(village):
@@ -199,6 +221,7 @@ def test_every_radial_case_has_the_loads_and_impedances_of_its_file(name):
     feeder, text = quietly(read_feeder, path), path.read_text(encoding="utf-8")
     bus, branch = raw_matrix(text, "bus"), raw_matrix(text, "branch")
     loads = bus[:, 2:4] * (1 if "/ 1e3" in text else 1000)
+    loads *= 3 if "533" in name else 1
     if name == "141":
         loads = loads[:, :1] * [0.85, math.sqrt(1 - 0.85**2)]
     read = feeder.buses.set_index("bus").loc[bus[:, 0].astype(int).astype(str)]

@@ -5,9 +5,10 @@ import sys
 import warnings
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
-from mwtlib import CaseError, CaseWarning, read_feeder, solve
+from mwtlib import CaseError, CaseWarning, assemble_case, read_feeder, solve
 from mwtlib.importers.feeders import child_process
 from mwtlib.importers.feeders.opendss_circuits import opendss_network
 from mwtlib.importers.feeders.radial import radial_feeder
@@ -17,6 +18,7 @@ from tests.importers.feeders.opendss_accuracy import errors, opendss_voltages
 
 opendssdirect = pytest.importorskip("opendssdirect")
 pytestmark = pytest.mark.filterwarnings("ignore::mwtlib.errors.CaseWarning")
+ROADS = pd.DataFrame({"from_node": ["a"], "to_node": ["b"], "minutes": [5]})
 
 
 @pytest.fixture
@@ -82,7 +84,7 @@ def test_only_a_stated_rating_is_a_limit(read):
     ("more", "kw"),
     [
         ("Load.mill.kW=(2 350 *)", 1000),
-        ("ed load.mill kw=100\n~ kw=200 daily=unknown", 500),
+        ("ed load.mill kw=100\n~ kw=200", 500),
         ("select load.mill\nkw=0", 300),
         ("/* load.mill.kw=1\nload.mill.kw=2 */\n// load.mill.kw=3", 900),
         ("var @big=700\nload.mill.kw=@big", 1000),
@@ -111,7 +113,10 @@ def test_statements_that_change_the_load(read, more, kw):
         "new swtcontrol.s line.tie 2 open",
         "new swtcontrol.s line.tie 1 norm=open",
         "new swtcontrol.s line.tie 1 state=open lock=yes\n~ action=close",
+        "new relay.r\n~ phasecurve=mine\n~ monitoredobj=line.tie\n~ state=open",
+        "new generator.g bus1=farm\nnew relay.r monitoredobj=generator.g\nopen line.tie",
         "new fuse.f line.tie 1 state=[open open open]",
+        "new fuse.f line.tie 1 action=open",
         "new recloser.r monitoredobj=line.tie\nbatchedit recloser.r action=trip",
     ],
 )
@@ -145,7 +150,6 @@ def test_a_script_runs_no_command_and_writes_no_file(folder, tmp_path, monkeypat
         show voltages
         plot circuit
         dump debug
-        distribute kw=1
         fileedit loads.dss
         alignfile loads.dss
         cd sub
@@ -163,7 +167,14 @@ def test_a_script_runs_no_command_and_writes_no_file(folder, tmp_path, monkeypat
     [
         ("redirect absent.dss", "no file 'absent.dss'"),
         ("redirect run.dss", "leads back to itself"),
-        ("reduce", "changes the circuit"),
+        ("reduce", "may change the circuit"),
+        ("capacity", "may change the circuit"),
+        ("distribute kw=1", "may change the circuit"),
+        ("set seasonrating=yes", "Set 'seasonrating' may change"),
+        ("set fromthefuture=1", "Set 'fromthefuture' may change"),
+        ("load.mill.yearly=absent", "no loadshape 'absent'"),
+        ("new swtcontrol.s line.l1 staet=open", "no property of a swtcontrol"),
+        ("new swtcontrol.s line.absent state=open", "OpenDSS says"),
         ("nwe line.x", "no command"),
         ("new lien.x", "no object"),
         ('new "line.x bus1=a"', "no object"),
@@ -277,11 +288,47 @@ def test_the_load_is_that_of_opendss_own_solution(read, folder, monkeypatch, mor
     assert ours == pytest.approx([drawn.real, drawn.imag], rel=1e-5)
 
 
-def test_a_later_statement_overrules_a_switch_control(read):
-    tie = "new line.tie bus1=head bus2=farm switch=y\nnew swtcontrol.s line.tie 1 state=open\n"
-    for closing in ("close line.tie", "swtcontrol.s.action=close"):
-        with pytest.raises(CaseError, match="not radial"):
-            read(tie + closing)
+CONTROLS = [
+    "action=open",
+    "state=open",
+    "normal=open",
+    "action=open enabled=no",
+    "state=open enabled=no",
+    "action=open lock=yes",
+    "state=close normal=open",
+    "state=open\n~ action=close",
+    "action=open\nclose line.l",
+    "action=open\nsolve\nclose line.l",
+    "action=open\nsolve\n~ enabled=no",
+    "state=open\nclose line.l",
+    "action=open\nset controlmode=off",
+    "normal=open\nreset",
+    "normal=open\nreset monitors",
+    "normal=open\nset mode=snap",
+]
+
+
+@pytest.mark.parametrize("kind", ["swtcontrol", "relay", "recloser", "fuse"])
+def test_a_control_opens_a_line_just_when_opendss_does(tmp_path, kind):
+    for control in (each for each in CONTROLS if kind == "swtcontrol" or "lock" not in each):
+        text = (
+            "new circuit.c basekv=12.47 bus1=s\nnew line.l phases=1 bus1=s.1 bus2=a.1\n"
+            "new load.a phases=1 bus1=a.1 kv=7.2 kw=1\n"
+            f"new {kind}.c line.l 1 {control.replace('~', f'edit {kind}.c')}\n"
+        )
+        (tmp_path / "master.dss").write_text(text)
+        dss = opendssdirect.NewContext()
+        # A fuse's action= crashes the engine. On one phase, its state= means the same.
+        dss((text.replace("action=", "state=") if kind == "fuse" else text) + "solve")
+        is_closed = -dss.Circuit.TotalPower()[0] > 0.5
+        assert len(opendss_network(tmp_path / "master.dss").branches) == is_closed, control
+
+
+def test_loads_may_be_added_to_a_feeder_that_has_none():
+    feeder = radial_feeder(opendss_network(INPUTS / "feeder-without-loads/network.dss"))
+    feeder.buses.loc[feeder.buses.bus == "end", "p_kw"] = 80
+    plan = solve(intact_case(feeder))
+    assert (plan.outage_cost, plan.substations.p_kw.item()) == pytest.approx((0, 80), abs=1e-6)
 
 
 def test_ratings_are_the_engines(read):
@@ -298,51 +345,31 @@ def said(read, more):
     return " ".join(str(warning.message) for warning in caught)
 
 
-@pytest.mark.parametrize(
-    ("more", "named"),
-    [
-        ("solve mode=yearly", "Set mode"),
-        ("set seasonrating=yes", "Set seasonrating"),
-        ("set fromthefuture=1", "Set fromthefuture"),
-        ("setkvbase farm kvll=13", "the command setkvbase"),
-        ("capacity", "the command capacity"),
-        ("batchedit load..mill kw=1", "BatchEdit 'load..mill', which matches no name"),
-        ("load.mill.yearly=absent", "the loadshape 'absent', which is not defined"),
-    ],
-)
-def test_what_is_not_applied_is_named_with_its_row(read, more, named):
-    assert f"{named} (run.dss, row 2)" in said(read, more)
-
-
 def test_reports_and_plots_pass_in_silence(read):
     more = "set maxiter=50 markswitches=y\nsolve mode=snap\nshow voltages\nbuscoords xy.csv"
+    more += "\nsetkvbase farm kvll=13\nsolve mode=yearly number=9\nbatchedit load..none kw=1"
     assert said(read, more) == said(read, "")
 
 
 def test_where_losses_matter_they_are_the_error_and_are_warned_of(read, folder):
-    assert "no losses" not in said(read, "")
-    message = said(
-        read,
+    def assembled(more):
+        return assemble_case(read(more), ROADS, sites={}, fleet=0)
+
+    assert "no losses" not in said(assembled, "")
+    long = (
         "clear\nnew circuit.long basekv=12.47 bus1=a mvasc3=1e6\n"
-        "new line.l a b r1=18 x1=24 c1=0 c0=0\nnew load.l bus1=b kw=1000 kvar=200",
+        "new line.l a b r1=18 x1=24 c1=0 c0=0\nnew load.l bus1=b kw=1000 kvar=200"
     )
+    assert "the model has no losses, and in MG1 they matter" in said(assembled, long)
     found = errors(folder / "run.dss")
     assert found["mean of the phases"] > 0.02 > 10 * found["with losses"]
-    assert "the model has no losses, and on this feeder they matter" in message
+    assert "its voltage collapses" in said(assembled, long + "\n~ kw=2000")
 
 
-@pytest.mark.parametrize(
-    ("more", "cause"),
-    [
-        ("line.l1.length=55\nnew capacitor.c bus1=mill kvar=300", "capacitors"),
-        (
-            "line.l1.length=45\nnew transformer.t buses=[mill far] kvs=[12.47 12.47] taps=[1 1.05]"
-            "\nnew load.far bus1=far kw=100 kvar=0\nnew line.x far end r1=60 r0=60"
-            "\nload.far.bus1=end\nload.mill.kw=500",
-            "taps",
-        ),
-    ],
-)
-def test_a_low_voltage_is_put_down_to_what_was_left_out(read, more, cause):
-    assert f"only because the {cause} are left out" in said(read, more)
-    assert "only because" not in said(read, more + "\nline.l1.length=99")
+def test_the_parts_that_may_serve_a_load_are_marked_at_their_buses(read):
+    feeder = read(
+        "new capacitor.c bus1=mill kvar=300\nnew pvsystem.p 3 Farm.1.2.3\n"
+        "new generator.g bus1=head enabled=no\nnew storage.s bus1=src\ndisable storage.s"
+    )
+    marks = feeder.buses.set_index("bus").left_out
+    assert marks[marks != ""].to_dict() == {"mill": "capacitor", "farm": "generator"}

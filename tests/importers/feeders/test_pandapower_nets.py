@@ -60,6 +60,70 @@ def test_scaling_parallel_df_and_in_service(net):
     assert list(feeder.microgrids.base_kv) == [20]
 
 
+@pytest.mark.parametrize(("percent", "share"), [(50, 0.5), (120, 1.2), (0, 1), (math.nan, 1)])
+def test_max_loading_percent_limits_a_branch(net, percent, share):
+    full = read_feeder(net).lines.max_kw
+    net.line["max_loading_percent"] = net.trafo["max_loading_percent"] = percent
+    assert list(read_feeder(net).lines.max_kw) == pytest.approx(share * full)
+
+
+def assembled(feeder, **options):
+    roads = pd.DataFrame({"from_node": ["a"], "to_node": ["b"], "minutes": [10]})
+    return mwtlib.assemble_case(feeder, roads, sites={}, fleet=0, periods=2, **options)
+
+
+@pytest.mark.parametrize("part", ["tap", "generator", "capacitor"])
+def test_a_part_that_keeps_the_voltage_up_is_not_just_left_out(part):
+    net = pp.create_empty_network()
+    a, b, c = pp.create_buses(net, 3, 11, min_vm_pu=0.95, max_vm_pu=1.05)
+    pp.create_ext_grid(net, a)
+    pp.create_line_from_parameters(net, a, b, 1, 0.5, 0.5, 0, 1)
+    pp.create_loads(net, [b, c], [0.1, 1], [0, 0.6 * (part == "capacitor")])
+    if part == "tap":
+        tap = {"tap_side": "lv", "tap_neutral": 0, "tap_pos": 4, "tap_step_percent": 1.25}
+        pp.create_transformer_from_parameters(
+            net, b, c, 2, 11, 11, 12, 12.5, 0, 0, tap_changer_type="Ratio", **tap
+        )
+    elif part == "generator":
+        pp.create_line_from_parameters(net, b, c, 1, 7, 6, 0, 1)
+        pp.create_sgen(net, c, 0.5)
+    else:
+        pp.create_line_from_parameters(net, b, c, 1, 4, 6, 0, 1)
+        pp.create_shunt(net, c, q_mvar=-0.7)
+    pp.runpp(net, numba=False)
+    assert net.res_bus.vm_pu.min() > 0.95
+
+    feeder = quietly(read_feeder, net)
+    with pytest.raises(CaseError, match=f"will shed load.*leaves out the {part} at bus 2"):
+        assembled(feeder)
+    feeder.buses.loc[2, "v_min_pu"] = 0.9
+    assert mwtlib.solve(assembled(feeder)).outage_cost == pytest.approx(0, abs=1e-6)
+    feeder.buses.loc[2, "v_min_pu"] = 0.95
+    del feeder.buses["left_out"]
+    with pytest.warns(CaseWarning, match="will shed load"):
+        assembled(feeder)
+
+
+def test_a_part_that_cannot_help_is_no_cause(net):
+    pp.create_shunt(net, 3, q_mvar=-0.1)
+    pp.create_sgen(net, 3, 0.1, scaling=0)
+    net.line["max_i_ka"] = 0.01
+    feeder = quietly(read_feeder, net)
+    with pytest.warns(CaseWarning, match=r"overloads the branch 1-2 \(700 kW on 346\)"):
+        assembled(feeder)
+
+
+def test_an_island_does_not_lose_its_generator_or_capacitor_in_silence(net):
+    pp.create_storage(net, 2, 0, 1)
+    pp.create_shunt(net, 3, q_mvar=-0.1)
+    feeder = quietly(read_feeder, net)
+    with pytest.raises(CaseError, match=r"island of MG1.*the generator at bus 2.*del feeder"):
+        assembled(feeder, damage=[(1, 0)])
+    with pytest.raises(CaseError, match=r"island of MG1.*the capacitor at bus 3\."):
+        assembled(feeder, damage=[(2, 3)], reactive_shedding="proportional")
+    assert mwtlib.solve(assembled(feeder, damage=[(2, 3)])).outage_cost == pytest.approx(12.9 * 300)
+
+
 def test_a_switch_acts_on_the_element_of_its_type(net):
     # Line 2, transformer 1 and bus 1 stand in for one another if `et` is ignored.
     tie = pp.create_line_from_parameters(net, 1, 3, 1, 1, 1, 0, 1)

@@ -4,18 +4,18 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mwtlib import CaseError, CaseWarning, WindRecipe, fit_wind
+from mwtlib import CaseError, WindRecipe, fit_wind
 from mwtlib.wind import available_power, sample_speeds
 from tests.imported import INPUTS, public
 
 TRUTH = WindRecipe(shape=2, scale_ms=6, calm_share=0.2, autocorrelation=0.8, samples=1)
 RECORD = sample_speeds(TRUTH, 1, 20_000).ravel()
 SHORT = RECORD[:400].round(1)
-CURVE = pd.DataFrame({"v": [10, 2, 4, 20], "kW": [70, -2, -2, 70]})
+CURVE = pd.DataFrame({"m/s": [10, 2, 4, 20], "kW": [70, -2, -2, 70]})
 
 
 def fit(speeds=SHORT, **options):
-    return fit_wind(speeds, **{"step_minutes": 60, "period_minutes": 60} | options)
+    return fit_wind(speeds, **{"step_minutes": 60, "period_minutes": 60, "unit": "m/s"} | options)
 
 
 @pytest.mark.parametrize("calm", [0, 1e-6])
@@ -95,11 +95,15 @@ def test_a_curve_file(tmp_path):
         ({"speeds": pd.Series(SHORT, pd.date_range("2024", periods=400))}, "step_minutes"),
         ({"step_minutes": 0}, "step_minutes"),
         ({"hub_height_m": -1}, "hub_height_m"),
-        ({"curve": CURVE * [1, 1000]}, "watts"),
-        ({"curve": CURVE.assign(v=[1, 2, 2, 3])}, "row 4: this speed is listed twice"),
-        ({"curve": CURVE.rename(columns={"kW": "Power [hp]"})}, "the unit 'hp' is not known"),
-        ({"curve": CURVE.rename(columns={"v": "Speed (nudos)"})}, "'nudos' is not known"),
-        ({"curve": CURVE[["v"]]}, "two columns"),
+        ({"unit": None}, "Pass unit="),
+        ({"hub_height_m": 80}, "states no height.*Pass height_m"),
+        ({"rated_kw": 250}, "the default curve ends at 50 kW.*curve="),
+        ({"curve": CURVE, "rated_kw": 250}, "tops out at 70 kW, but rated_kw is 250"),
+        ({"curve": CURVE.rename(columns={"kW": "power"})}, "no header states a unit of the power"),
+        ({"curve": CURVE.assign(**{"m/s": [1, 2, 2, 3]})}, "row 4: this speed is listed twice"),
+        ({"curve": CURVE.rename(columns={"kW": "Power [hp]"})}, "unit of the power"),
+        ({"curve": CURVE.rename(columns={"m/s": "Speed (nudos)"})}, "unit of the speeds"),
+        ({"curve": CURVE[["m/s"]]}, "unit of the power"),
         ({"curve": CURVE.assign(kW=0)}, "some power"),
     ],
 )
@@ -138,35 +142,42 @@ CURVES = INPUTS / "curve-in-watts"
 @pytest.mark.parametrize("name", FITS)
 def test_users_files_give_the_wind_that_they_were_written_from(name):
     step = 60 if "header" in name else None
-    recipe = fit_wind(INPUTS / name, period_minutes=30, step_minutes=step)
+    unit = "m/s" if "logger" in name else None
+    recipe = fit_wind(INPUTS / name, period_minutes=30, step_minutes=step, unit=unit)
     assert (recipe.scale_ms, recipe.shape) == pytest.approx(FITS[name][:2], abs=0.006)
     assert recipe.calm_share == pytest.approx(FITS[name][2], abs=0.0006)
 
 
-@pytest.mark.filterwarnings("error")
-def test_daily_means_are_warned_of():
-    with pytest.warns(CaseWarning, match="every 1 day.*hide the wind's spread"):
-        daily = fit_wind(INPUTS / "wind-daily-means/daily.csv", period_minutes=30)
+def test_daily_means_are_refused():
+    with pytest.raises(CaseError, match="daily means hide the wind's spread"):
+        fit_wind(INPUTS / "wind-daily-means/daily.csv", period_minutes=30)
     hourly = fit_wind(INPUTS / "wind-daily-means/hourly.csv", period_minutes=30)
-    assert (daily.shape, hourly.shape) == pytest.approx((4.85, 1.93), abs=0.006)
+    assert hourly.shape == pytest.approx(1.93, abs=0.006)
 
 
-def test_a_files_times_count_even_against_step_minutes():
-    recipe = fit_wind(LOGGER, column="speed", period_minutes=30)
+def test_step_minutes_must_agree_with_a_files_times():
+    recipe = fit(LOGGER, step_minutes=None, period_minutes=30)
     assert recipe.autocorrelation == pytest.approx(0.64, rel=0.03)
-    assert fit_wind(LOGGER, column="speed", step_minutes=10, period_minutes=30) == recipe
-    with pytest.warns(CaseWarning, match="step_minutes is 60, but its times are 10 minutes"):
-        assert fit_wind(LOGGER, column="speed", step_minutes=60, period_minutes=30) == recipe
+    assert fit(LOGGER, step_minutes=10, period_minutes=30) == recipe
+    with pytest.raises(CaseError, match=r"step_minutes is 60.0, but the source says 10"):
+        fit(LOGGER, step_minutes=60)
     with pytest.raises(CaseError, match=r"no dates and times\. Give step_minutes"):
-        fit_wind(SHORT, period_minutes=30)
+        fit(step_minutes=None)
 
 
 @pytest.mark.parametrize(("name", "height"), [("wind-toolkit.csv", 40), ("nsrdb.csv", 2)])
 def test_a_records_own_height_counts(name, height):
     path = INPUTS / "wind-downloads-refused" / name
     assert fit(path, hub_height_m=4 * height, shear=0.5).scale_ms == 2 * fit(path).scale_ms
-    with pytest.warns(CaseWarning, match=f"at {height} m, but height_m=10"):
-        assert fit(path, height_m=10, hub_height_m=10) == fit(path)
+    with pytest.raises(CaseError, match=f"height_m is 10.0, but the source says {height}"):
+        fit(path, height_m=10, hub_height_m=10)
+
+
+def test_a_number_in_a_header_is_no_height():
+    record = pd.DataFrame({"ws_80": SHORT})
+    with pytest.raises(CaseError, match="Pass height_m"):
+        fit(record, hub_height_m=80)
+    assert fit(record, height_m=80, hub_height_m=80) == fit()
 
 
 @pytest.mark.filterwarnings("error")
@@ -178,13 +189,12 @@ def test_a_curve_is_in_the_units_of_its_headers(name, top, given):
 
 def test_a_normalised_curve_is_scaled_by_the_rating():
     curve = pd.read_csv(CURVES / "normalised.csv")
-    with pytest.warns(CaseWarning, match="normalised.*shares of rated_kw"):
-        assert max(fit(curve=CURVES / "normalised.csv", rated_kw=60).curve_kw) == 60
-    with pytest.warns(CaseWarning, match="normalised.*as kW"):
-        assert max(fit(curve=curve).curve_kw) == 1
+    for rated_kw in (None, 60):
+        with pytest.raises(CaseError, match=r"no header states a unit.*Power \[p\.u\.\]"):
+            fit(curve=CURVES / "normalised.csv", rated_kw=rated_kw)
+    shares = curve.set_axis(["Speed [m/s]", "Power [p.u.]"], axis="columns")
+    assert max(fit(curve=shares, rated_kw=60).curve_kw) == 60
     stated = (curve * [3.6, 100]).set_axis(["Speed (km/h)", "Output %"], axis="columns")
     assert available_power(fit(curve=stated, rated_kw=60), [5, 13]) == pytest.approx([6, 60])
     with pytest.raises(CaseError, match="normalised"):
         fit(curve=stated)
-    with pytest.warns(CaseWarning, match="15,000 kW, but rated_kw is 15"):
-        fit(curve=curve * [1, 15_000], rated_kw=15)

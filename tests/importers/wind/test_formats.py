@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mwtlib import CaseError, CaseWarning, fit_wind, read_wind
+from mwtlib import CaseError, fit_wind, read_wind
 from mwtlib.importers.wind.formats import FORMATS
 from mwtlib.importers.wind.recognise import open_source
 from tests.imported import INPUTS
@@ -18,7 +18,7 @@ SAMPLES = {
     "meteostat-kmh/hourly.csv": ("Meteostat", 96, 0, 3.431, None),
     "meteostat-bulk/hourly.csv": ("Meteostat", 96, 0, 2.756, None),
     "wind-height-in-preamble/ninja.csv": ("Renewables.ninja", 96, 0, 5.977, 70),
-    "wind-height-in-header/mast.csv": ("any table", 96, 0, 4.980, 80),
+    "wind-height-in-header/mast.csv": ("a table of no known format", 96, 0, 4.980, 80),
     "wind-gap-code-stated/power.csv": ("NASA POWER", 96, 7, 6.549, 10),
     "epw-gap-above-999/site.epw": ("EPW", 96, 2, 4.569, None),
     "dwd/hourly.txt": ("DWD", 96, 3, 3.719, None),
@@ -27,12 +27,12 @@ SAMPLES = {
     "wind-components/era5.csv": ("ERA5", 96, 0, 5.182, 10),
     "open-meteo-blocks/hourly-and-daily.csv": ("Open-Meteo", 96, 0, 5.559, 10),
     "wind-toolkit-srw/site.srw": ("SRW", 96, 0, 6.527, 80),
-    "wind-time-zone-names/station.csv": ("any table", 96, 0, 4.441, None),
+    "wind-time-zone-names/station.csv": ("a table of no known format", 96, 0, 4.441, None),
     "pvgis-times/tmy.csv": ("PVGIS", 96, 0, 3.613, 10),
     "open-meteo-mph/site.csv": ("Open-Meteo", 96, 0, 3.177, 10),
     "ghcnh-flagged/site.psv": ("GHCNh", 96, 2, 4.731, None),
-    "wind-date-parts-and-clock/station.csv": ("any table", 96, 0, 4.873, None),
-    "wind-clock-as-digits/logger.csv": ("any table", 288, 0, 3.507, 10),
+    "wind-date-parts-and-clock/station.csv": ("a table of no known format", 96, 0, 4.873, None),
+    "wind-clock-as-digits/logger.csv": ("a table of no known format", 288, 0, 3.507, 10),
     "wind-components-gap-code/point.csv": ("NASA POWER", 96, 4, 5.035, 50),
     "meteostat-no-header/station.csv": ("Meteostat", 96, 0, 5.020, None),
 }
@@ -54,12 +54,12 @@ def read(tmp_path):
 @pytest.mark.parametrize("name", SAMPLES)
 def test_a_download_gives_its_wind(name, capsys):
     source, steps, gaps, mean, height = SAMPLES[name]
-    speeds = read_wind(INPUTS / name)
+    speeds = read_wind(INPUTS / name, unit="m/s" if "mast" in name else None)
     assert (len(speeds), speeds.isna().sum()) == (steps, gaps)
     assert speeds.mean() == pytest.approx(mean, abs=0.0006)
     step = 10 if "mast" in name or "logger" in name else 60
     assert speeds.attrs == {"step_minutes": step, "height_m": height}
-    assert f"source {source} " in capsys.readouterr().err
+    assert f"source {source}\n" in capsys.readouterr().err
 
 
 def test_every_format_has_a_sample():
@@ -108,7 +108,7 @@ def test_meteostat_in_another_unit_or_with_few_columns():
     frame = pd.read_csv(INPUTS / "meteostat-kmh/hourly.csv")
     assert read_wind(frame, unit="mph").mean() == pytest.approx(frame.wspd.mean() * 0.44704)
     for few in (frame[["time", "wspd"]], frame.wspd):
-        with pytest.warns(CaseWarning, match="read as m/s, but Meteostat gives it in km/h"):
+        with pytest.raises(CaseError, match="Pass unit="):
             read_wind(few)
 
 
@@ -157,7 +157,7 @@ def test_a_row_of_heights_names_the_columns(read, top):
     text = text_of("wind-row-of-heights/weather.csv").replace("height,0,10,0,80", top)
     with pytest.raises(CaseError, match="one of: 'wind_speed 10 m', 'wind_speed 80 m'"):
         read(text)
-    speeds = read(text, column="wind_speed 80 m")
+    speeds = read(text, column="wind_speed 80 m", unit="m/s")
     assert (len(speeds), speeds.attrs["height_m"]) == (96, 80)
     assert speeds.mean() == pytest.approx(6.531, abs=0.0006)
 
@@ -187,7 +187,7 @@ def test_a_download_that_cannot_be_used_says_why(name, message):
 def test_a_bad_component_is_named_as_the_file_has_it(read):
     with pytest.raises(CaseError, match=r"row 3, column v10.*: -999\."):
         read("u10,v10\n-3,4\n3,-999")
-    assert read("U10,Hs\n7,2", column="U10")[0] == 7  # at sea, U10 is the speed at 10 m
+    assert read("U10,Hs\n7,2", column="U10", unit="m/s")[0] == 7  # at sea, U10 is the speed at 10 m
 
 
 @pytest.mark.parametrize(
@@ -210,7 +210,7 @@ def test_of_several_heights_one_must_be_chosen(read):
     with pytest.raises(CaseError, match=r"several columns.*'u10', 'u100'"):
         read(text)
     assert read(text, column="u100").attrs["height_m"] == 100
-    assert (read(text, column="v100")[0], read("u10,v10,speed\n3,4,7\n")[0]) == (10, 7)
+    assert (read(text, column="v100")[0], read("u10,v10,speed_ms\n3,4,7\n")[0]) == (10, 7)
     srw = "1,x\ny\nTemperature,Pressure,Speed,Direction,Speed\nC,atm,m/s,deg,m/s\n2,2,50,50,80\n"
     speeds = read(srw + "1,1,5,9,6\n" * 17520, column="Speed 80 m (m/s)")
     assert (speeds.mean(), speeds.attrs) == (6, {"step_minutes": 30, "height_m": 80})
@@ -258,18 +258,25 @@ def test_days_of_the_year(read):
     ],
 )
 def test_heights(read, top, height):
-    assert read(f"{top}\n5\n").attrs["height_m"] == pytest.approx(height)
+    unit = None if "mph" in top or "0.1" in top else "m/s"
+    assert read(f"{top}\n5\n", unit=unit).attrs["height_m"] == pytest.approx(height)
 
 
 def test_a_code_for_gaps_that_a_title_states(read):
-    assert read("Missing values: 9999\nspeed\n5\n9999\n6").isna().tolist() == [False, True, False]
+    assert read("Missing values: 9999\nspeed_ms\n5\n9999\n6").isna().tolist() == [
+        False,
+        True,
+        False,
+    ]
     with pytest.raises(CaseError, match="no wind speed"):
-        read("Station 9999\nspeed\n5\n9999\n6")
+        read("Station 9999\nspeed_ms\n5\n9999\n6")
 
 
 def test_names_of_zones(read):
     def times(*clocks):
-        return read("time,speed\n" + "".join(f"2023-10-29 {clock},5\n" for clock in clocks)).index
+        return read(
+            "time,speed_ms\n" + "".join(f"2023-10-29 {clock},5\n" for clock in clocks)
+        ).index
 
     assert list(times("02:00 CEST", "02:00 CET", "03:00 CET").hour) == [0, 1, 2]
     assert list(times("02:00 IST", "03:00 IST").hour) == [2, 3]
@@ -283,41 +290,23 @@ def shown(capsys):
     return {line[:9].strip(): " ".join(line[9:].split()) for line in captured.err.splitlines()[1:]}
 
 
-def test_what_was_stated_and_what_was_assumed_is_shown(read, capsys):
-    read(
-        "time,speed\n2024-01-01 00:00,4\n2024-01-01 00:10,\n2024-01-01 00:20,5\n2024-01-01 00:30,6"
-    )
+def test_what_was_read_is_shown(read, capsys):
+    read("time,speed_mph\n00:00,4\n00:10,\n00:20,5\n00:30,6")
     assert shown(capsys) == {
-        "source": "any table assumed, as it fits no known format",
-        "column": "'speed' stated by its header",
-        "unit": "m/s assumed",
-        "height": "10 m assumed",
-        "step": "10 minutes stated by its times",
-        "gaps": "1 of 4 steps counted",
-        "mean": "5.00 m/s computed with the assumed unit",
+        "source": "a table of no known format",
+        "column": "speed_mph",
+        "unit": "mph",
+        "height": "not stated",
+        "step": "10 minutes",
+        "gaps": "1 of 4 steps",
+        "mean": "2.24 m/s",
     }
     path = INPUTS / "meteostat-kmh/hourly.csv"
     fit_wind(path, period_minutes=30, height_m=6, hub_height_m=24, shear=0.5)
     rows = shown(capsys)
-    assert rows["unit"] == "km/h stated by Meteostat's format"
-    assert rows["height"] == "6 m stated by height_m="
-    assert rows["hub"].startswith("6.86 m/s at 24 m computed from the stated height")
-    speeds = read_wind(path, height_m=6)
-    assert shown(capsys)["height"] == "6 m stated by height_m="
+    assert (rows["unit"], rows["height"], rows["hub"]) == ("km/h", "6 m", "6.86 m/s at 24 m")
+    speeds = read_wind(path, height_m=6, quiet=True)
+    fit_wind(speeds, period_minutes=30, quiet=True)
+    assert shown(capsys) == {}
     fit_wind(speeds, period_minutes=30, hub_height_m=24, shear=0.5)
     assert shown(capsys)["hub"] == rows["hub"]
-    fit_wind(read_wind(path, quiet=True), period_minutes=30, quiet=True)
-    assert shown(capsys) == {}
-
-
-def test_an_assumption_that_gives_an_unlikely_wind_is_warned_of():
-    speeds = 9.5 * np.random.default_rng(0).weibull(2, 500)
-    steps = {"step_minutes": 60, "period_minutes": 60}
-    with pytest.warns(CaseWarning, match=r"states no unit, and as m/s its mean is 1\d"):
-        read_wind(1.5 * speeds)
-    with pytest.warns(CaseWarning, match=r"states no height.*to a mean of 12\.0 m/s"):
-        fit_wind(speeds, hub_height_m=80, **steps)
-    with pytest.warns(CaseWarning, match="the number in 'ws_80' may be one"):
-        fit_wind(pd.DataFrame({"ws_80": speeds / 2}), hub_height_m=80, **steps)
-    read_wind(1.5 * speeds, unit="m/s")
-    fit_wind(speeds, height_m=10, hub_height_m=80, **steps)

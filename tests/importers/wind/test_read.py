@@ -82,12 +82,9 @@ def test_a_real_year_with_a_hurricane():
         ("10 min mean speed in miles per hour", 4.4704),
         ("speed [0.1 m/s]", 1),
         ("speed_ft_s", 3.048),
-        ("WS50M", 10),
         ("speed (mp/h)", 4.4704),
         ("speed (nautical miles per hour)", 5.14444),
-        ("speed (avg)", 10),
-        ("speed (north mast)", 10),
-        ("speed (80m)", 10),
+        ("speed (m/s) (avg)", 10),
     ],
 )
 def test_the_unit_of_a_header(read, header, ms):
@@ -111,6 +108,11 @@ def test_a_unit_in_a_title_a_column_or_a_row(read, text):
 @pytest.mark.parametrize(
     "text",
     [
+        "speed\n10",
+        "WS50M\n10",
+        "time,wspd\n2024-01-01 00:00,10\n2024-01-01 01:00,9",
+        "Calm wind: below 1 mph\nspeed\n10",
+        "Wind speed in mph\nWind gusts in km/h\nspeed\n10",
         "speed (nudos)\n10",
         "speed [м/с]\n10",
         "speed km/day\n10",
@@ -120,22 +122,80 @@ def test_a_unit_in_a_title_a_column_or_a_row(read, text):
         "speed,unit\n10,nudos",
         "Wind speed in km/day\nspeed\n10",
         "wspd,wpgt,unit\n10,12,nudos",
-        "NASA/POWER\nWS10M  Wind Speed at 10 Meters (nudos)\nT2M,WS10M\n1,10",
         "#YY MM DD hh WSPD\n#yr mo dy hr nudos\n2020 01 01 00 10\n2020 01 01 01 9",
     ],
 )
-def test_a_unit_that_is_not_understood_must_be_given(read, text):
-    with pytest.raises(CaseError, match=r"the unit .* is not known\. Pass unit="):
+def test_a_unit_that_is_not_stated_or_not_known_must_be_given(read, text):
+    with pytest.raises(CaseError, match=r"one known unit for the speeds\. Pass unit="):
         read(text)
     assert read(text, unit="knots").iloc[0] == pytest.approx(5.14444, rel=1e-5)
 
 
-def test_the_unit_argument_gives_way_to_the_file(read):
-    assert read("speed\n36\n", unit="km/h")[0] == pytest.approx(10)
-    with pytest.warns(CaseWarning, match="unit='mph' is not used, because the file states km/h"):
-        assert read("speed_kmh\n36\n", unit="mph")[0] == pytest.approx(10)
-    with pytest.warns(CaseWarning, match="named 'speed_mph', but is read as m/s"):
-        assert read_wind(pd.Series([10], name="speed_mph"))[0] == 10
+def test_the_unit_argument_must_agree_with_the_file(read):
+    assert read("speed_kmh\n36\n", unit="km/h")[0] == pytest.approx(10)
+    with pytest.raises(CaseError, match="unit is 'mph', but the source says 'km/h'"):
+        read("speed_kmh\n36\n", unit="mph")
+
+
+def test_a_series_may_have_been_converted_since_it_got_its_name():
+    for speeds in ([10], pd.Series([10], name="speed_mph")):
+        with pytest.raises(CaseError, match="Pass unit="):
+            read_wind(speeds)
+    assert read_wind(pd.Series([10], name="speed_mph"), unit="m/s")[0] == 10
+    in_ms = read_wind([36], unit="km/h")
+    assert [read_wind(in_ms)[0], read_wind(3.6 * in_ms, unit="km/h")[0]] == pytest.approx([10, 10])
+
+
+@pytest.mark.parametrize(
+    ("name", "refusal", "options", "mean"),
+    [
+        ("wind-unit-only-in-calm-line/mast.csv", "Pass unit=", {"unit": "mph"}, 4.109),
+        ("wind-unit-other-language/puerto.csv", "Pass unit=", {"unit": "knots"}, 4.128),
+        ("wind-offset-then-utc/town.csv", "Pass unit=", {"unit": "m/s"}, 4.523),
+        ("wind-legend-as-header/station.csv", "with column=", {"column": "wdsp"}, 4.860),
+    ],
+)
+def test_a_record_that_needs_one_argument_names_it(name, refusal, options, mean):
+    with pytest.raises(CaseError, match=refusal):
+        read_wind(INPUTS / name)
+    assert read_wind(INPUTS / name, **options).mean() == pytest.approx(mean, abs=0.0006)
+
+
+def test_a_legend_in_columns_is_no_header_either(read):
+    text = "wdsp,Mean wind speed (knots),\n,,\ndate,temp,wdsp\n"
+    text += "2024-01-31 00:00,9,10\n2024-01-31 01:00,9,20"
+    with pytest.raises(CaseError, match="with column="):
+        read(text)
+    assert read(text, column="wdsp").iloc[0] == pytest.approx(5.14444)
+
+
+def test_several_records_in_one_table_are_refused(read):
+    path = INPUTS / "wind-stations-interleaved/stations.csv"
+    frame = pd.read_csv(path, parse_dates=["time"])
+    both = frame.set_index(["station", "time"])
+    for source in (path, frame, frame.set_index("time"), both, both.wind_speed_ms):
+        with pytest.raises(CaseError, match="several stations: Ridge, Marsh"):
+            read_wind(source)
+    assert read_wind(both.loc[["Ridge"]]).attrs["step_minutes"] == 60
+    text = (INPUTS / "wind-heights-in-rows/farm.csv").read_text(encoding="utf-8")
+    with pytest.raises(CaseError, match="several heights: 3, 10"):
+        read(text, step_minutes=60)
+    with pytest.raises(CaseError, match="its times repeat"):
+        read(text.replace("wind_height", "z"), step_minutes=60)
+
+
+def test_a_clock_that_ends_in_utc():
+    speeds = read_wind(INPUTS / "wind-clock-ends-in-utc/inland.csv")
+    assert (speeds.attrs["step_minutes"], round(speeds.mean(), 3)) == (60, 4.117)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_clock_with_no_date_gives_the_step_across_midnight(read, order):
+    rows = ["23:40,1", "23:50,2", "00:00,3", "00:20,5"][::order]
+    speeds = read(text := "\n".join(["time,speed (m/s)", *rows]))
+    assert (speeds.fillna(-1).tolist(), speeds.attrs["step_minutes"]) == ([1, 2, 3, -1, 5], 10)
+    with pytest.raises(CaseError, match=r"step_minutes is 60.0, but the source says 10"):
+        read(text, step_minutes=60)
 
 
 @pytest.mark.parametrize(
@@ -160,6 +220,9 @@ def test_the_unit_argument_gives_way_to_the_file(read):
         ("Year;Month;Day;Hour", "%Y;%m;%d;%H%M"),
         ("Year;DOY;Hour_Minute", lambda time: f"{time:%Y;%j};{100 * time.hour}"),
         ("Date;Time", "%Y-%m-%d;%H%M%S"),
+        ("Date;HHMM", "%Y-%m-%d;%H%M UTC"),
+        ("Date;Hour (PST)", "%Y-%m-%d;%H%M"),
+        ("Date;Hour (PST)", "%Y-%m-%d;%H"),
         ("Date;HHMM", lambda t: f"{t - pd.Timedelta(hours=1):%Y-%m-%d};{t.hour or 24:02}00"),
         ("timestamp", lambda time: time.timestamp()),
         ("time", lambda time: (time - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)),
@@ -168,17 +231,21 @@ def test_the_unit_argument_gives_way_to_the_file(read):
 def test_times_in_any_form_and_order(read, header, form):
     shuffled = TRUTH.dropna().sample(frac=1, random_state=0)
     rows = [f"{form(t) if callable(form) else t.strftime(form)};{v}" for t, v in shuffled.items()]
-    assert read("\n".join([f"{header};speed", *rows, *rows[:3]])).equals(TRUTH)
+    assert read("\n".join([f"{header};speed_ms", *rows, *rows[:3]])).equals(TRUTH)
 
 
 def test_offsets_bridge_summer_time(read):
     utc = TRUTH.tz_localize("UTC")
-    assert read(utc.tz_convert("Europe/Berlin").rename("speed").to_csv()).equals(utc)
+    assert read(utc.tz_convert("Europe/Berlin").rename("speed_ms").to_csv()).equals(utc)
+    rows = (
+        f"{time:%F %T %z %Z},{speed}" for time, speed in utc.tz_convert("Europe/Berlin").items()
+    )
+    assert read("\n".join(["time,speed_ms", *rows])).equals(utc)
 
 
 def test_elapsed_time_and_the_end_of_a_day(read):
-    assert read("time (s),speed\n0,1\n600,2\n1200,2\n2400,3").attrs["step_minutes"] == 10
-    speeds = read("time,speed\n2024-01-31 23:00,1\n2024-01-31 24:00,2\n2024-02-01 01:00,3")
+    assert read("time (s),speed_ms\n0,1\n600,2\n1200,2\n2400,3").attrs["step_minutes"] == 10
+    speeds = read("time,speed_ms\n2024-01-31 23:00,1\n2024-01-31 24:00,2\n2024-02-01 01:00,3")
     assert speeds.tolist() == [1, 2, 3]
 
 
@@ -187,17 +254,21 @@ def test_the_time_of_a_days_peak_is_not_the_time_of_its_row(read):
         "Year,Month,Day,Time\n2024,1,1,23:10,1\n2024,1,2,01:50,2",
         "Date,Time\n2024-01-01,2310,1\n2024-01-02,150,2",
     ):
-        assert read(days.replace("\n", ",speed\n", 1)).attrs["step_minutes"] == 1440
+        assert read(days.replace("\n", ",speed_ms\n", 1)).attrs["step_minutes"] == 1440
 
 
-def test_what_is_uncertain_about_times_is_warned_of(read):
-    days = "date,speed\n03/01/2024,1\n03/02/2024,2\n03/03/2024,3"
-    with pytest.warns(CaseWarning, match="the month is taken as first"):
-        assert len(read(days)) == 3
+def test_a_day_and_month_that_could_swap_must_be_told(read):
+    days = "date,speed_ms\n03/01/2024,1\n03/02/2024,2\n03/03/2024,3"
+    with pytest.raises(CaseError, match=r"either way round. Put dd/mm or mm/dd into the header"):
+        read(days)
+    assert list(read(days.replace("date", "date (mm/dd)")).index.day) == [1, 2, 3]
+    assert read(days.replace("date", "date (dd/mm)")).index[-1].month == 3
+    assert read(days.replace("date", "date (dd/mm)")).index[0].month == 1
+
+
+def test_the_hour_that_summer_time_repeats_counts_once(read):
     with pytest.warns(CaseWarning, match="1 speed.s. share a step"):
-        assert read(TRUTH.rename("speed").to_csv() + "2024-03-30 11:00:00,7").equals(TRUTH)
-    with pytest.warns(CaseWarning, match="repeat with other speeds, so the rows are taken as 60"):
-        assert len(read("date,speed\n2024-01-31,1\n2024-01-31,2", step_minutes=60)) == 2
+        assert read(TRUTH.rename("speed_ms").to_csv() + "2024-03-30 11:00:00,7").equals(TRUTH)
 
 
 def test_special_reports_give_way_to_the_hourly_ones(read):
@@ -222,16 +293,17 @@ def test_an_old_ndbc_file(read):
     ("text", "message"),
     [
         ("a,b\n1,2", "no header names a wind speed"),
+        ("2024-01-01 00:00,4.5\n2024-01-01 01:00,5", "If the file has no header, add one"),
         ("wind speed at 40m,wind speed at 80m\n1,2", "several columns.*40m.*80m"),
-        ("date,hour,speed\n2024-01-01,1,1\n2024-01-01,2,1\n2024-01-01,300,1", "row 4.*no time"),
-        ("date,time,speed\n2024-01-01,100,1\n2024-01-01,170,1", "row 3.*no time"),
+        ("date,hour,speed_ms\n2024-01-01,1,1\n2024-01-01,2,1\n2024-01-01,300,1", "row 4.*no time"),
+        ("date,time,speed_ms\n2024-01-01,100,1\n2024-01-01,170,1", "row 3.*no time"),
         ("speed (Bft)\n3", "Beaufort"),
         ("speed_mph\n3\n99.9", "row 3.*no wind speed in mph: 99.9"),
-        ("speed,unit\n3,mph\n3,knots", "one unit"),
-        ("time,speed\n2024-01-01 00:00,1\n2024-02-30 00:00,1", "row 3, column time.*no time"),
-        ("time,speed\n#REF!,1\n2024-01-01 01:00,1", "row 2, column time.*no time"),
-        ("time,speed\n2024-01-01 00:00,1\n,1", "row 3, column time.*no time"),
-        ("time,speed\n2024-01-01 00:00,1\n2024-01-01 00:01,1\n2124-01-01 00:00,1", "span"),
+        ("speed,unit\n3,mph\n3,knots", "one known unit"),
+        ("time,speed_ms\n2024-01-01 00:00,1\n2024-02-30 00:00,1", "row 3, column time.*no time"),
+        ("time,speed_ms\n#REF!,1\n2024-01-01 01:00,1", "row 2, column time.*no time"),
+        ("time,speed_ms\n2024-01-01 00:00,1\n,1", "row 3, column time.*no time"),
+        ("time,speed_ms\n2024-01-01 00:00,1\n2024-01-01 00:01,1\n2124-01-01 00:00,1", "span"),
         (downloaded("asos.csv") + "XYZ,2021-04-01 00:53,1,1,1,M", "several stations"),
         (downloaded("isd-lite.txt")[:-20], "row 116: the row has 9 cells"),
         (downloaded("site.epw").replace("1993,1,1,3", "1993,1,41,3"), "as it was downloaded"),
