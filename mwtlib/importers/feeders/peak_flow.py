@@ -10,7 +10,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from mwtlib.auditing.ac_flows import Network, power_flows
+from mwtlib.auditing.ac_flows import power_flow
 
 
 class PeakFlow:
@@ -58,14 +58,13 @@ class PeakFlow:
 
     def exact_voltages(self) -> dict[str, float] | None:
         """With the losses. None if the voltage collapses."""
-        names = pd.Index(self.buses)
-        network = Network(
-            starts=names.get_indexer(pd.Index([near for near, _, _ in self.lines])),
-            ends=names.get_indexer(pd.Index(self.impedance)),
-            impedance=np.array(list(self.impedance.values()), complex),
-            load_kva=np.array(list(self.loads.values())),
-            slack=list(names).index(self.root),
-            slack_v_pu=self.buses[self.root].v_max_pu,
-        )
-        [flow] = power_flows([network])
-        return None if flow is None else dict(zip(names, flow.v_pu, strict=True))
+        place = {bus: number for number, bus in enumerate(self.buses)}
+        ends = np.array([(place[near], place[far]) for near, far, _ in self.lines], int)
+        v_pu = power_flow(
+            ends.reshape(-1, 2).T,
+            np.array(list(self.impedance.values())),
+            np.array(list(self.loads.values())),
+            np.array([place[self.root]]),
+            np.array([self.buses[self.root].v_max_pu]),
+        ).v_pu
+        return None if np.isnan(v_pu).any() else dict(zip(place, v_pu, strict=True))

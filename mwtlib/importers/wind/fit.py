@@ -1,7 +1,8 @@
 """A wind recipe from measured speeds and a turbine's power curve."""
 
 import os
-from dataclasses import asdict, replace
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -74,17 +75,9 @@ def fit_wind(
     follows = ~np.isnan(values[:-1] + values[1:])
     recipe = _distribution(file, values[~np.isnan(values)])
     memory = _copula_memory(file, recipe, values[:-1][follows], values[1:][follows])
-    points = (recipe.curve_ms, recipe.curve_kw) if curve is None else curve_points(curve, rated_kw)
-    if curve is None and rated_kw and rated_kw > max(recipe.curve_kw):
-        message = f"rated_kw is {rated_kw:,g}, but the default curve ends at {max(points[1]):g} kW"
-        refuse("fit_wind", message, "Pass your turbine's power curve as curve=")
-    curve_ms, curve_kw = clipped(points, rated_kw, cut_out_ms)
-    fields = asdict(recipe) | {
-        "scale_ms": recipe.scale_ms * lift,
-        "autocorrelation": memory ** (period_minutes / step_minutes),
-        "curve_ms": curve_ms,
-        "curve_kw": curve_kw,
-    }
+    fields = vars(recipe) | _curve(recipe, curve, rated_kw, cut_out_ms)
+    fields["scale_ms"] *= lift
+    fields["autocorrelation"] = memory ** (period_minutes / step_minutes)
     problems: list[Problem] = []
     if (fitted := checked_recipe(fields, dict.fromkeys(fields, "fit_wind"), problems)) is None:
         raise CaseError(*problems)
@@ -96,6 +89,21 @@ def fit_wind(
 
 def _optional(name: str, value: float | None) -> float | None:
     return None if value is None else argument(value, positive(name), "fit_wind")
+
+
+def _curve(
+    default: WindRecipe, curve: Any, rated_kw: float | None, cut_out_ms: float | None
+) -> dict[str, Any]:
+    """The recipe's fields for it. A case can tell the default curve from one that was stated."""
+    if curve is None and not (rated_kw or cut_out_ms):
+        return {}
+    if curve is None and rated_kw and rated_kw > (top := max(default.curve_kw)):
+        message = f"rated_kw is {rated_kw:,g}, but the default curve ends at {top:g} kW"
+        refuse("fit_wind", message, "Pass your turbine's power curve as curve=")
+    usual = default.curve_ms, default.curve_kw
+    points = usual if curve is None else curve_points(curve, rated_kw)
+    curve_ms, curve_kw = clipped(points, rated_kw, cut_out_ms)
+    return {"curve_ms": curve_ms, "curve_kw": curve_kw}
 
 
 def _distribution(file: str, values: np.ndarray) -> WindRecipe:

@@ -1,6 +1,7 @@
 """The weather services' formats, as one table. A source gets the first format that it fits.
 
 docs/your-own-system.md lists them, each with the document that its unit and codes come from.
+A new format needs a row there, and a sample in tests/importers/wind/test_formats.py.
 """
 
 from mwtlib.importers.wind import layouts

@@ -74,8 +74,8 @@ def test_the_manual_lists_the_format(form):
     [row] = [line for line in manual.splitlines() if line.startswith(f"| {form.name} |")]
     _, speeds, unit, gaps, *_, document = (cell.strip() for cell in row.strip("|").split("|"))
     plain = [f"`{name}`" for name in form.columns if name.isidentifier()]
-    assert speeds == (", else ".join(plain) or "By its header")
-    assert unit == form.unit or (form.unit is None and unit in ("As stated", "See the notes"))
+    assert speeds == (", else ".join(plain) or "By header")
+    assert unit == form.unit or (form.unit is None and unit in ("As stated", "By version"))
     codes = [f"{code:g}" for code in form.gap_codes]
     codes += [f"{form.gaps_from:g} or more"] if form.gaps_from < np.inf else []
     assert gaps == ", ".join(codes)
