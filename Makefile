@@ -2,12 +2,13 @@
 #   make reproduce ARGS="-n 05 -p solver HIGHS"
 
 PYTHON ?= python3
+SECOND := 00 01 02 04 05 06 07 08 09 12 13
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 # Compiling only the modules that get imported is much quicker than having pip compile them all.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: reproduce check beyond calibrate install lab book test lint benchmark
+.PHONY: reproduce check beyond calibrate install lab book test test-slow reference lint benchmark
 .NOTPARALLEL:
 
 reproduce: .venv/has-core
@@ -21,6 +22,13 @@ beyond: .venv/has-extras
 
 calibrate: .venv/has-core
 	$(BIN)/python -m mwtlib reproduce . --notebook 10 --notebook 15 $(ARGS)
+
+# Renews every released result, and the outputs in the notebooks and in the gallery.
+reference: .venv/has-dev
+	$(BIN)/python -m mwtlib check . --accept
+	$(BIN)/python -m mwtlib check . --accept --beyond
+	$(BIN)/python -m mwtlib check . --accept -p reconstruction second $(SECOND:%=-n %)
+	$(BIN)/python -m tests.docs.gallery
 
 install: .venv/has-extras
 
@@ -36,7 +44,10 @@ book: .venv/has-book
 	@echo Open build/book/index.html
 
 test: .venv/has-dev
-	$(BIN)/python -m pytest -n 2 --dist loadgroup $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist loadgroup -m "not slow" $(ARGS)
+
+test-slow: .venv/has-dev
+	$(BIN)/python -m pytest -n 2 --dist loadgroup -m slow $(ARGS)
 
 lint: .venv/has-dev
 	$(BIN)/python -m ruff check .

@@ -1,5 +1,4 @@
 import json
-import shutil
 import subprocess
 import sys
 import warnings
@@ -50,12 +49,10 @@ def test_files_are_saved_with_a_record_of_inputs_and_solves(begin, tmp_path):
     assert " ".join(saved) == "fig.json fig.pdf fig.png table.csv table.json table.md table.tex"
     text = (tmp_path / "out/table.json").read_text(encoding="utf-8")
     record = json.loads(text)
-    assert [case["hash"] for case in record["cases"]] == [loaded.fingerprint(), small.fingerprint()]
-    assert record["seed"] == {"notebook": 7, "wind": [loaded.wind.seed]}
-    assert (record["status"], record["gap"]) == ("optimal", 1e-6)
-    (solve,) = record["solves"]
-    assert (solve["solver"], solve["objective"]) == ("HIGHS", pytest.approx(plan.objective))
-    assert record["engines"] == [solve["engine"]] == [plan.engine]
+    assert record["cases"] == {"Case I": loaded.fingerprint()}
+    assert record["parameters"] == {"gap": 1e-6, "seed": 7}
+    assert (record["status"], record["gap"], record["engines"]) == ("optimal", 1e-6, [plan.engine])
+    assert record["largest_cost"] == pytest.approx(plan.objective, rel=0.05)
     assert record["versions"]["pandas"] == pd.__version__
     assert "python" not in record["versions"]  # or another Python would change every record
     assert tmp_path.name not in text + repr(study)
@@ -88,25 +85,6 @@ def test_the_record_changes_with_the_input_and_with_nothing_else(begin, tmp_path
     assert record(case.with_road_times(2))["input_hash"] != first["input_hash"]
 
 
-def test_the_record_ignores_a_plans_last_digits_but_not_a_real_change(begin, tmp_path, monkeypatch):
-    case = mwtlib.load_case(SMALL)
-    plan = mwtlib.solve(case)
-
-    def record(factor, gap=0):
-        other = replace(plan, outage_cost=plan.outage_cost * factor)
-        other = replace(other, bound=other.objective * (1 - gap))
-        monkeypatch.setitem(vars(mwtlib), "solve", lambda *_, **__: other)
-        study = begin(workers=1)
-        study.sweep({"only": case}, cache=False)
-        study.save_table("table", FRAME)
-        return (tmp_path / "figures/table.json").read_bytes()
-
-    assert record(1) == record(1 + 1e-13) == record(1 - 1e-13) != record(1 + 1e-5)
-    assert record(1) == record(1, gap=9e-5) != record(1, gap=2e-4)
-    (solve,) = json.loads(record(1, gap=9e-5))["solves"]
-    assert solve["bound"] == pytest.approx(plan.objective * (1 - 1e-4))
-
-
 def test_plans_rescued_from_a_failed_sweep_are_in_the_record(begin, tmp_path, monkeypatch):
     case = mwtlib.load_case(SMALL)
     unproved = replace(mwtlib.solve(case), status="time_limit", bound=0.0)
@@ -122,12 +100,14 @@ def test_plans_rescued_from_a_failed_sweep_are_in_the_record(begin, tmp_path, mo
         study.sweep({"bad": case.with_fleet(0), "slow": case})
     study.save_table("table", FRAME)
     record = json.loads((tmp_path / "figures/table.json").read_bytes())
-    assert (record["status"], record["gap"], len(record["solves"])) == ("time_limit", 1.0, 1)
+    assert (record["status"], record["gap"]) == ("time_limit", 1.0)
 
 
 def test_a_name_cannot_lead_out_of_the_figures_folder(begin, tmp_path):
     with pytest.raises(ValueError, match="plain file name"):
         begin().save_table("../table", FRAME)
+    with pytest.raises(ValueError, match="Use save_table"):
+        begin().save_file("table1.csv", b"")
     assert not list(tmp_path.iterdir())
 
 
@@ -152,7 +132,7 @@ def test_the_same_cells_pass_with_a_person_at_the_keyboard(tmp_path):
             assert reply["content"]["status"] == "ok"
 
 
-def test_a_cell_that_runs_again_replaces_its_solves_and_a_failed_one_stops_the_saving(tmp_path):
+def test_a_failed_sweep_stops_the_saving(tmp_path):
     solve = "plans = study.sweep({'a': case.with_fleet(turbines)}, edit=edit)"
     start = f"{BEGIN}\nimport pandas\ncase = study.load(r'{SMALL}')\nedit = None"
     record = tmp_path / "cost.json"
@@ -168,40 +148,21 @@ def test_a_cell_that_runs_again_replaces_its_solves_and_a_failed_one_stops_the_s
 
         run(f"turbines = 1\noutput_dir = cache_dir = r'{tmp_path}'", start, solve)
         first = saved()
-        run("turbines = 2", solve)
-        assert json.loads(saved())["setting"] != json.loads(first)["setting"]
-        run("turbines = 1", solve)
-        assert saved() == first
-
+        assert json.loads(first)["status"] == "optimal"
         (shown,) = run("edit = lambda m: 1 / 0", solve)["traceback"]
-        assert shown.startswith("SweepError: 1 of 1 cases failed.")
+        assert shown.startswith("SweepError: ZeroDivisionError")
         assert "The last sweep did not finish" in saved()
         run(f"try:\n    {solve}\nexcept mwtlib.SolveError:\n    pass")
         assert saved() == first
 
 
-def test_a_changed_parameter_marks_what_a_notebook_beyond_the_paper_saves(begin, tmp_path):
-    listed = json.loads((bundled_data() / "published_parameters.json").read_bytes())
-    defaults = listed["23_repair_crews"]["parameters"]
-
-    def save(name="repair_crews", **changes):
-        study = begin(**defaults | changes)
-        study.save_table(name, FRAME)
-        study.save_figure(name, pyplot.subplots(figsize=(3, 1))[0])
-        file = tmp_path / "figures" / name
-        return (
-            pd.read_csv(file.with_suffix(".csv")).iloc[0].get("setting"),
-            json.loads(file.with_suffix(".json").read_bytes()).get("parameters"),
-            pyplot.imread(file.with_suffix(".png")).shape[0],
-        )
-
-    assert save(solver="SCIP", workers=1) == (None, defaults, 150)
-    mark, parameters, height = save(crews=3, case_name=str(tmp_path / "mine"))
-    assert mark == "Not the published setting: case_name = './mine', crews = 3."
-    assert parameters == defaults | {"crews": 3, "case_name": "./mine"}
-    assert height > 170
-    assert save("my_own_table", crews=3) == (None, None, 150)
-    assert "setting" not in repr(begin(gap=0.5).save_table("repair_crews", FRAME))
+def test_an_edited_parameter_counts_with_no_new_begin_but_a_later_name_does_not(begin, tmp_path):
+    names = {"gap": 1e-4}
+    study = mwtlib.notebook.begin(names)
+    names |= {"gap": 1e-2, "method": "a loop's variable"}
+    study.sweep({"only": mwtlib.load_case(SMALL)})
+    study.save_table("table", FRAME)
+    assert json.loads((tmp_path / "figures/table.json").read_bytes())["gap"] == 1e-2
 
 
 def test_compare_scores_by_the_printed_tolerance(begin, tmp_path):
@@ -245,32 +206,12 @@ def test_the_papers_column_follows_ours_where_it_prints_any(begin, tmp_path):
         begin().save_beside_paper("some", ours, [[1, 2]])
 
 
-@pytest.fixture
-def project(begin, tmp_path, monkeypatch):
-    """Its one experiment solves the small case, at a price of 5. `calls` lists the options."""
-    shutil.copytree(bundled_data() / "paper", tmp_path / "data/paper")
-    (tmp_path / "data/paper/settings.csv").unlink()  # as in a copy that 0.1.0 made
-    (tmp_path / "notebooks").mkdir()
-    case = mwtlib.load_case(SMALL)
-    plan, calls = mwtlib.solve(case), []
-
-    def solve(asked, gap=0, **options):
-        calls.append(options)
-        return replace(plan, bound=plan.objective * (1 - gap))
-
-    def run(case=case, price=5, edit=None, **parameters):
-        study = begin(workers=1, **parameters)
-        study.sweep({"only": case}, edit=edit)
-        study.depends_on(price=price)
-        study.compare("some", {"t1-I-saving": 16})
-        return study
-
-    monkeypatch.setitem(vars(mwtlib), "solve", solve)
-    run()
-    setting = json.loads((tmp_path / "figures/some_scores.json").read_bytes())["setting"]
-    (tmp_path / "data/paper/settings.csv").write_text(f"notebook,first,second\nx,{setting},\n")
-    run.calls = calls
-    return run
+def test_the_fitted_values_are_named_beside_the_papers(begin, tmp_path):
+    ours = pd.DataFrame(1.0, ["a", "b", "c"], ["I", "II"])
+    ids = [["t1-I-with", "t1-II-with"], ["t1-I-without", None], [None, "t1-II-saving"]]
+    begin().save_beside_paper("some", ours, ids)
+    saved = pd.read_csv(tmp_path / "figures/some_beside_paper.csv")
+    assert (saved["I, paper"][0], saved["Fitted"].tolist()) == (31_834, ["I", "all", "none"])
 
 
 def documented(m):
@@ -287,40 +228,20 @@ def real(m):
     m.constraints.clear()
 
 
-@pytest.mark.parametrize(
-    ("change", "reason"),
-    [
-        ({}, ""),
-        ({"solver": "HIGHS", "gap": 1e-6}, ""),
-        ({"edit": documented}, ""),
-        ({"edit": passing}, ""),
-        ({"edit": {"only": None}}, ""),
-        ({"edit": {"only": passing}}, ""),
-        ({"edit": {"only": real}}, "edited"),
-        ({"edit": real}, "edited"),
-        ({"edit": partial(real)}, "edited"),
-        ({"gap": 1e-2}, "gap"),
-        ({"price": 6}, "parameters"),
-        ({"case": mwtlib.load_case(SMALL).with_road_times(2)}, "cases"),
-        ({"reconstruction": "second"}, "cases"),
-    ],
-)
-def test_a_comparison_says_when_it_is_not_the_papers_setting(project, capsys, change, reason):
-    capsys.readouterr()
-    study = project(**change)
-    scores = pd.read_csv(study.figures / "some_scores.csv")
-    said = "Not the paper's setting" in capsys.readouterr().out
-    assert (said, "setting" in scores, bool(study.caveat)) == (bool(reason),) * 3
-    assert reason in study.caveat
+def test_an_empty_edit_is_served_from_the_cache_and_a_real_one_is_passed_on(begin, monkeypatch):
+    case, edits = mwtlib.load_case(SMALL).with_road_times(3), []
+    plan = mwtlib.solve(case)
+    monkeypatch.setitem(vars(mwtlib), "solve", lambda *_, **o: edits.append(o.get("edit")) or plan)
+    wrapped = partial(real)
+    for edit in None, documented, passing, {"only": passing}, real, {"only": real}, wrapped:
+        begin(workers=1).sweep({"only": case}, edit=edit)
+    assert edits == [None, real, real, wrapped]
 
 
-def test_an_empty_edit_is_served_from_the_cache_and_a_real_one_is_passed_on(project):
-    project(edit=documented)
-    project(edit=real)
-    assert [options.get("edit") for options in project.calls] == [None, real]
-
-
-def test_the_second_reconstruction_has_its_own_inputs_and_outputs(project, begin, tmp_path):
+def test_the_second_reconstruction_has_its_own_inputs_and_outputs(begin, tmp_path):
+    for folder in "notebooks", "data/paper":
+        (tmp_path / folder).mkdir(parents=True)
+    (tmp_path / "data/paper/trips.csv").touch()
     for name in "case-1", "case-1b", "small":
         mwtlib.save_case(mwtlib.load_case(SMALL).replace(name=name), tmp_path / "data" / name)
     (tmp_path / "data/fitted-b.csv").write_text("name,value\nprice,2\n")

@@ -16,8 +16,7 @@ import pytest
 from cvxpy.lin_ops.lin_utils import get_id
 
 import mwtlib
-from mwtlib import sweep, sweeps
-from mwtlib.errors import SlowModelWarning
+from mwtlib import sweep
 from mwtlib.io.paths import PROJECT_VARIABLE
 from mwtlib.runs import cache
 from mwtlib.sweeps import SweepError
@@ -30,7 +29,8 @@ CASES = [BASE.with_fleet(count).replace(name=f"{count} units") for count in rang
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.setenv(PROJECT_VARIABLE, str(tmp_path))
-    return tmp_path / ".cache/plans"
+    monkeypatch.setenv(cache.CACHE_VARIABLE, str(tmp_path / "plans"))
+    return tmp_path / "plans"
 
 
 @pytest.fixture(scope="module")
@@ -82,53 +82,81 @@ def test_another_case_or_option_is_solved_anew(solver):
     sweep([BASE.with_road_times(2)])
     for option in ({"gap": 1e-2}, {"solver": "HIGHS"}, {"method": "full"}, {"time_limit": 5}):
         sweep([BASE], **option)
-    sweep([BASE], accelerate=False)
-    assert len(solver.calls) == 7
+    assert len(solver.calls) == 6
 
 
-def test_an_edit_of_the_model_or_a_new_solver_changes_the_key(tmp_path, monkeypatch):
+@pytest.fixture
+def package(tmp_path, monkeypatch):
     ignored = shutil.ignore_patterns("__pycache__")
-    package = shutil.copytree(cache._PACKAGE, tmp_path / "mwtlib", ignore=ignored)
-    monkeypatch.setattr(cache, "_PACKAGE", package)
-    original = cache.code_hash()
+    copy = shutil.copytree(cache._PACKAGE, tmp_path / "mwtlib", ignore=ignored)
+    monkeypatch.setattr(cache, "_PACKAGE", copy)
+    return copy
+
+
+def test_other_code_or_another_solver_changes_the_key(package, monkeypatch):
+    keys = {cache.cache_key("case", {})}
     (package / "any/new").mkdir(parents=True)
     (package / "any/new/module.py").write_text("# edited")
-    edited = cache.code_hash()
+    monkeypatch.setattr(cache, "RUNNING_CODE", cache.code_hash())
+    keys.add(cache.cache_key("case", {}))
     monkeypatch.setattr(cache, "solver_versions", lambda: {"pyscipopt": "99"})
-    assert len({original, edited, cache.code_hash()}) == 3
+    assert len(keys | {cache.cache_key("case", {})}) == 3
 
 
-def test_a_changed_plot_label_keeps_the_key(tmp_path, monkeypatch):
-    ignored = shutil.ignore_patterns("__pycache__")
-    package = shutil.copytree(cache._PACKAGE, tmp_path / "mwtlib", ignore=ignored)
-    monkeypatch.setattr(cache, "_PACKAGE", package)
-    original = cache.code_hash()
-    for name in "plots/charts.py", "cli/orders.py", "notebook.py":
+def test_a_changed_plot_label_or_an_editors_checkpoint_keeps_the_key(package):
+    (package / "model/.ipynb_checkpoints").mkdir()
+    for name in "plots/charts.py", "notebook.py", "model/.ipynb_checkpoints/equations-copy.py":
         (package / name).write_text("label = 'changed'")
-    assert cache.code_hash() == original
+    assert cache.code_hash() == cache.RUNNING_CODE
 
 
-@pytest.mark.parametrize("accelerate", [True, False])
-def test_the_key_covers_every_file_that_a_solve_runs(accelerate):
-    mwtlib.solve(BASE, accelerate=accelerate)  # its imports are not part of the solve
+def test_the_key_covers_every_folder_that_a_solve_runs():
+    mwtlib.solve(BASE)  # its imports are not part of the solve
     with cProfile.Profile() as profile:
-        mwtlib.solve(BASE.with_road_times(2), accelerate=accelerate)
+        mwtlib.solve(BASE.with_road_times(2))
     files = {Path(getattr(entry.code, "co_filename", "")) for entry in profile.getstats()}
-    ran = {file for file in files if file.is_relative_to(cache._PACKAGE)}
-    hashed = {cache._PACKAGE / name for name in cache._source_files(str(cache._PACKAGE), "")}
-    assert len(ran) > 10
-    assert ran <= hashed
+    ours = [file.relative_to(cache._PACKAGE) for file in files if cache._PACKAGE in file.parents]
+    assert len(ours) > 10
+    assert not {file.parts[0] for file in ours} & cache._CANNOT_CHANGE_A_PLAN
 
 
-def test_code_edited_under_a_running_process_neither_reads_nor_fills_the_cache(
-    solver, folder, monkeypatch
-):
-    sweep([BASE])
-    for module in (cache, sweeps):
-        monkeypatch.setattr(module, "code_hash", lambda: "edited")
-    with pytest.warns(UserWarning, match="Restart Python"):
+def test_code_that_was_edited_under_a_running_process_is_refused(solver, package):
+    (package / "roads.py").write_text("# edited")
+    with pytest.raises(mwtlib.SolveError, match="Restart Python"):
         sweep([BASE])
-    assert (len(solver.calls), len(list(folder.iterdir()))) == (2, 1)
+    assert not solver.calls
+
+
+def test_a_worker_with_other_code_is_refused(folder, monkeypatch):
+    monkeypatch.setattr(cache, "RUNNING_CODE", "other")
+    monkeypatch.setattr(cache, "code_hash", lambda: "other")
+    with pytest.raises(SweepError, match="install the same mwtlib"):
+        sweep(CASES[:2], workers=2)
+    assert not folder.exists()
+
+
+def test_changed_equations_are_solved_here_and_never_cached(folder, monkeypatch):
+    from mwtlib.model import equations
+
+    def no_output(data, x):
+        return [x.output <= 0]
+
+    bare, _, with_units = sweep(CASES, workers=1)
+    entries = {path: path.read_bytes() for path in folder.iterdir()}
+    monkeypatch.setattr(equations, "unit_capacity", no_output)
+    with warnings.catch_warnings(action="ignore"):
+        changed = sweep(CASES[1:], workers=2)[-1]
+    assert with_units.objective < changed.objective == pytest.approx(bare.objective)
+    assert {path: path.read_bytes() for path in folder.iterdir()} == entries
+
+
+def test_the_default_cache_is_not_in_the_project(solver, tmp_path, monkeypatch):
+    """A project may be passed on, and reading a pickle from it could run code."""
+    monkeypatch.delenv(cache.CACHE_VARIABLE)
+    monkeypatch.setenv(PROJECT_VARIABLE, str(tmp_path / "project"))
+    monkeypatch.setattr(cache, "user_cache_path", lambda *_, **__: tmp_path / "user")
+    sweep([BASE])
+    assert [path.name for path in tmp_path.iterdir()] == ["user"]
 
 
 def test_time_limited_and_constrained_plans_are_not_cached(solver, folder):
@@ -169,28 +197,24 @@ def test_each_case_may_have_its_own_edit_or_none(plans, folder):
     assert len(list(folder.iterdir())) == 1
 
 
-def test_the_cache_never_gives_an_accelerated_plan_for_one_of_the_cvxpy_model():
-    engines = [sweep(CASES[1:2], accelerate=flag)[0].engine for flag in (True, False, True)]
-    assert ["CVXPY" in engine for engine in engines] == [False, True, False]
-
-
-def test_a_log_gets_one_line_from_a_short_sweep(solver, capsys):
+def test_a_log_gets_only_the_first_and_last_frames_of_a_short_sweep(solver, capsys):
     sweep(CASES)
-    assert capsys.readouterr().err == f"Solved 3 of 3 |{'#' * 30}|\n"
+    _, first, last = capsys.readouterr().err.split("\r")
+    assert (first[:13], last[:13], "to go" in last) == ("Solved 0 of 3", "Solved 3 of 3", False)
 
 
 STUCK = """
 import os, sys, time, mwtlib
 from mwtlib import sweeps
 
-solve, write = sweeps._solve, sweeps.write_plan
+solve, write = sweeps._solve, sweeps.disk.write_plan
 
 def stuck_unless_bare(case, *rest):
     time.sleep(600 * len(case.fleet))
     return solve(case, *rest)
 
 sweeps._solve = stuck_unless_bare
-sweeps.write_plan = lambda *entry: (write(*entry), print("cached", flush=True))
+sweeps.disk.write_plan = lambda *entry: (write(*entry), print("cached", flush=True))
 case = mwtlib.load_case(sys.argv[1])
 mwtlib.sweep([case.with_fleet(count) for count in range(5)], workers=2)
 """
@@ -264,6 +288,12 @@ def test_a_reason_stands_once_with_its_notes_and_all_its_labels(solver):
     ]
 
 
+def test_a_slip_that_fails_every_case_comes_first_and_with_no_labels():
+    with pytest.raises(SweepError, match=r"(?s)^ZeroDivisionError: .*Every case failed") as caught:
+        sweep({"first": CASES[1], "second": CASES[2]}, edit=lambda m: 1 / 0, workers=1)
+    assert list(caught.value.failures) == ["first", "second"]
+
+
 def test_a_rule_that_only_turbines_can_meet_names_the_other_runs_and_the_mend():
     def edit(m):
         m.constraints["there"] = [m.connected().sum() >= 1]
@@ -298,7 +328,6 @@ def test_the_bar_counts_cached_and_repeated_cases_and_can_be_hidden(solver, caps
         (CASES, {"gaps": 1}, "Unknown option 'gaps'"),
         (CASES, {"workers": -1}, "workers must be"),
         (["case-1"], {}, "not a Case"),
-        (CASES, {"accelerate": "no"}, "True or False"),
         (CASES, {"edit": [print] * 3}, "a mapping from each label"),
         (CASES, {"edit": {0: print, 1: print}}, "nothing for 2"),
         ({"a": BASE}, {"edit": {"a": print, "A": print}}, "names 'A', but .* labels are 'a'"),
@@ -356,20 +385,19 @@ def test_a_worker_quotes_a_cell_that_only_this_process_knows(monkeypatch):
         entry = len(source), None, source.splitlines(keepends=True), name
         monkeypatch.setitem(linecache.cache, name, entry)
         exec(compile(source, name, "exec"), names)
-    with pytest.raises(
-        SweepError, match=r"- 0, 1: TypeError: .* `m.level_kg\[0\]` \(line 2, in rule"
-    ):
+    with pytest.raises(SweepError, match=r"TypeError: .* `m.level_kg\[0\]` \(line 2, in rule"):
         sweep(CASES[1:], edit=names["edit"], workers=2)
 
 
 def test_a_variable_from_outside_the_edit_keeps_its_meaning_in_a_worker():
     for _ in range(100_000):  # beyond any id that the workers gave out in other tests
         get_id()
-    size = cp.Variable(nonneg=True)
+    size = cp.Variable(nonneg=True, name="size")
     grid, bus = BASE.sites[["microgrid", "bus"]].iloc[0]
 
     def edit(m):
-        kw = m.variable((len(m.probabilities), m.case.periods), stage="second", nonneg=True)
+        shape = len(m.probabilities), m.case.periods
+        kw = m.variable(shape, stage="second", nonneg=True, name="kw")
         assert kw.id > size.id  # else some id of the model may be that of `size`
         m.constraints["size"] = [kw <= size]
         m.inject(grid, bus, kw=kw)
@@ -380,29 +408,13 @@ def test_a_variable_from_outside_the_edit_keeps_its_meaning_in_a_worker():
     assert [plan.objective for plan in found] == pytest.approx([expected] * 2, rel=1e-5)
 
 
-@pytest.mark.parametrize("workers", [1, 2])
-def test_a_slow_model_is_announced_once_and_before_any_solve_ends(workers, monkeypatch):
-    def edit(m):
-        del m.constraints["parked_or_on_road"]
-
-    events = []
-    monkeypatch.setattr(sweeps, "_store", lambda *_: events.append("solved") or [])
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", SlowModelWarning)
-        warnings.showwarning = lambda message, *_: events.append(str(message))
-        sweep([CASES[2], CASES[2]], edit=edit, workers=workers)
-    *said, first, second = events
-    assert (first, second) == ("solved", "solved")
-    assert len(said) == len(set(said)) > 0
-    assert "parked_or_on_road" in said[0]
-
-
 def test_an_edit_that_changes_nothing_is_said_once():
     with pytest.warns(UserWarning, match="nothing") as caught:
         sweep(CASES, edit=lambda m: m.case, workers=1)
     assert len(caught) == 1
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_plans_and_reports_a_failure(plans, folder):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(

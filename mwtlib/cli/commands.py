@@ -2,7 +2,6 @@
 
 import ctypes
 import json
-import logging
 import math
 import os
 import sys
@@ -18,6 +17,7 @@ import click
 import mwtlib
 from mwtlib.errors import SolveError
 from mwtlib.io.paths import bundled_data, enclosing_project, is_project, project_folder
+from mwtlib.runs.released import BEYOND_THE_PAPER, PAPER
 
 if TYPE_CHECKING:
     from mwtlib.case import Case
@@ -25,6 +25,9 @@ if TYPE_CHECKING:
 
 _STOPPED, _BAD_INPUT, _NO_PLAN = 1, 2, 3
 _FOLDER = click.Path(file_okay=False, path_type=Path)
+_Names = tuple[str, ...]
+_Pairs = tuple[tuple[str, str], ...]
+_BEYOND = click.option("--beyond", is_flag=True, help="Run 11-14, and 16 and up, not 00-09.")
 _NOTEBOOKS = click.option(
     "-n",
     "--notebook",
@@ -48,6 +51,8 @@ _PARAMETERS = click.option(
 @click.version_option(mwtlib.__version__, prog_name="mwtlib")
 def main() -> None:
     """Mobile wind turbines and hydrogen stores in microgrid restoration."""
+    # nbformat would spend a second on this parser of web addresses, which notebooks do not need.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
 
 
 @main.command()
@@ -157,45 +162,41 @@ def new(folder: Path) -> None:
 
 @main.command()
 @click.argument("folder", type=_FOLDER, metavar="[DIR]", required=False)
-@click.option(
-    "--beyond", is_flag=True, help="Run notebooks 11-14, and 16 and up, in place of 00-09."
-)
+@_BEYOND
 @_NOTEBOOKS
 @_PARAMETERS
+@click.option("--copy-only", is_flag=True, help="Run nothing: make a copy for students.")
 def reproduce(
-    folder: Path | None,
-    beyond: bool,
-    names: tuple[str, ...],
-    parameters: tuple[tuple[str, str], ...],
+    folder: Path | None, beyond: bool, names: _Names, parameters: _Pairs, copy_only: bool
 ) -> None:
-    """Copy the notebooks and data into DIR, and run the paper's notebooks there.
+    """Copy what DIR lacks of the project, and run the paper's notebooks there.
 
-    Tables and figures go to DIR/figures. A file that you edited is used and never overwritten.
-    DIR is by default the project that you are in, or else the working directory.
+    The answers to the exercises are not copied. A result that is not the released one is saved
+    in DIR/figures/changed. DIR is by default the project that you are in, or else this folder.
     """
     from mwtlib.runs import reproduce as job
 
-    chosen = [*names, *(["beyond"] if beyond else [])] or ["paper"]
+    project = (folder or enclosing_project()).resolve()
     with _running_notebooks():
-        job.reproduce(folder or enclosing_project(), chosen, dict(parameters))
+        if copy_only:
+            job.copy_project(project)
+        else:
+            job.reproduce(project, _chosen(names, beyond), dict(parameters))
 
 
 @main.command()
 @click.argument("folder", type=_FOLDER, metavar="[DIR]", required=False)
+@_BEYOND
 @_NOTEBOOKS
 @_PARAMETERS
-@click.option("--accept", is_flag=True, help="Make this run's numbers the reference.")
+@click.option("--accept", is_flag=True, help="Make this run's results the reference.")
 def check(
-    folder: Path | None,
-    names: tuple[str, ...],
-    parameters: tuple[tuple[str, str], ...],
-    accept: bool,
+    folder: Path | None, beyond: bool, names: _Names, parameters: _Pairs, accept: bool
 ) -> None:
-    """Say whether the paper's tables and figures still reproduce. If not, exit with 1.
+    """Say whether the notebooks still give the tables in figures/. If not, exit with 1.
 
-    The notebooks of DIR run in a scratch folder, with no cached plan, and their numbers are
-    compared with data/reference. DIR is by default the project that you are in, or else the
-    installed copy. Only --accept changes anything in it.
+    They run in a scratch folder, with no cached plan. DIR is by default the project that you are
+    in, or else the installed copy. Only --accept changes anything in it.
     """
     from mwtlib.runs import check as job
 
@@ -205,11 +206,13 @@ def check(
             _fail(f"{project} is not a project. Make one with `mwtlib reproduce`.", _BAD_INPUT)
         project = bundled_data().parent
     with _running_notebooks():
-        if accept:
-            job.accept(project, names or ["paper"], dict(parameters))
-            _say("The reference in data/ is renewed.")
-        elif not job.check(project, names or ["paper"], dict(parameters), _say):
+        action = job.accept if accept else job.check
+        if not action(project.resolve(), _chosen(names, beyond), dict(parameters), _say):
             sys.exit(_STOPPED)
+
+
+def _chosen(names: _Names, beyond: bool) -> _Names:
+    return (*names, *(BEYOND_THE_PAPER if beyond else ())) or PAPER
 
 
 @contextmanager
@@ -221,9 +224,6 @@ def _running_notebooks() -> Iterator[None]:
             yield
         except NotebookError as error:
             _fail(str(error), _STOPPED)
-        except KeyboardInterrupt:
-            logging.getLogger("asyncio").disabled = True  # it would print the stopped cell's error
-            raise
 
 
 @contextmanager
@@ -239,11 +239,7 @@ def _plain_messages() -> Iterator[None]:
         _fail("Out of memory. Try fewer scenarios, or --method decomposed.", _NO_PLAN)
     except BrokenPipeError:
         raise  # click exits quietly
-    except (
-        ValueError,
-        OSError,
-        ImportError,
-    ) as error:  # CaseError is a ValueError
+    except (ValueError, OSError, ImportError) as error:  # CaseError is a ValueError
         _fail(str(error), _BAD_INPUT)
 
 

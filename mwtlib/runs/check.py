@@ -1,118 +1,149 @@
-"""Run notebooks in a scratch folder, and compare their tables with the reference or renew it."""
+"""Run notebooks in a scratch folder, and compare what they save with the reference, or renew it."""
 
+import json
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
-# First, since it spares nbformat a slow import.
-from mwtlib.runs.reproduce import ParameterValues, full_names, parameters_of_each, run_all
+from nbformat import NotebookNode
 
-# isort: split
 from mwtlib.io.atomic import write_atomically
-from mwtlib.io.paths import REFERENCE, bundled_data
-from mwtlib.runs import published
-from mwtlib.runs.parameters import SAME_EXPERIMENT, ParameterError, assignments
-from mwtlib.runs.reference import changed_sources, moved, renewed
-from mwtlib.runs.released import NOTEBOOKS
-from mwtlib.runs.runner import NotebookError, execute, parameters_cell, read_notebook
-from mwtlib.solving.options import Options
+from mwtlib.runs.exports import holds
+from mwtlib.runs.parameters import MACHINE_PARAMETERS, ParameterError, assignments
+from mwtlib.runs.reference import BEYOND, LISTING, SECOND, Reference, moved, read_record
+from mwtlib.runs.released import BEYOND_THE_PAPER, CALIBRATIONS
+from mwtlib.runs.reproduce import ParameterValues, choose, run_all, save_run
+from mwtlib.runs.runner import execute, parameters_cell, read_notebook
 
-_OWN_FOLDERS = ("output_dir", "cache_dir")
+_OWN_FOLDERS = ("output_dir", "cache_dir", "data_dir", "case_dir")
+_SAME_EXPERIMENT = MACHINE_PARAMETERS | {"solver", "reconstruction"}
+_BESIDE = {".csv": (".md", ".tex", ".json"), ".png": (".pdf", ".json")}
+_CAUSES = ("parameters", "cases", "edits", "versions")  # keys of a record
 _MOST_SHOWN = 20  # of one table
+
+
+class _Run(NamedTuple):
+    title: str  # of its entry in the reference's listing
+    outputs: dict[str, Path]  # each file that it saved, by the path that it has in figures/
+    executed: NotebookNode
+    source: bytes
+    parameters: ParameterValues
 
 
 def check(
     project: Path, names: Sequence[str], parameters: ParameterValues, say: Callable[[str], None]
 ) -> bool:
-    """Whether the notebooks run, and give the reference's numbers. It says what differs."""
-    given = _parameters(project, names, parameters)
-    gap = max(float(parameters.get("gap", 0)), Options.gap)
-    references = {name: _reference(project, name) for name in given if _tables(name)}
-    faults = []
-    try:
-        with _run_in_scratch(project, given, "workers" in parameters) as figures:
-            for name, reference in references.items():
-                for table in _tables(name):
-                    faults += _first_few(moved(table, figures, reference, gap), table)
-    except NotebookError as error:
-        faults.append(str(error))
-    for fault in faults:
-        say(fault)
-    sources = [changed_sources(name, project / "data", its) for name, its in references.items()]
-    if changed := sorted(set().union(*sources)):
-        say("\n  ".join(["These inputs and equations differ from the reference's:", *changed]))
-    elif faults and references:
-        say("The inputs and equations are the reference's. Look at the cells, and at the library.")
-    tables = [table for name in references for table in _tables(name)]
+    """Whether the notebooks give the reference's tables. It says what differs."""
+    reference, faults, compared = Reference(project), [], []
+    with _run_in_scratch(project, names, parameters) as runs:
+        for title, outputs, *_ in runs.values():
+            expected = reference.outputs.get(title, [])
+            faults += [f"{title} no longer saves {p}." for p in expected if p not in outputs]
+            for path, file in outputs.items():
+                is_lost = file.suffix == ".csv" and not (reference.folder / path).is_file()
+                if path not in expected or is_lost:
+                    faults.append(f"{title} saves {path}, for which it has no reference.")
+                elif file.suffix == ".csv":
+                    faults += _faults(file, reference.folder / path, "gap" in parameters)
+                    compared.append(file.stem)
+            if not any(path.endswith(".csv") for path in outputs):
+                say(f"{title} saves no table with `study.save_table`, so it cannot be compared.")
     if faults:
-        say("The results do not reproduce. If the change is meant, run `mwtlib check --accept`.")
-    elif tables:
-        say(f"The results reproduce: {', '.join(tables)}.")
+        mend = "If that is meant, run the same command with --accept."
+        say("\n".join([*faults, f"The results do not reproduce. {mend}"]))
     else:
-        say("The notebooks ran. They have no table in the reference, so nothing was compared.")
-    return not faults
+        say(f"The results reproduce: {', '.join(compared)}." if compared else "Nothing to compare.")
+    return bool(compared) and not faults
 
 
-def accept(project: Path, names: Sequence[str], parameters: ParameterValues) -> None:
-    """Make the notebooks' numbers the reference, and today's parameters the published ones."""
-    given = _parameters(project, names, parameters)
-    if other := sorted(set(parameters) - SAME_EXPERIMENT):
-        raise ParameterError(
-            f"The reference is for the notebooks' own values. Set {other[0]!r} in their cells."
-        )
-    files = {published.FILE: published.listing(project / "notebooks")}
-    with _run_in_scratch(project, given, "workers" in parameters) as figures:
-        for name in filter(_tables, given):
-            if lacking := [t for t in _tables(name) if not (figures / f"{t}.csv").is_file()]:
-                raise NotebookError(f"{name} did not save {lacking[0]}, so nothing is renewed.")
-            its_files = renewed(name, figures, project / "data")
-            files |= {REFERENCE / file: content for file, content in its_files.items()}
-    for file, content in files.items():
-        write_atomically(project / "data" / file, content)
+def _faults(table: Path, reference: Path, has_own_gap: bool) -> list[str]:
+    new, old = read_record(table), read_record(reference)
+    sentences = moved(table.read_bytes(), reference, new if has_own_gap else old)
+    if (more := len(sentences) - _MOST_SHOWN) > 0:
+        sentences[_MOST_SHOWN:] = [f"and {more} more"]
+    other = [key for key in _CAUSES if new[key] != old.get(key)]
+    if sentences and other:
+        sentences.append(f"its record has other {' and '.join(other)} than the reference's")
+    if holds(reference, table.read_bytes()):  # so the tables for reading must be the same too
+        for file in reference.with_suffix(".md"), reference.with_suffix(".tex"):
+            if file.exists() and not holds(file, table.with_name(file.name).read_bytes()):
+                sentences.append(f"{file.name} is not what the notebook writes")
+    return [f"{table.stem}, {sentence}" for sentence in sentences]
 
 
-def _parameters(
-    project: Path, names: Sequence[str], parameters: ParameterValues
-) -> dict[str, ParameterValues]:
-    if refused := [name for name in (*_OWN_FOLDERS, "reconstruction") if name in parameters]:
-        raise ParameterError(f"The check sets {refused[0]!r} itself. Leave it out.")
-    chosen = full_names(names, project.glob("notebooks/*.ipynb"))
-    return parameters_of_each(parameters, {n: project / f"notebooks/{n}.ipynb" for n in chosen})
+def accept(
+    project: Path, names: Sequence[str], parameters: ParameterValues, say: Callable[[str], None]
+) -> bool:
+    """Make what the notebooks save the reference, and save them with their new outputs."""
+    if other := sorted(set(parameters) - _SAME_EXPERIMENT):
+        raise ParameterError(f"A reference is for the cells' own values. Set {other[0]!r} there.")
+    figures, reference = project / "figures", Reference(project)
+    old = reference.outputs if reference.folder == figures else {}
+    with _run_in_scratch(project, names, parameters) as runs:
+        listing = old | {run.title: list(run.outputs) for run in runs.values()}
+        outputs = {path: file for run in runs.values() for path, file in run.outputs.items()}
+        if not any(path.endswith(".csv") for path in outputs):
+            say("No table is saved with `study.save_table`, so there is no reference to make.")
+            return False
+        saved = [path.replace(f"{BEYOND}/", "") for paths in listing.values() for path in paths]
+        if twice := [path for path in saved if saved.count(path) > 1]:
+            raise ValueError(f"Two notebooks save {twice[0]}. Give it another name in yours.")
+        for path in {p for run in runs.values() for p in old.get(run.title, [])} - set(outputs):
+            for file in _with_companions(figures / path):
+                file.unlink(missing_ok=True)
+        for path, saved_file in outputs.items():
+            looks_the_same = holds(figures / path, saved_file.read_bytes())
+            for file in _with_companions(figures / path):
+                if not (looks_the_same and file.suffix in (".png", ".pdf") and file.exists()):
+                    write_atomically(file, saved_file.with_name(file.name).read_bytes())
+    text = json.dumps(listing, indent=1, sort_keys=True, ensure_ascii=False) + "\n"
+    write_atomically(figures / LISTING, text.encode())
+    for name, run in runs.items():
+        save_run(run.executed, project / f"notebooks/{name}.ipynb", run.source, run.parameters)
+    say(f"The reference is renewed: {', '.join(outputs)}.")
+    return True
+
+
+def _with_companions(file: Path) -> list[Path]:
+    return [file, *map(file.with_suffix, _BESIDE.get(file.suffix, ()))]
 
 
 @contextmanager
 def _run_in_scratch(
-    project: Path, given: dict[str, ParameterValues], one_by_one: bool
-) -> Iterator[Path]:
-    """Run a copy of the project, with an empty cache. Gives the folder of its tables."""
+    project: Path, names: Sequence[str], parameters: ParameterValues
+) -> Iterator[dict[str, _Run]]:
+    """Run a copy of the project that has an empty cache, and no reference to mark a result."""
+    if refused := [name for name in _OWN_FOLDERS if name in parameters]:
+        raise ParameterError(f"The check sets {refused[0]!r} itself. Leave it out.")
+    given, runs = choose(names, parameters, project / "notebooks"), {}
     with TemporaryDirectory(prefix="mwtlib-check-", ignore_cleanup_errors=True) as folder:
         scratch = Path(folder)
         for part in "data", "notebooks":
             shutil.copytree(project / part, scratch / part)
+        write_atomically(scratch / "figures" / LISTING, b"{}")
 
         def run(name: str, cores: int) -> None:
-            notebook = read_notebook(scratch / f"notebooks/{name}.ipynb")
-            # The reader's own values might lead to a full cache, or back into the project.
-            declared = assignments(parameters_cell(notebook))
-            folders = {parameter: "" for parameter in _OWN_FOLDERS if parameter in declared}
-            execute(notebook, {**given[name], **folders}, scratch / "notebooks", scratch, cores)
+            file = scratch / f"notebooks/{name}.ipynb"
+            notebook = read_notebook(file)
+            # The reader's own folders might lead to a full cache, or back into the project.
+            own = {n: "" for n in _OWN_FOLDERS if n in assignments(parameters_cell(notebook))}
+            executed = execute(
+                notebook, given[name] | own, file.parent, scratch, cores, scratch / "cache"
+            )
+            shown = [output for cell in executed.cells for output in cell.get("outputs", [])]
+            saved = filter(None, (output.get("metadata", {}).get("saved") for output in shown))
+            outputs = {_released_path(name, path): scratch / "figures" / path for path in saved}
+            title = f"{name}, {SECOND}" if given[name].get("reconstruction") == SECOND else name
+            runs[name] = _Run(title, outputs, executed, file.read_bytes(), given[name])
 
-        run_all(list(given), run, one_by_one=one_by_one)
-        yield scratch / "figures"
-
-
-def _tables(notebook: str) -> tuple[str, ...]:
-    return NOTEBOOKS[notebook].checked if notebook in NOTEBOOKS else ()
-
-
-def _reference(project: Path, notebook: str) -> Path:
-    """A copy that `mwtlib reproduce` made has none of its own until one is accepted."""
-    own = project / "data" / REFERENCE
-    return own if (own / f"{notebook}.json").is_file() else bundled_data() / REFERENCE
+        run_all(given, run)
+        yield dict(sorted(runs.items()))
 
 
-def _first_few(sentences: list[str], table: str) -> list[str]:
-    more = len(sentences) - _MOST_SHOWN
-    return sentences[:_MOST_SHOWN] + ([f"... and {more} more in {table}.csv"] if more > 0 else [])
+def _released_path(notebook: str, saved: str) -> str:
+    path = PurePosixPath(saved)
+    is_beyond = notebook in (*BEYOND_THE_PAPER, *CALIBRATIONS)
+    return str(path.parent / BEYOND / path.name if is_beyond else path)

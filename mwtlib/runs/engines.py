@@ -1,78 +1,68 @@
-"""Run independent jobs here, in worker processes or on a Dask cluster.
-
-Each engine yields (key, result) as jobs finish. A job that kills its worker yields the exception
-as its result, and the other jobs go on.
-"""
+"""Run independent jobs here, in worker processes or on a Dask cluster."""
 
 import os
 import time
-import warnings
-from collections.abc import Callable, Generator, Mapping
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import suppress
+from collections.abc import Callable, Generator, Iterator, Mapping
+from concurrent.futures import Executor, as_completed
+from contextlib import contextmanager, suppress
 from threading import Thread
-from typing import TypeVar
+from typing import Any
 
 import psutil
-from joblib import Parallel, cpu_count, delayed, parallel_config
+from joblib import cpu_count
+from joblib.externals.loky import BrokenProcessPool, get_reusable_executor
 
 from mwtlib.io.extras import library
 
-Result = TypeVar("Result")
-Finished = Generator[tuple[str, Result | Exception], None, None]
-
 _CONNECT_SECONDS = 10
+_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
 
 
-def run_locally(jobs: Mapping[str, Callable[[], Result]], workers: int) -> Finished[Result]:
-    """Run on this machine, with `workers` processes or, for 0, one for each core."""
-    workers = min(workers or cpu_count(), len(jobs))
-    if workers <= 1:  # a worker would spend longer on its imports than it could save
-        yield from (_keyed(key, job) for key, job in jobs.items())
+def run_jobs(
+    jobs: Mapping[Any, Callable[[], Any]], workers: int, cluster: str | None
+) -> Generator[tuple[Any, Any], None, None]:
+    """Each job's key and result, as it finishes. That of a job whose process died is a sentence."""
+    workers = workers or cpu_count()
+    if not jobs or (not cluster and min(workers, len(jobs)) == 1):
+        # A worker would spend longer on its imports than it could save.
+        yield from ((key, job()) for key, job in jobs.items())
         return
-    waiting = dict(jobs)
-    while waiting:
+    batches = [list(jobs)]
+    while batches:
+        batch, lost = batches.pop(0), set()
+        with _executor(min(workers, len(jobs)), cluster) as executor:
+            keys = {executor.submit(jobs[key]): key for key in batch}
+            for future in as_completed(keys):
+                if (error := future.exception()) is None:
+                    yield keys.pop(future), future.result()
+                elif isinstance(error, BrokenProcessPool) and len(batch) > 1:
+                    lost.add(keys[future])
+                else:  # such as a lack of memory
+                    yield keys[future], f"{type(error).__name__}: {error}"
+        # One death ends the pool. Jobs start in order, so the first few now run alone.
+        again = [key for key in batch if key in lost]
+        batches += filter(None, [*([key] for key in again[:workers]), again[workers:]])
+
+
+@contextmanager
+def _executor(workers: int, cluster: str | None) -> Iterator[Executor]:
+    if cluster:
+        dask = library("distributed", "dask", "A cluster")
         try:
-            for key, result in _in_processes(dict(waiting), workers):
-                del waiting[key]
-                yield key, result
-        except BrokenProcessPool:
-            # Jobs start in order, so the first few were running. Each runs alone to find the cause.
-            for key in list(waiting)[:workers]:
-                try:
-                    yield from _in_processes({key: waiting.pop(key)}, workers)
-                except BrokenProcessPool:
-                    yield key, RuntimeError("its worker process died, perhaps for lack of memory")
-
-
-def run_on_cluster(jobs: Mapping[str, Callable[[], Result]], address: str) -> Finished[Result]:
-    """Run on the Dask cluster whose scheduler listens at `address`."""
-    if not jobs:
+            client = dask.Client(cluster, set_as_default=False, timeout=_CONNECT_SECONDS)
+        except OSError as error:
+            raise ConnectionError(f"No Dask scheduler answers at {cluster}.") from error
+        with client:
+            yield client.get_executor(pure=False)
         return
-    dask = library("distributed", "dask", "A cluster")
+    pool = get_reusable_executor(
+        workers, timeout=300, initializer=_end_with, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
     try:
-        client = dask.Client(address, set_as_default=False, timeout=_CONNECT_SECONDS)
-    except OSError as error:
-        raise ConnectionError(f"No Dask scheduler answers at {address}.") from error
-    with client:
-        keys = {client.submit(job, pure=False): key for key, job in jobs.items()}
-        for future in dask.as_completed(keys, loop=client.loop):
-            try:
-                result = future.result()
-            except Exception as error:
-                result = error
-            yield keys[future], result
-            future.release()
-
-
-def _in_processes(jobs: Mapping[str, Callable[[], Result]], workers: int) -> Finished[Result]:
-    # joblib replaces a worker whose memory has grown. No job is lost, so that is no news.
-    warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
-    with parallel_config(
-        "loky", inner_max_num_threads=1, initializer=_end_with, initargs=(os.getpid(),)
-    ):
-        pool = Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-    return pool(delayed(_keyed)(key, job) for key, job in jobs.items())
+        yield pool
+    except BaseException:  # Ctrl-C
+        pool.shutdown(kill_workers=True)
+        raise
 
 
 def _end_with(parent_id: int) -> None:
@@ -86,7 +76,3 @@ def _end_with(parent_id: int) -> None:
         os._exit(1)
 
     Thread(target=watch, daemon=True).start()
-
-
-def _keyed(key: str, job: Callable[[], Result]) -> tuple[str, Result]:
-    return key, job()

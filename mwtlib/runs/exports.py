@@ -1,16 +1,17 @@
 """A table or a figure as the bytes of each file format. The same input gives the same bytes."""
 
+import json
 import re
 import textwrap
 from collections.abc import Mapping
 from html import escape
 from io import BytesIO
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 
@@ -33,10 +34,8 @@ _LATEX = str.maketrans(
         "|": r"\textbar{}",
     }
 )
-# What fits the text block of LaTeX's plain article: characters in a line, and lines on a page.
-_NORMAL_WIDTH, _SMALL_WIDTH, _PAGE_LINES = 63, 80, 40
-# The space between two columns, in characters: LaTeX's own, and the least that we set.
-_NORMAL_GAP, _TIGHT_GAP = 2.4, 1.2
+_PAGE_ROWS = 40  # of LaTeX's plain article
+_SHRUNK_TO_FIT = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}"
 # The shading at a line's edge may round the other way on another processor. Colours run to 1.
 _UNSEEN_SHADE = 2.5 / 255
 _LETTERS_PER_INCH = 10
@@ -65,18 +64,21 @@ class ResultTable:
 
     def files(self) -> dict[str, bytes]:
         """The content of each file, by its suffix."""
-        latex = self._latex(list(range(len(self._header))))
-        if self._note:
-            latex += f"\\par {self._note.translate(_LATEX)}\n"
-        texts = {"csv": self._csv(), "md": self._markdown(), "tex": latex}
+        texts = {"csv": self._csv(), "md": self._markdown(), "tex": self._latex()}
         return {suffix: text.encode("utf-8") for suffix, text in texts.items()}
 
+    def data(self) -> dict[str, Any]:
+        """The CSV file's numbers for JSON, such that `pd.DataFrame(**data)` is the table."""
+        saved = self._frame.astype(object).map(_saved)
+        return json.loads(saved.to_json(orient="split", index=False, default_handler=str))
+
     def _csv(self) -> str:
-        frame = self._frame.astype(object)
+        frame = self._frame.astype(object).map(_saved)
         if self._note:
             frame.insert(len(self._header), "setting", self._note, allow_duplicates=True)
         header = [protect(label) for label in frame.columns]
-        return frame.map(_csv_cell).to_csv(index=False, header=header, lineterminator="\n")
+        frame = frame.map(lambda cell: protect(cell) if isinstance(cell, str) else cell)
+        return frame.to_csv(index=False, header=header, lineterminator="\n")
 
     def _markdown(self) -> str:
         def line(cells: list[str]) -> str:
@@ -86,27 +88,17 @@ class ResultTable:
         note = f"\n{_markdown_text(self._note)}\n" if self._note else ""
         return line(self._header) + rule + "".join(map(line, self._rows)) + note
 
-    def _latex(self, kept: list[int]) -> str:
-        """Needs no package. A wide table is set small and wrapped. A huge one comes in parts."""
-        rows = [[_one_line(row[i]) for i in kept] for row in [self._header, *self._rows]]
-        columns = list(zip(*rows, strict=True))
-        widths = np.array([max(1, *map(len, column)) for column in columns])
-        least = np.array([max(map(_longest_word, column)) + 2 for column in columns])
-        wide = sum(widths + _NORMAL_GAP) > _NORMAL_WIDTH
-        while sum(widths + _TIGHT_GAP) > _SMALL_WIDTH and any(widths > least):
-            widths[(widths - least).argmax()] -= 1
-        if sum(widths + _TIGHT_GAP) > _SMALL_WIDTH and (half := (len(kept) + 1) // 2) > 1:
-            return self._latex(kept[:half]) + "\\par\n" + self._latex(kept[:1] + kept[half:])
-        header, *body = (" & ".join(map(_latex_cell, row, widths)) + " \\\\\n" for row in rows)
-        heights = [max([1, *map(len, map(textwrap.wrap, row, widths))]) for row in rows[1:]]
-        parts = pd.Series(body, dtype=object).groupby(np.cumsum(heights) // _PAGE_LINES).sum()
-        alignment = "".join("r" if self._numeric[i] else "l" for i in kept)
-        top = f"\\begin{{tabular}}{{{alignment}}}\n\\hline\n{header}\\hline\n"
-        text = "\\par\n".join(
-            f"{top}{part}\\hline\n\\end{{tabular}}\n" for part in [*parts] or [""]
+    def _latex(self) -> str:
+        """The package graphicx shrinks a wide table. A long one comes in parts."""
+        header, *body = (
+            " & ".join(_one_line(cell).translate(_LATEX) for cell in row) + " \\\\\n"
+            for row in [self._header, *self._rows]
         )
-        gap = 5 if sum(widths + _NORMAL_GAP) <= _SMALL_WIDTH else 2.5
-        return f"{{\\footnotesize\\parindent=0pt\\tabcolsep={gap}pt\n{text}}}\n" if wide else text
+        alignment = "".join("r" if numeric else "l" for numeric in self._numeric)
+        top = f"\\noindent{_SHRUNK_TO_FIT}{{\\begin{{tabular}}{{{alignment}}}\n\\hline\n{header}"
+        pages = ("".join(body[i : i + _PAGE_ROWS]) for i in range(0, len(body) or 1, _PAGE_ROWS))
+        parts = [f"{top}\\hline\n{page}\\hline\n\\end{{tabular}}}}\n" for page in pages]
+        return "\\par ".join([*parts, f"{self._note.translate(_LATEX)}\n"] if self._note else parts)
 
     def _shown(self) -> pd.DataFrame:
         return pd.DataFrame(self._rows, columns=self._header)
@@ -121,29 +113,21 @@ class ResultTable:
         return self._shown().to_html(index=False, border=0, classes=classes) + note
 
 
-def figure_files(figure: Figure, saved_png: bytes = b"", note: str = "") -> dict[str, bytes]:
-    """The content of each file, by its suffix. A `note` stands above the picture.
-
-    A saved PNG that looks the same is kept as it is, and then the slow PDF is left out.
-    """
-    if note:
-        _write_above(figure, note)
-        with rc_context({"savefig.bbox": "tight"}):  # the files grow to hold it
-            return figure_files(figure, saved_png)
-    png, pdf, engine = BytesIO(), BytesIO(), figure.get_layout_engine()
-    figure.savefig(png, format="png", metadata={"Software": None})
-    if _look_the_same(png.getvalue(), saved_png):
-        return {"png": saved_png}
-    with rc_context({"figure.constrained_layout.use": False}):
-        figure.set_layout_engine(None)  # laying out again would take as long as drawing
-    figure.savefig(
-        pdf, format="pdf", metadata=dict.fromkeys(["CreationDate", "Creator", "Producer"])
-    )
-    figure.set_layout_engine(engine or "none")
-    return {"pdf": pdf.getvalue(), "png": png.getvalue()}  # so a new PNG never has an old PDF
+def as_png(figure: Figure) -> bytes:
+    """The figure, with no word of what drew it."""
+    figure.savefig(file := BytesIO(), format="png", metadata={"Software": None})
+    return file.getvalue()
 
 
-def _write_above(figure: Figure, note: str) -> None:
+def as_pdf(figure: Figure) -> bytes:
+    """The figure, with no date."""
+    unstamped = dict.fromkeys(["CreationDate", "Creator", "Producer"])
+    figure.savefig(file := BytesIO(), format="pdf", metadata=unstamped)
+    return file.getvalue()
+
+
+def write_above(figure: Figure, note: str) -> None:
+    """Put a note above the picture. Save it with a tight box, which grows to hold the note."""
     figure.draw_without_rendering()
     figure.set_layout_engine("none")
     for legend in figure.legends:  # or it would follow the edge, onto the note
@@ -153,35 +137,25 @@ def _write_above(figure: Figure, note: str) -> None:
     figure.text(0.5, 1, text, ha="center", va="bottom", weight="bold", parse_math=False)
 
 
-def _look_the_same(png: bytes, saved_png: bytes) -> bool:
-    """Pixels are compared, since another machine may compress the same picture in another way."""
-    if png == saved_png:
-        return True
+def holds(file: Path, content: bytes) -> bool:
+    """Whether the file has this content. Of a PNG, which machines compress differently: pixels."""
+    if not file.is_file():
+        return False
+    if (is_same := file.read_bytes() == content) or file.suffix != ".png":
+        return is_same
     try:
-        new, old = (imread(BytesIO(content), format="png") for content in (png, saved_png))
+        new, old = imread(BytesIO(content), format="png"), imread(file)
     except (OSError, SyntaxError):  # Pillow's errors for a file that is empty or damaged
         return False
     return new.shape == old.shape and bool(abs(new - old).max() <= _UNSEEN_SHADE)
 
 
-def _csv_cell(value: Any) -> Any:
-    if isinstance(value, str):
-        return protect(value)
+def _saved(value: Any) -> Any:
     return significant(float(value)) if isinstance(value, float | np.floating) else value
 
 
 def _markdown_text(text: str) -> str:
     return _MARKDOWN_SPECIAL.sub(r"\\\g<0>", _one_line(text)).translate(_MARKDOWN_ENTITIES)
-
-
-def _latex_cell(text: str, width: int) -> str:
-    escaped = text.translate(_LATEX)
-    wrapped = f"\\parbox[t]{{{width / 2:g}em}}{{\\raggedright {escaped}\\strut}}"
-    return wrapped if len(text) > width else escaped
-
-
-def _longest_word(text: str) -> int:
-    return max(map(len, re.split(r" |(?<=\w-)", text)))
 
 
 def _flattened(frame: pd.DataFrame) -> pd.DataFrame:

@@ -12,10 +12,8 @@ import yaml
 
 # These say where the work is done. They leave the results as they are.
 MACHINE_PARAMETERS = frozenset({"workers", "cache_dir", "cluster"})
-# These leave the experiment as it was published. The second reconstruction has its own folder.
-SAME_EXPERIMENT = MACHINE_PARAMETERS | {"output_dir", "solver", "reconstruction"}
 
-_INJECTED_HEADING = "# Parameters\n"
+INJECTED_HEADING = "# Parameters\n"
 _ADD_THE_TAG = (
     "In JupyterLab, select the cell that holds the defaults, and add the tag `parameters` in the "
     "Property Inspector (the cogwheels on the right)."
@@ -37,69 +35,54 @@ class ParameterError(ValueError):
     """A notebook was given a parameter that it does not have, or a value of the wrong kind."""
 
 
-class Parameters:
-    """A running notebook's parameters. Making one checks and converts the injected values.
+def convert_injected(namespace: dict[str, Any]) -> None:
+    """Check the values that papermill gave a running notebook, and convert them in place.
 
-    `unattended` is true under papermill. A person at the keyboard is never refused.
+    A kernel is not told a cell's tags, but papermill always puts its own cell, with a fixed
+    heading, straight after the one that is tagged `parameters`.
     """
-
-    def __init__(self, namespace: dict[str, Any], unattended: bool) -> None:
-        self._history: list[str] = namespace.get("_ih", [])
-        self._cells_seen = len(self._history)
-        cell, given = _last_injection(self._history)
-        if unattended:
-            if not cell:
-                _check_tag(self._history)
+    history = [cell for cell in namespace.get("_ih", []) if cell]
+    for cell, injected in reversed(list(pairwise(history))):
+        if injected.startswith(INJECTED_HEADING) and assignments(cell):
+            given = {name: namespace.get(name) for name in assignments(injected)}
             namespace.update(check_parameters(cell, given))
-        else:
-            for name, value in given.items():
-                if repr(namespace.get(name)) == repr(value):  # else it was edited since
-                    with suppress(ParameterError):
-                        namespace.update(check_parameters(cell, {name: value}))
-        self.at_start = dict(namespace)
-        self._values = dict(namespace)
+            return
+    # With no tagged cell, papermill puts its own first, and the defaults then overwrite it.
+    # A notebook's own first cell may have this heading too, but its names are not set twice.
+    if history and history[0].startswith(INJECTED_HEADING):
+        defaults = [name for cell in history[1:] for name in assignments(cell)]
+        for name in assignments(history[0]):
+            if get_close_matches(name, defaults, cutoff=_ALIKE):
+                raise ParameterError(
+                    f"No cell has the tag `parameters`, so the value given for {name!r} is lost "
+                    f"and the notebook would run on its defaults. {_ADD_THE_TAG}"
+                )
 
-    def get(self, name: str, default: Any) -> Any:
-        """The parameter's value. It follows an edited `parameters` cell that was run again,
-        but not a computed variable that happens to reuse the name."""
-        for source in self._history[self._cells_seen :]:
-            if len(values := literals(source)) == len(_statements(source)):
-                self._values.update(values)
-        self._cells_seen = len(self._history)
-        return self._values.get(name, default)
+
+def share_out(given: Mapping[str, Any], cells: Mapping[str, str]) -> dict[str, dict[str, Any]]:
+    """For each notebook's `parameters` cell, those of the `given` values that it has, checked."""
+    _check_names(given, sorted({name for cell in cells.values() for name in assignments(cell)}))
+    return {
+        notebook: check_parameters(cell, {n: given[n] for n in assignments(cell) if n in given})
+        for notebook, cell in cells.items()
+    }
 
 
 def assignments(source: str) -> dict[str, ast.expr]:
     """The expression that a cell assigns to each plain name."""
     found: dict[str, ast.expr] = {}
-    for statement in _statements(source):
-        match statement:
-            case ast.Assign([ast.Name(name)], value) | ast.AnnAssign(ast.Name(name), _, value):
-                if value is not None:
-                    found[name] = value
+    with suppress(SyntaxError):
+        for statement in ast.parse(source).body:
+            match statement:
+                case ast.Assign([ast.Name(name)], value) | ast.AnnAssign(ast.Name(name), _, value):
+                    found |= {name: value} if value else {}
     return found
-
-
-def check_names(given: Collection[str], known: Collection[str]) -> None:
-    """Refuse names that are not parameters, each with its nearest match."""
-    faults = []
-    for name in given:
-        if name not in known:
-            nearest = get_close_matches(name.lower(), known, n=1)
-            hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-            faults.append(f"There is no parameter {name!r}.{hint}")
-    if faults and not known:
-        faults.append(f"No cell with the tag `parameters` defines any. {_ADD_THE_TAG}")
-    if faults:
-        raise ParameterError(
-            f"{' '.join(faults)} The parameters are: {', '.join(known) or 'none'}."
-        )
 
 
 def check_parameters(cell: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """The `given` values, each in the type of its default in the source `cell`."""
-    declared, defaults = assignments(cell), literals(cell)
-    check_names(given, declared)
+    declared = assignments(cell)
+    _check_names(given, declared)
     for name, expression in declared.items():
         used = {node.id for node in ast.walk(expression) if isinstance(node, ast.Name)}
         if name not in given and (changed := sorted(used & set(given))):
@@ -109,7 +92,9 @@ def check_parameters(cell: str, given: Mapping[str, Any]) -> dict[str, Any]:
             )
     checked = {}
     for name, value in given.items():
-        default = defaults.get(name)
+        default = None  # one that is computed takes a value of any kind
+        with suppress(ValueError, TypeError):
+            default = ast.literal_eval(declared[name])
         try:
             checked[name] = _convert(value, default)
         except (ValueError, TypeError, OverflowError):
@@ -120,48 +105,14 @@ def check_parameters(cell: str, given: Mapping[str, Any]) -> dict[str, Any]:
     return checked
 
 
-def _last_injection(history: list[str]) -> tuple[str, dict[str, Any]]:
-    # A kernel is not told a cell's tags, but papermill always puts its own cell, with a fixed
-    # heading, straight after the one that is tagged `parameters`.
-    for cell, injected in reversed(list(pairwise(history))):
-        if injected.startswith(_INJECTED_HEADING) and assignments(cell):
-            return cell, literals(injected)
-    return "", {}
-
-
-def _check_tag(history: list[str]) -> None:
-    """With no tagged cell, papermill puts its own first, and the defaults then overwrite it."""
-    first, *later = [cell for cell in history if cell] or [""]
-    if not first.startswith(_INJECTED_HEADING):
-        return
-    defaults = [name for cell in later for name in literals(cell)]
-    # A notebook's own first cell may have this heading too, but its names are not set twice.
-    for name in assignments(first):
-        if get_close_matches(name, defaults, cutoff=_ALIKE):
-            raise ParameterError(
-                f"No cell has the tag `parameters`, so the value given for {name!r} is lost and "
-                f"the notebook would run on its defaults. {_ADD_THE_TAG}"
-            )
-
-
-def _statements(source: str) -> list[ast.stmt]:
-    try:
-        return ast.parse(source).body
-    except SyntaxError:
-        return []
-
-
-def literals(source: str) -> dict[str, Any]:
-    """The value of each name that a cell sets to a constant."""
-    values: dict[str, Any] = {}
-    for name, expression in assignments(source).items():
-        match expression:
-            case ast.Call(ast.Name("float"), [ast.Constant("inf" | "-inf" | "nan" as text)]):
-                values[name] = float(text)
-            case _:
-                with suppress(ValueError, TypeError):
-                    values[name] = ast.literal_eval(expression)
-    return values
+def _check_names(given: Collection[str], known: Collection[str]) -> None:
+    for name in given:
+        if name not in known:
+            nearest = get_close_matches(name.lower(), known, n=1)
+            hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+            untagged = f"No cell with the tag `parameters` defines any. {_ADD_THE_TAG}"
+            rest = f"The parameters are: {', '.join(known)}." if known else untagged
+            raise ParameterError(f"There is no parameter {name!r}.{hint} {rest}")
 
 
 def _convert(value: Any, default: Any) -> Any:

@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import re
-import signal
 import sys
 from collections.abc import Mapping
 from copy import deepcopy
@@ -20,20 +19,14 @@ from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell
 
 from mwtlib.io.paths import PROJECT_VARIABLE, hide_paths
-from mwtlib.runs.parameters import MACHINE_PARAMETERS, check_parameters
-from mwtlib.runs.progress import ProgressStream
+from mwtlib.runs.cache import CACHE_VARIABLE
+from mwtlib.runs.parameters import INJECTED_HEADING, MACHINE_PARAMETERS, check_parameters
 
-# A third of a short notebook's time would go to loading a debugger, and to searching for garbage
-# among the libraries' objects, both while they load and at exit.
-_KERNEL = (
-    "import atexit, gc, sys; sys.path[:] = filter(None, sys.path); sys.modules['debugpy'] = None; "
-    "gc.set_threshold(100_000); atexit.register(gc.freeze); "
-    "from ipykernel.kernelapp import launch_new_instance; launch_new_instance()"
-)
+_INLINE = "module://matplotlib_inline.backend_inline"
 _RUNNING: WeakSet[AsyncKernelManager] = WeakSet()
-TERMINAL = ProgressStream()
 
 
 class NotebookError(RuntimeError):
@@ -60,33 +53,26 @@ def execute(
     cwd: Path,
     project: Path | None,
     cores: int = 0,
+    cache: Path | None = None,
 ) -> NotebookNode:
-    """An executed copy, free of timings, paths and injected cells.
-
-    It has the machine and the terminal's progress line, unless it is held to some `cores`.
-    """
+    """An executed copy, free of timings, paths and injected cells. 0 `cores` is all of them."""
     checked = check_parameters(parameters_cell(notebook), parameters)
     for name, value in checked.items():
         if name.endswith("_dir") and value:  # the kernel's working directory is not the caller's
             checked[name] = str(Path(value).expanduser().resolve())
     project = project.resolve() if project else None
     notebook = deepcopy(notebook)
-    notebook.cells = [c for c in notebook.cells if not _is_tagged(c, "injected-parameters")]
+    _inject(notebook, checked)
     logging.getLogger("papermill").setLevel(logging.ERROR)
-    # Jupyter expands $NAME in these values.
-    env = {PROJECT_VARIABLE: str(project).replace("$", "$$")} if project else {}
-    if cores:
-        env |= dict.fromkeys(["LOKY_MAX_CPU_COUNT", "OPENBLAS_NUM_THREADS"], str(cores))
+    env = {PROJECT_VARIABLE: project, CACHE_VARIABLE: cache, "LOKY_MAX_CPU_COUNT": cores}
     try:
         executed = papermill.execute_notebook(
             notebook,
             None,
-            checked,
             kernel_name="python3",
             language="python",
             resources={"metadata": {"path": str(cwd)}},  # cwd= would move the whole process
             progress_bar=False,
-            stdout_file=None if cores else TERMINAL,
             stderr_file=sys.stderr,
             kernel_manager_class=_this_python(env),
             coalesce_streams=True,
@@ -96,9 +82,6 @@ def execute(
         raise NotebookError(re.sub(r"\x1b\[[\d;]*m", "", str(error))) from None
     except DeadKernelError:
         raise NotebookError("The kernel died, perhaps for lack of memory.") from None
-    finally:
-        if not cores:
-            TERMINAL.end_bar()
     for cell in executed.cells:  # papermill takes sys.exit() for a success
         if any(output.get("ename") == "SystemExit" for output in cell.get("outputs", [])):
             raise NotebookError(f"This cell ended the run early, with sys.exit():\n{cell.source}")
@@ -106,16 +89,27 @@ def execute(
     return executed
 
 
-def interrupt_kernels(kill: bool) -> None:
-    """Pass a Ctrl-C on to the notebooks that other threads are running, or end their kernels."""
+def kill_kernels() -> None:
+    """End the notebooks that other threads are running. A Ctrl-C does not reach them."""
     for process in filter(None, [manager.provisioner for manager in _RUNNING.copy()]):
-        asyncio.run(process.kill() if kill else process.send_signal(signal.SIGINT))
+        asyncio.run(process.kill())
 
 
-def _this_python(env: dict[str, str]) -> type[AsyncKernelManager]:
+def _inject(notebook: NotebookNode, parameters: dict[str, Any]) -> None:
+    """As papermill does, but that would turn a tuple, or a number that is a key, into text."""
+    cells = notebook.cells = [c for c in notebook.cells if not _is_tagged(c, "injected-parameters")]
+    if parameters:
+        lines = [f"{name} = {value!r}\n" for name, value in parameters.items()]
+        source = "".join([INJECTED_HEADING, "from math import inf\n", *lines])
+        tagged = next(place for place, cell in enumerate(cells) if _is_tagged(cell, "parameters"))
+        cells.insert(tagged + 1, new_code_cell(source, metadata={"tags": ["injected-parameters"]}))
+
+
+def _this_python(variables: dict[str, Any]) -> type[AsyncKernelManager]:
     """A kernel manager that ignores whichever `python3` kernel is registered on this machine."""
-    argv = [sys.executable, "-c", _KERNEL, "-f", "{connection_file}"]
-    spec = KernelSpec(**get_kernel_dict() | {"argv": argv}, env=env)
+    # Jupyter expands $NAME in these values. With any other backend, pictures would be lost.
+    env = {name: str(value).replace("$", "$$") for name, value in variables.items() if value}
+    spec = KernelSpec(**get_kernel_dict(), env=env | {"MPLBACKEND": _INLINE})
 
     class ThisPython(AsyncKernelManager):
         def __init__(self, **settings: Any) -> None:

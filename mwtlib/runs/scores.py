@@ -38,3 +38,23 @@ def score(printed: pd.DataFrame, values: Mapping[str, float]) -> pd.DataFrame:
     rows = printed[printed.index.isin(values)].assign(ours=pd.Series(values, dtype=float))
     within = (rows["ours"] - rows["paper"]).abs() <= rows["tolerance"]
     return rows.assign(verdict=within.map({True: "match", False: "miss"}))
+
+
+def beside_paper(printed: pd.DataFrame, ours: pd.DataFrame, rows: list[list]) -> pd.DataFrame:
+    """Each column of `ours`, and then the paper's, whose `rows` hold ids, numbers or None."""
+    if [len(row) for row in rows] != [len(ours.columns)] * len(ours):
+        raise ValueError(f"`printed` needs {len(ours)} rows of {len(ours.columns)} values.")
+    cells = pd.DataFrame(rows, ours.index, ours.columns, dtype=object)
+    paper = cells.map(lambda c: printed["paper"][c] if isinstance(c, str) else c).astype(float)
+    columns = {}
+    for column in ours:
+        columns[column, "ours"] = ours[column]
+        if paper[column].notna().any():
+            columns[column, "paper"] = paper[column]
+    is_id = cells.isin(list(printed.index))
+    if is_id.any(axis=None):
+        is_fit = cells.isin(list(printed.index[printed["role"] == "fit"]))
+        names = is_fit.apply(lambda row: " and ".join(map(str, row.index[row])), axis="columns")
+        all_fit = (is_fit == is_id).all(axis="columns")
+        columns["Fitted", ""] = names.mask(all_fit, "all").mask(names == "", "none")
+    return pd.DataFrame(columns)

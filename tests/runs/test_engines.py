@@ -12,27 +12,27 @@ from mwtlib.runs import engines
 def test_a_job_that_kills_its_worker_costs_no_other_job():
     jobs = {str(number): partial(abs, -number) for number in range(6)}
     jobs["1"] = partial(os._exit, 1)
-    results = dict(engines.run_locally(jobs, workers=2))
-    assert "worker process died" in str(results.pop("1"))
+    results = dict(engines.run_jobs(jobs, 2, None))
+    assert "terminated" in results.pop("1")
     assert results == {"0": 0, "2": 2, "3": 3, "4": 4, "5": 5}
 
 
 def test_workers_use_one_blas_thread_and_a_single_job_needs_none(monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "8")
     threads = partial(os.getenv, "OPENBLAS_NUM_THREADS")
-    assert dict(engines.run_locally({"a": threads, "b": threads}, 2)) == {"a": "1", "b": "1"}
-    assert dict(engines.run_locally({"a": os.getpid}, 2)) == {"a": os.getpid()}
+    assert dict(engines.run_jobs({"a": threads, "b": threads}, 2, None)) == {"a": "1", "b": "1"}
+    assert dict(engines.run_jobs({"a": os.getpid}, 2, None)) == {"a": os.getpid()}
 
 
 BUSY = """
 import time
-from mwtlib.runs.engines import run_locally
+from mwtlib.runs.engines import run_jobs
 
 def job():
     print("busy", flush=True)
     time.sleep(100)
 
-list(run_locally({"a": job, "b": job}, 2))
+list(run_jobs({"a": job, "b": job}, 2, None))
 """
 
 
@@ -51,4 +51,4 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
         reserved.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
         with pytest.raises(ConnectionError, match=f"No Dask scheduler answers at {address}"):
-            list(engines.run_on_cluster({"a": os.getpid}, address))
+            list(engines.run_jobs({"a": os.getpid}, 0, address))

@@ -1,4 +1,4 @@
-import io
+import json
 import re
 import shutil
 import subprocess
@@ -10,7 +10,7 @@ import PIL.Image
 import pytest
 from matplotlib.figure import Figure
 
-from mwtlib.runs.exports import ResultTable, figure_files
+from mwtlib.runs.exports import ResultTable, as_pdf, as_png, holds
 
 
 def texts(frame, formats=None, note=""):
@@ -58,19 +58,29 @@ def test_a_note_is_in_every_format_and_stays_text():
     assert repr(table).endswith(note)
 
 
-def test_a_saved_picture_is_kept_only_if_it_looks_the_same():
+def test_a_saved_picture_is_kept_only_if_it_looks_the_same(tmp_path):
     def drawn(top):
         figure = Figure(figsize=(1, 1))
         figure.add_subplot(ylim=(0, 3)).plot([1, top])
         return figure
 
-    png, repacked = figure_files(drawn(2))["png"], io.BytesIO()
-    PIL.Image.open(io.BytesIO(png)).save(repacked, format="png", compress_level=1)
-    assert repacked.getvalue() != png
-    assert figure_files(drawn(2), repacked.getvalue()) == {"png": repacked.getvalue()}
-    assert set(figure_files(drawn(2.01), png)) == {"png", "pdf"}
+    file = tmp_path / "saved.png"
+    file.write_bytes(png := as_png(drawn(2)))
+    PIL.Image.open(file).copy().save(file, compress_level=1)
+    assert file.read_bytes() != png
+    assert holds(file, png)
+    assert not holds(file, as_png(drawn(2.01)))
     for damaged in b"", b"no picture", png[:200]:
-        assert figure_files(drawn(2), damaged)["png"] == png
+        file.write_bytes(damaged)
+        assert not holds(file, png)
+
+
+def test_the_data_are_strict_json_with_the_numbers_of_the_csv():
+    frame = pd.DataFrame({"x": [1 / 3, np.nan], "n": [1, 2], "ok": [True, False]}, ["=a", "b"])
+    assert json.loads(json.dumps(ResultTable(frame).data(), allow_nan=False)) == {
+        "columns": ["", "x", "n", "ok"],
+        "data": [["=a", 0.3333333, 1, True], ["b", None, 2, False]],
+    }
 
 
 def test_formats_apply_to_numbers_and_a_misspelt_column_is_refused():
@@ -111,32 +121,25 @@ def test_text_stays_text_in_cells_headers_and_the_index(text, csv, markdown, lat
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
 def test_every_table_fits_a_plain_page_and_loses_no_row(tmp_path):
-    saved = sorted((Path(__file__).parents[2] / "figures").glob("*.csv"))
+    saved = sorted((Path(__file__).parents[2] / "figures").rglob("*.csv"))
     frames = [pd.read_csv(path) for path in saved] + [pd.DataFrame(columns=["empty"])]
     tables = [texts(frame)["tex"] for frame in frames]
     for frame, table in zip(frames, tables, strict=True):
         rows = table.count("\\\\\n") - table.count("begin{tabular}")
-        assert rows in {len(frame) * column_parts for column_parts in (1, 2, 3, 4)}
+        assert rows == len(frame)
     body = "\\newpage\n".join(tables)
-    source = f"\\documentclass{{article}}\\begin{{document}}\n{body}\\end{{document}}"
+    start = "\\documentclass{article}\\usepackage{graphicx}"
+    source = f"{start}\\begin{{document}}\n{body}\\end{{document}}"
     (tmp_path / "all.tex").write_text(source, encoding="utf-8")
     command = ["pdflatex", "-interaction=nonstopmode", "all.tex"]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
     assert (run.returncode, re.findall("Overfull.*", run.stdout)) == (0, [])
 
 
-def test_too_many_columns_come_in_parts_that_repeat_the_first():
-    frame = pd.DataFrame([range(100_000, 100_014)], index=pd.Index(["row"], name="name"))
-    latex = texts(frame)["tex"]
-    assert re.findall(r"100,0\d\d", latex) == [f"{number:,}" for number in frame.iloc[0]]
-    assert latex.count("row &") == latex.count("begin{tabular}") == 2
-
-
-def test_a_saved_figure_keeps_its_layout_engine():
-    figure = Figure(figsize=(1, 1), layout="constrained")
-    engine = figure.get_layout_engine()
-    figure_files(figure)
-    assert figure.get_layout_engine() is engine
+def test_a_long_table_comes_in_parts_that_repeat_the_header():
+    latex = texts(pd.DataFrame({"cost": range(1000, 1090)}))["tex"]
+    assert re.findall(r"1,0\d\d", latex) == [f"{number:,}" for number in range(1000, 1090)]
+    assert latex.count("cost") == latex.count("begin{tabular}") == 3
 
 
 def test_a_figure_has_the_same_bytes_at_any_date(monkeypatch):
@@ -144,7 +147,7 @@ def test_a_figure_has_the_same_bytes_at_any_date(monkeypatch):
         monkeypatch.setenv("SOURCE_DATE_EPOCH", epoch)
         figure = Figure(figsize=(2, 1))
         figure.add_subplot().plot([1, 2])
-        return figure_files(figure)
+        return {"png": as_png(figure), "pdf": as_pdf(figure)}
 
     files = drawn_at("1000000000")
     assert files == drawn_at("2000000000")

@@ -3,7 +3,7 @@ import math
 import pytest
 from papermill.translators import translate_parameters
 
-from mwtlib.runs.parameters import ParameterError, Parameters, check_parameters
+from mwtlib.runs.parameters import ParameterError, check_parameters, convert_injected
 
 CELL = """
 draws = 100
@@ -34,7 +34,7 @@ def injected(**given):
 
 def under_papermill(cell=CELL, **given):
     namespace = run(cell, injected(**given), "import sys")
-    Parameters(namespace, unattended=True)
+    convert_injected(namespace)
     return namespace
 
 
@@ -110,43 +110,22 @@ def test_a_value_derived_in_the_parameters_cell_may_not_go_stale():
     assert under_papermill(cell, units=10, capacity=7)["capacity"] == 7
 
 
-@pytest.mark.parametrize("unattended", [True, False])
-def test_a_heading_like_papermills_is_not_an_injection(unattended):
-    namespace = run("# Parameters\n" + CELL, "import sys")
-    assert Parameters(namespace, unattended).get("draws", None) == 100
-
-
-def test_a_student_may_add_and_retype_parameters():
-    namespace = run("# Parameters\n" + CELL, "# Parameters\ndraws = 2.5\nmine = 1", "import sys")
-    parameters = Parameters(namespace, unattended=False)
-    assert (parameters.get("draws", None), parameters.get("mine", None)) == (2.5, 1)
-
-
 def test_papermills_output_runs_again_by_hand_and_later_edits_win():
     namespace = run(CELL, injected(show="false", draws="10"), "draws = 3", "import sys")
-    Parameters(namespace, unattended=False)
+    convert_injected(namespace)
     assert (namespace["show"], namespace["draws"]) == (False, 3)
-
-
-def test_an_edited_cell_counts_without_a_new_begin_but_a_reused_name_does_not():
-    namespace = run(CELL, "import sys")
-    parameters = Parameters(namespace, unattended=False)
-    run("gap = 5 - 2", "gap = 0.0\nprint(gap)", namespace=namespace)
-    assert parameters.get("gap", None) == 1e-4
-    run(CELL.replace("1e-4", "1e-2"), namespace=namespace)
-    assert parameters.get("gap", None) == 1e-2
 
 
 @pytest.mark.parametrize("name", ["draws", "draw"])
 def test_a_lost_tag_is_named(name):
     namespace = run(injected(**{name: 5}), CELL, "import sys")
     with pytest.raises(ParameterError, match=f"tag `parameters`.*{name!r} is lost"):
-        Parameters(namespace, unattended=True)
-    Parameters(namespace, unattended=False)
+        convert_injected(namespace)
     with pytest.raises(ParameterError, match="tag `parameters`"):
         check_parameters("", {name: 5})
 
 
 def test_a_notebooks_own_heading_is_no_lost_tag():
     namespace = run("# Parameters\ndraws = 100", "colour = 'red'", "import sys")
-    assert Parameters(namespace, unattended=True).get("draws", None) == 100
+    convert_injected(namespace)
+    assert namespace["draws"] == 100

@@ -1,105 +1,94 @@
-"""The comparison itself, on changed copies of the reference's tables."""
+"""The comparison itself."""
 
 import json
-import shutil
+from pathlib import Path
 
-import pandas as pd
 import pytest
 
-from mwtlib.io.paths import bundled_data
-from mwtlib.runs.reference import changed_sources, moved
-from mwtlib.runs.released import NOTEBOOKS
+from mwtlib.runs.reference import Reference, moved
 
-REFERENCE = bundled_data() / "reference"
-TABLES = [table for notebook in NOTEBOOKS.values() for table in notebook.checked]
+ROOT = Path(__file__).parents[2]
+RECORD = {"parameters": {"gap": 1e-4}, "largest_cost": 40e6}
 
 
 @pytest.fixture
 def compared(tmp_path):
-    def after(name, change, gap=1e-4):
-        change(pd.read_csv(REFERENCE / f"{name}.csv")).to_csv(tmp_path / f"{name}.csv", index=False)
-        (tmp_path / f"{name}.json").write_text(json.dumps({"solves": [{"objective": 45e6}]}))
-        return moved(name, tmp_path, REFERENCE, gap)
+    def compare(old, new, **record):
+        (tmp_path / "table.csv").write_text(old, encoding="utf-8")
+        (tmp_path / "table.json").write_text(json.dumps(RECORD | record))
+        return moved(new.encode(), tmp_path / "table.csv")
 
-    return after
-
-
-def scaled(column, factor, rows=slice(None)):
-    def change(table):
-        table[column] = table[column].astype(float)
-        table.loc[rows, column] *= factor
-        return table
-
-    return change
+    return compare
 
 
-def test_a_moved_number_is_named_in_words(compared):
-    said = compared("table1", scaled("Saving (%)", 0.95, 1))
-    assert said == ["Table 1, Case II, saving: 16.34 → 15.52"]
-    said = compared("fig10", scaled("CUR (%)", 0.9, 0))
-    assert said == ["Fig. 10, Case I, MWTs 6, CUR: 68.71 → 61.84"]
-
-
-@pytest.mark.parametrize("name", TABLES)
-def test_every_column_of_results_is_guarded(compared, name):
-    assert compared(name, lambda table: table.assign(setting="marked")) == []
-    for column in pd.read_csv(REFERENCE / f"{name}.csv").select_dtypes("float"):
-        assert compared(name, scaled(column, 0.95)), column
+def test_a_moved_number_is_named_by_its_row_and_column(compared):
+    table = "Case,MWTs,CUR (%),Cost (k$)\nI,6,68.7,1.5\nI,10,{},1.5\n"
+    assert compared(table.format(64.0), table.format(61.8)) == ["I, 10, CUR (%): 64.0 → 61.8"]
 
 
 @pytest.mark.parametrize(
-    ("name", "column", "row", "within", "beyond"),
+    ("column", "row", "was", "within", "beyond"),
     [
-        ("table1", "With MWTs (k$)", 0, 1 + 1e-4, 1 + 3e-4),
-        ("table2", "With MWTs (k$)", 3, 1 + 4e-4, 1 + 1e-3),  # the deviation of much larger costs
-        ("fig8_routes", "Saving, our routes (k$)", 0, 1 + 1e-3, 1 + 2e-3),
-        ("fig9", "With MWTs (%)", 20, 1.02, 1.05),
+        ("Saving (k$)", "I", 6000.0, 6007.9, 6008.1),
+        ("Saving ($)", "I", 6000.0, 13_900.0, 14_100.0),
+        ("Price (k$)", "I", 1e6, 1e6 + 199, 1e6 + 202),
+        ("Saving (%)", "I", 16.34, 16.359, 16.361),
+        ("CO2 (t)", "I", 7.443, 7.444, 7.443 * 1.023),
+        ("Price ($/kWh)", "I", 2000.0, 2000.3, 2001.0),
+        ("Case I", "With MWTs (k$)", 31_668.0, 31_675.0, 31_677.0),
+        ("Saving (%)", "At a price of 5 k$", 16.34, 16.35, 16.37),
+        ("Trips", "I", 7, 7.0, 8),
+        ("Gain", "I", 0.0, -0.0, 1e-9),
     ],
 )
 def test_an_equally_good_plan_passes_and_a_worse_one_does_not(
-    compared, name, column, row, within, beyond
+    compared, column, row, was, within, beyond
 ):
-    assert compared(name, scaled(column, within, row)) == []
-    assert compared(name, scaled(column, beyond, row))
+    old, near, far = (f",{column}\n{row},{value}\n" for value in (was, within, beyond))
+    assert (compared(old, near), len(compared(old, far))) == ([], 1)
 
 
 def test_a_wider_gap_allows_more(compared):
-    assert compared("table1", scaled("With MWTs (k$)", 1.005), gap=1e-2) == []
+    old, new = "Cost (k$)\n30000.0\n", "Cost (k$)\n30150.0\n"
+    assert (len(compared(old, new)), compared(old, new, parameters={"gap": 1e-2})) == (1, [])
 
 
-def test_a_curve_that_is_a_little_low_throughout_fails_by_its_mean(compared):
-    said = compared("fig9", scaled("With MWTs (%)", 0.99))
-    assert [line.split(":")[0] for line in said] == [
-        f"Fig. 9, Case {case}, Period mean, with MWTs" for case in ("I", "II", "III")
+def test_a_stated_tolerance_is_found_by_column_and_then_by_row(compared):
+    old = "Quantity,ours,Trips,Route\nCUR of six,60.0,7,a\nCost,60.0,7,a\n"
+    new = "Quantity,ours,Trips,Route\nCUR of six,61.0,9,b\nCost,61.0,8,b\n"
+    assert compared(old, new, tolerance={"CUR": 2, "Trips": 1, "Route": None}) == [
+        "CUR of six, Trips: 7 → 9",
+        "Cost, ours: 60.0 → 61.0",
     ]
 
 
 @pytest.mark.parametrize(
-    "change",
+    ("new", "said"),
     [
-        lambda table: table[:2],
-        lambda table: table[:0],
-        lambda table: table.drop(columns="Saving (%)"),
-        lambda table: table.assign(**{"Saving (%)": None}),
-        lambda table: table.assign(**{"Saving (%)": "high"}),
-        lambda table: table.drop(columns="Case"),
+        ("Case,Cost\n", "the number of rows: 1 → 0"),
+        ("", "the columns"),
+        ("Case,Price\nI,1.5\n", "the columns"),
+        ("Case,Cost\nI,\n", "I, Cost: 1.5 → empty"),
+        ("Case,Cost\nI,high\n", "1.5 → high"),
+        ("Case,Cost\nI,inf\n", "1.5 → inf"),
+        ("Case,Cost\nII,1.5\n", "Case: I → II"),
     ],
 )
-def test_a_missing_number_fails(compared, change):
-    assert "Table 1, Case III, saving: 13.56 → missing" in compared("table1", change)
+def test_a_missing_number_or_another_text_fails(compared, new, said):
+    (sentence,) = compared("Case,Cost\nI,1.5\n", new)
+    assert said in sentence
 
 
-def test_a_missing_table_or_reference_fails(tmp_path):
-    assert "Table 3 is missing" in moved("table3", tmp_path, REFERENCE, 1e-4)[0]
-    assert "the reference has no table3.csv" in moved("table3", tmp_path, tmp_path, 1e-4)[0]
+def test_an_infinite_reference_does_not_allow_everything(compared):
+    assert compared("Case,Cost\nI,inf\n", "Case,Cost\nI,1.5\n") == ["I, Cost: inf → 1.5"]
 
 
-def test_inputs_are_named_but_not_for_their_line_ends_or_if_the_paper_does_not_read_them(tmp_path):
-    data = shutil.copytree(bundled_data(), tmp_path / "data")
-    before = changed_sources("04_restoration", data, REFERENCE)
-    roads = data / "alabama/roads.csv"
-    roads.write_bytes(roads.read_bytes().replace(b"\n", b"\r\n"))
-    for name in "small/buses.csv", "case-2/damage.csv", "case-1/wind.csv":
-        (data / name).write_text("changed")
-    named = changed_sources("04_restoration", data, REFERENCE) - before
-    assert named == {"data/case-2/damage.csv", "data/case-1/wind.csv"}
+def test_the_committed_files_are_those_that_the_reference_lists():
+    reference = Reference(ROOT)
+    stems = {str(Path(path).with_suffix("")) for path in reference.paths} | {"reference"}
+    for folder in "", "beyond":
+        files = (ROOT / "figures" / folder).glob("[!.]*.*")
+        assert {str(Path(folder, file.stem)) for file in files} <= stems
+    for notebook, paths in reference.outputs.items():
+        assert {"beyond/" in path for path in paths} == {notebook >= "10"}
+        assert all((ROOT / "figures" / path).is_file() for path in paths if path.endswith(".csv"))

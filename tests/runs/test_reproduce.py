@@ -15,10 +15,12 @@ from joblib import cpu_count
 from mwtlib.cli import main
 from mwtlib.io import paths
 from mwtlib.runs import reproduce
-from mwtlib.runs.released import NOTEBOOKS
+from mwtlib.runs.released import BEYOND_THE_PAPER, CALIBRATIONS
+from mwtlib.runs.released import PAPER as PAPERS
 from mwtlib.runs.runner import NotebookError
 from tests.tiny_notebooks import printed, write_notebook
 
+NOTEBOOKS = [*PAPERS, *BEYOND_THE_PAPER, *CALIBRATIONS]
 RELEASED = sorted(path.stem for path in paths.bundled_notebooks().glob("*.ipynb"))
 NUMBERS = [name.partition("_")[0] for name in RELEASED]
 PAPER = [number for number in NUMBERS if number < "10"]
@@ -64,10 +66,8 @@ def executed(folder):
     return [path.name.partition("_")[0] for path in notebooks if printed(path)]
 
 
-def test_the_table_lists_the_notebooks_that_are_released_each_after_those_it_reads():
+def test_the_lists_hold_the_notebooks_that_are_released():
     assert sorted(NOTEBOOKS) == RELEASED
-    for place, notebook in enumerate(NOTEBOOKS.values()):
-        assert set(notebook.after) <= set(list(NOTEBOOKS)[:place])
 
 
 @pytest.mark.parametrize(
@@ -92,33 +92,28 @@ def test_everything_is_copied_and_the_chosen_notebooks_run(tmp_path, options, nu
     assert (tmp_path / "copy/data/paper/trips.csv").read_text() == "released"
 
 
-def test_untouched_files_are_refreshed_and_follow_a_new_release(tmp_path, bundle):
-    notebook = tmp_path / "copy/notebooks/04_restoration.ipynb"
-    for expected in ("first 1", "first 2"):
-        command(tmp_path / "copy", "-n", "4")
-        assert printed(notebook) == expected
-    command(tmp_path / "copy", "-n", "5")
-    assert printed(notebook) == "first 2"
-    write_notebook(bundle / "notebooks" / notebook.name, "workers = 0", "second")
-    command(tmp_path / "copy", "-n", "4")
-    assert printed(notebook) == "second 4"
-
-
-@pytest.mark.parametrize("file_list", [None, "", "[1]", '{"data/paper/trips.csv": 1}'])
-def test_edited_files_are_used_and_never_overwritten(tmp_path, file_list):
+def test_edited_files_are_used_and_kept_and_deleted_ones_come_back(tmp_path):
     copy = tmp_path / "copy"
     command(copy, "-n", "4")
     mine = write_notebook(copy / "notebooks/04_restoration.ipynb", "workers = 0", "mine")
     (copy / "data/paper/trips.csv").write_text("mine")
-    if file_list is not None:
-        (copy / ".mwtlib-files.json").write_text(file_list)
-    before = mine.read_bytes()
-    result = command(copy, "-n", "4", "-n", "5")
-    assert mine.read_bytes() == before
+    (copy / "notebooks/05_fleet_size.ipynb").unlink()
+    command(copy, "-n", "4", "-n", "5")
+    assert (printed(mine), executed(copy)) == ("mine 2", ["04", "05"])
     assert (copy / "data/paper/trips.csv").read_text() == "mine"
-    assert printed(copy / "executed" / mine.name) == "mine 2"
-    assert executed(copy) == ["05"]
-    assert "Keeping your" in result.stderr
+
+
+def test_a_copy_for_students_runs_nothing_and_never_gets_the_answers(tmp_path, bundle, runs):
+    others = "notebooks/exercises/solutions.ipynb", "notebooks/exercises/make_exercises.py"
+    for name in *others, "figures/changed/table1.csv", "figures/table1.csv", "data/.hidden":
+        (bundle / name).parent.mkdir(parents=True, exist_ok=True)
+        (bundle / name).touch()
+    copy = tmp_path / "copy"
+    assert (command(copy, "--copy-only").exit_code, runs) == (0, [])
+    command(copy, "-n", "4")
+    assert [path.name for path in copy.glob("notebooks/exercises/*")] == ["01_paths.ipynb"]
+    assert [path.name for path in copy.glob("figures/*")] == ["table1.csv"]
+    assert not (copy / "data/.hidden").exists()
 
 
 def test_a_checkout_is_refreshed_in_place(bundle, monkeypatch):
@@ -140,25 +135,11 @@ def test_an_edit_saved_during_the_run_survives(bundle, monkeypatch):
     assert path.read_text() == "saved meanwhile"
 
 
-def test_a_second_run_in_the_folder_does_not_make_a_notebook_the_readers(tmp_path, monkeypatch):
-    copy, execute = tmp_path / "copy", reproduce.execute
-
-    def execute_while_another_run_ends(*arguments):
-        monkeypatch.setattr(reproduce, "execute", execute)
-        reproduce.reproduce(copy, ["00"], {})
-        return execute(*arguments)
-
-    monkeypatch.setattr(reproduce, "execute", execute_while_another_run_ends)
-    command(copy, "-n", "01")
-    assert executed(copy) == ["00", "01"]
-    assert "Keeping your" not in command(copy, "-n", "00").stderr
-
-
 def test_a_number_means_the_original_and_not_the_readers_copy(tmp_path):
     mine = write_notebook(tmp_path / "copy/notebooks/04_restoration-Copy1.ipynb", "x = 0", "mine")
     command(tmp_path / "copy", "-n", "4", "-n", mine.name)
     assert printed(mine.with_name("04_restoration.ipynb")) == "first 1"
-    assert printed(tmp_path / "copy/executed" / mine.name) == "mine 2"
+    assert printed(mine) == "mine 2"
 
 
 @pytest.mark.parametrize("options", [[], ["--beyond"]])
@@ -212,7 +193,7 @@ def test_the_papers_notebooks_run_side_by_side_and_the_scorecard_waits(bundle, m
     monkeypatch.setattr(reproduce, "execute", execute)
     monkeypatch.setattr(reproduce, "cpu_count", lambda: 6)
     assert command(bundle, "-n", "9", "-n", "5", "-n", "6").exit_code == 0
-    assert (set(log[:2]), log[2]) == ({("first", 0), ("fleet", 2)}, ("scorecard", 2))
+    assert (set(log[:2]), log[2]) == ({("first", 6), ("fleet", 3)}, ("scorecard", 6))
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")

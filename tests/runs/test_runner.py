@@ -12,7 +12,7 @@ from tests.tiny_notebooks import BEGIN, printed, run_notebook, write_notebook
 SMALL = Path(__file__).parents[1] / "data/cases/one-scenario"
 
 
-def test_a_run_uses_this_python_and_is_saved_clean(tmp_path, monkeypatch, capsys):
+def test_a_run_uses_this_python_and_is_saved_clean(tmp_path, monkeypatch):
     registered = tmp_path / "jupyter/kernels/python3/kernel.json"
     registered.parent.mkdir(parents=True)
     registered.write_text(json.dumps({"argv": ["another-python"], "display_name": "Other"}))
@@ -34,12 +34,10 @@ def test_a_run_uses_this_python_and_is_saved_clean(tmp_path, monkeypatch, capsys
 
     assert (tmp_path / "run/python.txt").read_text() == sys.executable
     assert (tmp_path / "out/fig.png").is_file()
-    assert len(list((project / ".cache/plans").iterdir())) == 1
     assert "False (3, 4)\n" in printed(target)
     assert "UserWarning: careful\n" in printed(target)
     assert printed(target).count("Solved") == 1
     assert "Solved 2 of 2" in printed(target)
-    assert "Solved 2 of 2" in capsys.readouterr().err
 
     text, notebook = target.read_text(encoding="utf-8"), nbformat.read(target, as_version=4)
     nbformat.validate(notebook)
@@ -69,6 +67,20 @@ def test_the_kernel_imports_from_its_folder_and_keeps_to_its_cores(tmp_path):
     (tmp_path / "mine.py").write_text("from joblib import cpu_count")
     path = write_notebook(tmp_path / "in.ipynb", "", "import mine; print(mine.cpu_count())")
     assert execute(read_notebook(path), {}, tmp_path, None, 1).cells[1].outputs[0].text == "1\n"
+
+
+def test_values_arrive_whole_and_pictures_stay_in_a_notebook_with_no_study(tmp_path, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    path = write_notebook(
+        tmp_path / "in.ipynb",
+        "pair = (1, 2)\nprices = {6: 0.5}\nlimits = [1.0]",
+        "print(pair[1], prices[10], limits[0] > 1e308)",
+        "import matplotlib.pyplot as plt\nplt.plot([1, 2])\nplt.show()",
+    )
+    given = {"pair": "(3, 4)", "prices": "{10: 2}", "limits": "[inf]"}
+    _, values, picture = execute(read_notebook(path), given, tmp_path, None).cells
+    assert values.outputs[0].text == "4 2.0 True\n"
+    assert "image/png" in picture.outputs[0].data
 
 
 def test_parameters_are_checked_before_the_run(tmp_path):
