@@ -49,13 +49,19 @@ def begin(namespace: dict[str, Any]) -> "Study":
     return Study(namespace)
 
 
+def glue(name: str, data: Any, saved: str = "") -> None:
+    """Leave JSON data in the executed notebook, unseen, in the form that scrapbook reads."""
+    scrap = {"name": name, "data": data, "encoder": "json", "version": 1}
+    _show({"application/scrapbook.scrap.json+json": scrap}, saved, raw=True)
+
+
 class Study:
     """Loads, solves and saves for one notebook, and keeps the record of what went in."""
 
     def __init__(self, namespace: dict[str, Any]) -> None:
         self._namespace = namespace
         self._parameter_names = [name for name in namespace if not name.startswith("_")]
-        self._project = project_folder()
+        self.project = project_folder()
         self._record = RunRecord()
         self._tolerances: dict[str, Tolerance] = {}  # of each table that was saved
         self._caveats: dict[str, str] = {}  # by the name of the table that moved
@@ -64,7 +70,7 @@ class Study:
     @property
     def data(self) -> Path:
         """The project's `data/` folder, or the bundled one outside a project."""
-        return self._project / "data" if is_project(self._project) else bundled_data()
+        return self.project / "data" if is_project(self.project) else bundled_data()
 
     @property
     def figures(self) -> Path:
@@ -153,9 +159,7 @@ class Study:
             table = ResultTable(frame, formats, f"{note} {caveat}")
         files = table.files() | {"json": self._record_of(name)}
         saved = outputs.save(name, files, moves or ([caveat] if caveat else []))
-        # This is the form in which the package scrapbook reads data from a notebook.
-        scrap = {"name": name, "data": table.data(), "encoder": "json", "version": 1}
-        _show({"application/scrapbook.scrap.json+json": scrap}, saved, raw=True)
+        glue(name, table.data(), saved)
         return table
 
     def save_beside_paper(
@@ -226,7 +230,7 @@ class Study:
     def _run(self, notebook: str) -> None:
         from mwtlib.runs.runner import execute, read_notebook  # papermill is slow to import
 
-        project = self._project if is_project(self._project) else None
+        project = self.project if is_project(self.project) else None
         source = (project / "notebooks" if project else bundled_notebooks()) / f"{notebook}.ipynb"
         shared = "reconstruction", "solver", "gap", "workers", "cache_dir", "cluster", "output_dir"
         parameters = {name: v for name in shared if (v := self._parameter(name)) is not None}
@@ -248,7 +252,7 @@ class Study:
 
     @property
     def _outputs(self) -> Outputs:
-        return Outputs(self._project, self._parameter("output_dir"), self._is_second)
+        return Outputs(self.project, self._parameter("output_dir"), self._is_second)
 
     def _record_of(self, name: str) -> bytes:
         values = {key: self._parameter(key) for key in self._parameter_names if key != "workers"}
@@ -288,7 +292,7 @@ def _unless_empty(edit: Any) -> Any:
 def _show(output: Any, saved: str, raw: bool = False) -> None:
     """From this metadata, `mwtlib check` knows what a notebook has saved."""
     if hasattr(get_ipython(), "kernel"):
-        display(output, raw=raw, metadata={"saved": saved})
+        display(output, raw=raw, metadata={"saved": saved} if saved else None)
 
 
 def _format_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> str:

@@ -68,11 +68,11 @@ class Fit:
         return (ours - self.paper[row]) / self.tolerance[row]
 
     def compared(self, ours: Values) -> pd.DataFrame:
-        """Our values beside the paper's."""
+        """Our values beside the paper's. Each of them guided the fit."""
         table = self.targets.loc[self.targets.index.isin(ours), ["quantity", "unit", "paper"]]
         table["ours"] = pd.Series(ours)
         table["miss in tolerances"] = [self.miss(row, ours[row]) for row in table.index]
-        return table.round(2)
+        return table.round(2).assign(Fitted="all")
 
     def best_factor(self, ours: Values) -> float:
         """The one factor on all these values that gives the least sum of squared misses."""

@@ -36,6 +36,11 @@ def after_peak(file: str | Path, peak: str, hours: int) -> pd.Series:
     return speeds
 
 
+def at_10_m(speeds: pd.Series, height_m: float) -> pd.Series:
+    """Speeds from that height, at the height of data/storms.csv and of the limit for driving."""
+    return speeds * (MEASURED_AT_M / height_m) ** SHEAR
+
+
 def summary(speeds: pd.Series, hours: int) -> pd.DataFrame:
     """Hour 0 alone, and then blocks of that many hours, in the columns of data/storms.csv."""
     block = np.ceil(speeds.index / hours).astype(int)

@@ -81,7 +81,7 @@ def _agree(was: str, now: str, row: str, column: str, record: dict[str, Any]) ->
 def _within_the_gap(value: float, row: str, column: str, record: dict[str, Any]) -> float:
     # Two plans within the gap of one optimum differ by at most the gap in all. We allow as much
     # again, since they may split that total differently, and a saving rests on two plans.
-    share = 2 * record.get("parameters", {}).get("gap", 1e-4)
+    share = 2 * max(record.get("gap") or 0, record.get("parameters", {}).get("gap", 1e-4))
     match _UNIT.findall(column) or _UNIT.findall(row):
         case [*_, "%"]:
             return 100 * share

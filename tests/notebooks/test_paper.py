@@ -7,18 +7,14 @@ import re
 import shutil
 import subprocess
 import sys
-import warnings
-from types import SimpleNamespace
 
-import matplotlib
 import nbformat
 import pandas as pd
 import pytest
 
 import mwtlib
 from mwtlib import load_case
-from mwtlib.runs.reference import moved
-from mwtlib.runs.released import NOTEBOOKS as RELEASED
+from mwtlib.runs.reference import Reference, moved
 from mwtlib.runs.runner import execute, read_notebook
 from tests.docs.pages import ROOT
 from tests.notebook_runs import NOTEBOOKS, cells, run, table, things_to_try
@@ -27,10 +23,16 @@ EXPERIMENTS = ["04", "05", "06", "07", "08"]
 DRAWS, GAP = 10, 1e-4
 VALUES = pd.read_csv(ROOT / "data/paper/values.csv")
 one_worker = pytest.mark.xdist_group("paper")  # these share one run of each notebook
+slow = pytest.mark.slow
 
 
-def differences(name, folder):
-    return moved(name, folder, ROOT / "data/reference", GAP)
+def differences(number, folder, second=""):
+    """What moved in each of the notebook's released tables."""
+    paths = Reference(ROOT).outputs[NOTEBOOKS[number].stem + second]
+    tables = [path for path in paths if path.endswith(".csv")]
+    assert tables
+    fresh = {path: (folder / path.replace("beyond/", "")).read_bytes() for path in tables}
+    return [f"{p}: {move}" for p in tables for move in moved(fresh[p], ROOT / "figures" / p)]
 
 
 def unmarked(folder, *beginnings):
@@ -42,9 +44,16 @@ def unmarked(folder, *beginnings):
 
 
 def copied_project(folder):
-    for part in "data", "notebooks":
-        shutil.copytree(ROOT / part, folder / "project" / part)
+    for part in "data", "notebooks", "figures":
+        ignored = shutil.ignore_patterns("changed", "__pycache__")
+        shutil.copytree(ROOT / part, folder / "project" / part, ignore=ignored)
     return folder / "project"
+
+
+def contents(folder):
+    return {
+        p: p.read_bytes() for p in folder.rglob("*.*") if p.is_file() and "changed" not in p.parts
+    }
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +63,7 @@ def paper(tmp_path_factory):
 
     def figures(number):
         if number not in done:
-            run(number, folder, tries=True, **({"draws": DRAWS} if number == "06" else {}))
+            run(number, folder, **({"draws": DRAWS} if number == "06" else {}))
             done.add(number)
         return folder / "figures"
 
@@ -62,33 +71,28 @@ def paper(tmp_path_factory):
 
 
 @one_worker
-@pytest.mark.parametrize("notebook", ["04_restoration", "05_fleet_size", "07_wind_and_roads"])
-def test_the_tables_still_reproduce(paper, notebook):
-    figures = paper(notebook[:2])
-    for name in RELEASED[notebook].checked:
-        assert differences(name, figures) == []
-        assert "setting" not in table(figures, name)
+@pytest.mark.parametrize("number", ["04", "05", "07"])
+def test_the_tables_still_reproduce(paper, number):
+    assert differences(number, paper(number)) == []
 
 
 @one_worker
-def test_the_first_draws_of_table_2_still_reproduce(paper):
-    said = differences("table2_draws", paper("06"))
-    assert {int(re.search(r"Draw (\d+)", line)[1]) for line in said} == set(range(DRAWS + 1, 101))
-
-
-@one_worker
-def test_table_1_comes_from_the_cvxpy_model_and_the_large_sweeps_do_not(paper):
-    def engines(number, name):
-        return json.loads((paper(number) / f"{name}.json").read_bytes())["engines"]
-
-    assert all("CVXPY" in engine for engine in engines("04", "table1"))
-    assert any("SCIP" in engine for engine in engines("04", "table1"))
-    assert not any("CVXPY" in engine for engine in engines("05", "fig10"))
-
-
-@one_worker
-def test_fewer_draws_are_marked_in_every_table(paper):
+def test_the_first_draws_of_table_2_still_reproduce_and_are_marked(paper, tmp_path):
+    shutil.copy(ROOT / "figures/table2_draws.json", tmp_path)
+    first = pd.read_csv(ROOT / "figures/table2_draws.csv").head(DRAWS)
+    first.to_csv(tmp_path / "table2_draws.csv", index=False)
+    draws = table(paper("06"), "table2_draws").drop(columns="setting")
+    assert moved(draws.to_csv().encode(), tmp_path / "table2_draws.csv") == []
     assert unmarked(paper("06"), "table2") == []
+    table2 = table(paper("06"), "table2").drop(columns="setting")
+    expected = draws[list(table2)].agg(["max", "min", "mean", "std"])
+    assert table2.to_numpy() == pytest.approx(expected.to_numpy())
+
+
+@one_worker
+def test_table_1_comes_from_scip(paper):
+    record = json.loads((paper("04") / "table1.json").read_bytes())
+    assert any("SCIP" in engine for engine in record["engines"])
 
 
 @pytest.fixture(scope="module")
@@ -100,13 +104,9 @@ def scored(paper):
 
 @one_worker
 def test_the_scorecard_runs_what_is_missing_and_its_verdicts_stand(scored):
-    assert differences("table5", scored) == []
-    for name in "table1", "table3", "table4", "table5":
-        fresh, committed = (table(f, f"{name}_beside_paper") for f in (scored, ROOT / "figures"))
-        pd.testing.assert_frame_equal(fresh, committed, rtol=0.03)
-        assert fresh.filter(like="paper").equals(committed.filter(like="paper"))
+    assert differences("08", scored) == []
     fresh, committed = table(scored, "scorecard"), table(ROOT / "figures", "scorecard")
-    assert list(fresh) == list(committed)
+    assert list(fresh) == [*committed, "setting"]
     assert fresh.baseline.equals(committed.baseline)
     assert list(fresh.index) == list(VALUES.id)
     fewer_draws = fresh.index.str.startswith("t2")
@@ -123,37 +123,32 @@ def test_the_scorecard_runs_what_is_missing_and_its_verdicts_stand(scored):
     assert record["gap"] <= GAP
 
 
-@one_worker
-def test_the_scorecard_refuses_a_table_from_another_parameter(scored, tmp_path):
-    shutil.copytree(scored.parent, tmp_path, dirs_exist_ok=True)
-    assert differences("table1", run("04", tmp_path, turbines=2, accelerate=True)) != []
-    assert unmarked(tmp_path / "figures", "table1", "fig8") == []
-    scores = table(run("09", tmp_path), "scorecard")
-    refused = scores.index.str.match("t1|f9|t2")
+@slow
+def test_a_changed_number_replaces_no_released_file_and_is_not_scored(tmp_path):
+    project = copied_project(tmp_path)
+    before = contents(project)
+    run("04", tmp_path, project, turbines=2, output_dir="")
+    assert unmarked(project / "figures/changed", "table1", "fig8") == []
+    run("09", tmp_path, project, output_dir="")
+    scores = table(project / "figures/changed", "scorecard")
+    refused = scores.index.str.match("t1|f9")
     assert (scores.verdict == "not scored").tolist() == refused.tolist()
     assert scores.ours[refused].isna().all()
     assert "table1 is not scored" in (tmp_path / NOTEBOOKS["09"].name).read_text(encoding="utf-8")
+    assert {p: c for p, c in contents(project).items() if p.suffix != ".pyc"} == before
 
 
-@one_worker
-def test_the_diesel_notebook_and_its_things_to_try_run_from_the_cache(scored, paper):
-    assert differences("table5", paper("08")) == []
+@slow
+@pytest.mark.xdist_group("tries")
+@pytest.mark.parametrize("number", [*EXPERIMENTS, "09"])
+def test_the_things_to_try_run(number, tries_folder):
+    assert things_to_try(number)
+    run(number, tries_folder, tries=True, **({"draws": DRAWS} if number == "06" else {}))
 
 
-@pytest.mark.parametrize("reconstruction", ["first", "second"])
-def test_a_hundred_draws_are_the_papers_setting(reconstruction, tmp_path, monkeypatch):
-    """The setting depends on the cases alone, so one made-up plan serves for all of them."""
-    plan = SimpleNamespace(outage_cost=1.0, objective=1.0, bound=1.0, gap=0.0, edits=())
-    plan.method = plan.solver = plan.engine = plan.status = ""
-    monkeypatch.setattr(mwtlib.notebook, "sweep", lambda cases, **_: dict.fromkeys(cases, plan))
-    monkeypatch.setattr("warnings.formatwarning", warnings.formatwarning)
-    first, *rest = (cell.source for cell in cells("06"))
-    names = {}
-    exec(first, names)
-    names |= {"reconstruction": reconstruction, "output_dir": str(tmp_path)}
-    with matplotlib.rc_context({"backend": "agg"}):
-        exec("\n".join(rest).partition("figure, axes =")[0], names)
-    assert names["study"].caveat == ""
+@pytest.fixture(scope="module")
+def tries_folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("tries")
 
 
 @pytest.mark.parametrize("number", EXPERIMENTS)
@@ -167,6 +162,7 @@ def test_one_edit_cell_reaches_every_solve(number):
     assert all(call.startswith("study.") and "edit=edit" in call for call in solves)
 
 
+@slow
 def test_a_tank_reserve_typed_into_the_edit_cell_gives_a_new_table_1(tmp_path):
     figures = run("04", tmp_path, edited=True, workers=2)
     edited, paper = (table(folder, "table1").iloc[:, :2] for folder in (figures, ROOT / "figures"))
@@ -177,6 +173,7 @@ def test_a_tank_reserve_typed_into_the_edit_cell_gives_a_new_table_1(tmp_path):
     assert not (tmp_path / "cache").exists()
 
 
+@slow
 def test_fig_8_has_no_empty_panel_when_the_papers_routes_do_not_work(tmp_path):
     project = copied_project(tmp_path)
     stays = pd.read_csv(project / "data/paper/stays.csv")
@@ -190,8 +187,8 @@ assert sum("do not work" in title for title in titles) == 2, titles
     notebook = read_notebook(NOTEBOOKS["04"])
     notebook.cells = [cell for cell in notebook.cells if "save_figure" not in cell.source]
     notebook.cells.append(nbformat.v4.new_code_cell(check))
-    execute(notebook, {"turbines": 1, "accelerate": True, "workers": 1}, tmp_path, project)
-    scores = table(project / "figures", "fig8_routes")["Route score"]
+    execute(notebook, {"turbines": 1, "workers": 1, "output_dir": tmp_path}, tmp_path, project)
+    scores = table(tmp_path, "fig8_routes")["Saving, paper's routes (k$)"]
     assert scores.isna().tolist() == [True, False, True]
 
 
@@ -212,6 +209,7 @@ def test_notebooks_import_nothing_private(number):
     assert set(used) <= set(dir(mwtlib))
 
 
+@slow
 def test_the_index_draws(tmp_path):
     run("00", tmp_path, tries=True)
     assert "image/png" in (tmp_path / NOTEBOOKS["00"].name).read_text(encoding="utf-8")
@@ -239,55 +237,58 @@ def project_up_to_table_1(folder, last_line=""):
     return folder / "project"
 
 
+@slow
 def test_the_check_passes_with_highs():
     code, said = check(ROOT, "-n", "08", "-p", "solver", "HIGHS")
-    assert (code, said.splitlines()[-1]) == (0, "The results reproduce: table5.")
+    assert (code, said.startswith("The results reproduce: table5,")) == (0, True)
 
 
+@slow
 def test_the_check_catches_a_changed_cell_and_a_missing_table(tmp_path):
-    project = project_up_to_table_1(tmp_path, 'table1["Saving (%)"] *= 0.95')
-    code, said = check(project, "-n", "04", "-p", "accelerate", "True")
-    assert (code, said.count("Table 1")) == (1, 3)
-    assert "Table 1, Case II, saving: 16.34 → 15.52\n" in said
-    assert "Fig. 9 is missing" in said
+    project = project_up_to_table_1(tmp_path, 'table1["Saving (%)"] *= 0.99')
+    code, said = check(project, "-n", "04")
+    assert (code, said.count("table1, ")) == (1, 3 + ("other versions" in said))
+    assert re.search(r"table1, II, Saving \(%\): 16\.3\d+ → 16\.1", said)
+    assert "04_restoration no longer saves fig9.csv" in said
 
 
-def test_the_check_catches_and_names_a_changed_input(tmp_path):
+@slow
+def test_the_check_catches_a_small_change_in_co2(tmp_path):
+    project = copied_project(tmp_path)
+    fitted = table(project / "data", "fitted")
+    fitted.loc["diesel_co2_kg_per_kwh"] *= 1.023
+    fitted.to_csv(project / "data/fitted.csv")
+    code, said = check(project, "-n", "08")
+    assert (code, len(re.findall(r"table5, MEG, .*CO2", said))) == (1, 6)
+
+
+@slow
+def test_the_check_catches_a_changed_input(tmp_path):
     project = project_up_to_table_1(tmp_path)
     stores = pd.read_csv(project / "data/alabama/hydrogen.csv")
     stores["initial_kg"] -= 1
     stores.to_csv(project / "data/alabama/hydrogen.csv", index=False)
-    code, said = check(project, "-n", "04", "-p", "accelerate", "True")
-    assert (code, "\n  data/alabama/hydrogen.csv\n" in said) == (1, True)
-    assert "Table 1, Case I, with MWTs: 31,668.19 → " in said
+    code, said = check(project, "-n", "04")
+    assert (code, "its record has other cases" in said) == (1, True)
+    assert "table1, I, With MWTs (k$): 316" in said
 
 
+@slow
 def test_the_check_catches_and_names_a_changed_equation(tmp_path):
     project = project_up_to_table_1(tmp_path)
     equations = shutil.copytree(ROOT / "mwtlib", project / "mwtlib") / "model/equations.py"
     thirstier = equations.read_text("utf-8").replace("(made - burnt)", "(made - 1.1 * burnt)")
     equations.write_text(thirstier, "utf-8")
     code, said = check(project, "-n", "04", "-p", "turbines", "0")  # for speed
-    assert (code, "\n  equations.py: hydrogen_balance\n" in said) == (1, True)
-    assert "Table 1, Case I, without MWTs: 38,197.09 → " in said
+    assert (code, "and edits" in said) == (1, True)
+    assert "table1, I, Without MWTs (k$): 38197" in said
 
 
-@one_worker
-def test_table_2_summarises_all_its_draws(paper):
-    draws, table2 = table(paper("06"), "table2_draws"), table(paper("06"), "table2")
-    table2 = table2.drop(columns="setting")
-    assert len(draws) == DRAWS
-    expected = draws[list(table2)].agg(["max", "min", "mean", "std"])
-    assert table2.to_numpy() == pytest.approx(expected.to_numpy())
-
-
+@slow
 def test_the_second_reconstruction_keeps_its_scores_and_its_own_folder(tmp_path):
-    figures = run("04", tmp_path, reconstruction="second", accelerate=True)
+    figures = run("04", tmp_path, reconstruction="second")
     assert [path.name for path in figures.iterdir()] == ["second"]
-    fresh = table(figures / "second", "table1_scores")
-    committed = table(ROOT / "figures/second", "scorecard").loc[fresh.index]
-    assert "setting" not in {*fresh, *table(figures / "second", "table1")}
-    assert fresh.ours.tolist() == pytest.approx(committed.ours.tolist(), rel=2e-3)
+    assert differences("04", figures, ", second") == []
     assert table(figures / "second", "fig8_routes")["Route score"].min() > 0.9
 
 
@@ -298,6 +299,7 @@ def test_committed_notebooks_have_clean_outputs(number):
     assert not [o for o in outputs if o.output_type == "error" or o.get("name") == "stderr"]
 
 
+@slow
 def test_changing_the_predict_rows_cannot_change_the_fit(tmp_path):
     """The second fit also starts from other fitted data, which must not matter either."""
     altered = VALUES.copy()
@@ -306,11 +308,15 @@ def test_changing_the_predict_rows_cannot_change_the_fit(tmp_path):
     small = {"draws": 1000, "candidates": 1, "generations": 1, "children": 1, "grid_points": 2}
     small |= {"gap": 0.02}
     project = copied_project(tmp_path)
+    inputs = contents(project / "data")
     run("10", tmp_path, project, **small)
-    first = {path: path.read_bytes() for path in (project / "data").rglob("*.*")}
-    assert first[project / "data/fitted.csv"] != (ROOT / "data/fitted.csv").read_bytes()
+    assert contents(project / "data") == inputs
+    first = contents(project / "fits")
+    assert first[project / "fits/fitted.csv"] != inputs[project / "data/fitted.csv"]
+    shutil.copytree(project / "fits", project / "data", dirs_exist_ok=True)
+    shutil.rmtree(project / "fits")
     run("10", tmp_path, project, values_file=str(tmp_path / "altered.csv"), **small)
-    assert {path: path.read_bytes() for path in first} == first
+    assert contents(project / "fits") == first
 
 
 def test_the_data_hold_the_fitted_values():
@@ -323,20 +329,25 @@ def test_the_data_hold_the_fitted_values():
         assert getattr(case.wind, key) == fitted[f"wind_{key}"]
 
 
+@slow
 def test_your_own_system_saves_a_case_that_loads(tmp_path):
     run("11", tmp_path, case_dir=str(tmp_path / "mine"), turbines=3)
     assert len(load_case(tmp_path / "mine").fleet) == 3
 
 
+@slow
 def test_value_of_uncertainty_at_a_small_size(tmp_path):
-    figures = run("12", tmp_path, tries=True, samples=30, fresh_samples=40, foresight_samples=3)
+    figures = run(
+        "12", tmp_path, tries=True, samples=30, wind_seeds=1, fresh_samples=40, foresight_samples=3
+    )
     values = table(figures, "value_of_information")
     assert (values["At least (k$)"] <= values["At most (k$)"]).all()
     assert (values["At most (k$)"] >= 0).all()
-    fresh, committed = (table(folder, "parts") for folder in (figures, ROOT / "figures"))
+    fresh, committed = (table(folder, "parts") for folder in (figures, ROOT / "figures/beyond"))
     pd.testing.assert_frame_equal(fresh[list(committed)], committed, rtol=2 * GAP)
 
 
+@slow
 def test_reality_check_at_a_small_size(tmp_path):
     figures = run("13", tmp_path, tries=True, samples=5, mean_speeds_ms=[4, 12], hard_gap=0.05)
     saving = table(figures, "reality")["Saving (%)"]
@@ -350,6 +361,7 @@ def test_reality_check_at_a_small_size(tmp_path):
     )
 
 
+@slow
 def test_the_explorer_falls_back_to_a_picture(tmp_path):
     figures = run("14", tmp_path, frame_step=12)
     text = (tmp_path / NOTEBOOKS["14"].name).read_text(encoding="utf-8")

@@ -151,6 +151,7 @@ def git_url(source):
     return f"git+{source.as_uri()}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("release", [built_wheel, git_url])
 def test_an_installed_copy_reproduces_with_no_checkout(source, tmp_path, release):
     installed, copy = tmp_path / "installed", tmp_path / "my copy"
@@ -163,9 +164,8 @@ def test_an_installed_copy_reproduces_with_no_checkout(source, tmp_path, release
 
     assert printed(copy / "notebooks/99_probe.ipynb").endswith("installed my copy\n")
     assert '"status": "optimal"' in (copy / "figures/probe.json").read_text(encoding="utf-8")
-    inputs = [path for path in ROOT.glob("data/*/*.*") if path.parent.name != "reference"]
-    exercises = list(ROOT.glob("notebooks/exercises/[!.]*.*"))
-    assert exercises
-    for original in [*ROOT.glob("notebooks/[!.]*.*"), *exercises, *inputs]:
-        copied = (copy / original.relative_to(ROOT)).read_bytes()
-        assert copied.replace(b"../docs/released/", b"../") == original.read_bytes()
+    exercises = sorted(path.name for path in copy.glob("notebooks/exercises/*.ipynb"))
+    assert exercises == ["exercises.ipynb"]
+    for pattern in "notebooks/[!.]*.*", "data/*/*.*", "figures/*.*", "figures/beyond/*.*":
+        for original in ROOT.glob(pattern):
+            assert (copy / original.relative_to(ROOT)).read_bytes() == original.read_bytes()

@@ -93,7 +93,7 @@ def test_miamis_record_breaks_off():
 
 def test_the_shipped_figures_save_about_what_the_hourly_records_do():
     case, misses = load_case("case-2"), {}
-    shipped = pd.read_csv(ROOT / "figures/storms.csv", index_col=0)
+    shipped = pd.read_csv(ROOT / "figures/beyond/storms.csv", index_col=0)
     for name, storm in STORMS.items():
         replay = CELL["summary"](record(storm), hours=1)
         for start in 0, 6, 12, 24:
