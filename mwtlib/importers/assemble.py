@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import count
 from typing import Any
 
 import pandas as pd
@@ -18,7 +19,6 @@ from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES, Column
 from mwtlib.validation.settings import argument
 from mwtlib.validation.sheets import header_key, with_index_columns
-from mwtlib.validation.values import BadValue, Notation, to_value
 from mwtlib.wording import quoted, refuse, suggestion
 
 _WINDY_SITE = WindRecipe(shape=2.0, scale_ms=8.0)  # Rayleigh, with a mean of 7.1 m/s
@@ -76,12 +76,12 @@ def assemble_case(
     tables["fleet"] = _fleet(fleet, depot, wind, hours)
     stated = set(map(header_key, fleet)) if isinstance(fleet, pd.DataFrame) else set()
     try:
-        if isinstance(roads, Roads):
-            _check_nodes(tables)
         case = Case(**(tables | settings))
     except CaseError as error:
         problems = (_by_argument(problem, "depot" not in stated) for problem in error.problems)
         raise CaseError(*dict.fromkeys(problems)) from None
+    if isinstance(roads, Roads):
+        _check_nodes(case, set(map(str, roads.nodes["node"])))
     if isinstance(case.wind, pd.DataFrame) and "capacity_kw" not in stated:
         _check_default_size(case, case.wind["available_kw"].max())
     check_peak_load(case)
@@ -120,26 +120,15 @@ def _feeder_tables(feeders: Any) -> dict[str, pd.DataFrame]:
     if not pairs or not all(isinstance(feeder, Feeder) for _, feeder in pairs):
         mend = "Pass what read_feeder returns, or a list or a dict of those"
         refuse("assemble_case", "feeders holds no feeder, or more than that", mend)
-    renamed, count = [], 0
+    tables: dict[str, list[pd.DataFrame]] = {name: [] for name in _PARTS}
+    numbered = (f"MG{number}" for number in count(1))
     for label, feeder in pairs:
         old = list(feeder.microgrids["microgrid"])
-        if named:
-            new = [str(label)] if len(old) == 1 else [f"{label}-{name}" for name in old]
-        else:
-            new = [f"MG{count + number + 1}" for number in range(len(old))]
-        count += len(old)
-        renamed.append((feeder, dict(zip(old, new, strict=True))))
-    return {
-        name: pd.concat(
-            [
-                table.assign(microgrid=table["microgrid"].map(names))
-                for feeder, names in renamed
-                for table in [getattr(feeder, name)]
-            ],
-            ignore_index=True,
-        )
-        for name in ("microgrids", "buses", "lines")
-    }
+        labelled = [str(label)] if len(old) == 1 else [f"{label}-{name}" for name in old]
+        new = dict(zip(old, labelled if named else numbered, strict=False))
+        for name, table in vars(feeder).items():
+            tables[name].append(table.assign(microgrid=table["microgrid"].map(new)))
+    return {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items()}
 
 
 def _table(name: str, rows: Any, microgrids: list[str]) -> pd.DataFrame:
@@ -172,8 +161,8 @@ def _with_known_headers(name: str, frame: pd.DataFrame) -> pd.DataFrame:
 
 def _fleet(fleet: Any, depot: Any, wind: Any, hours: float) -> pd.DataFrame:
     if not isinstance(fleet, pd.DataFrame):
-        count = argument(fleet, Column("fleet", "integer", high=limits.UNITS), "assemble_case")
-        fleet = pd.DataFrame(index=range(count))
+        units = argument(fleet, Column("fleet", "integer", high=limits.UNITS), "assemble_case")
+        fleet = pd.DataFrame(index=range(units))
     fleet, known = _with_known_headers("fleet", fleet), TABLES["fleet"].names
     # A default must not stand in for a column that was only misspelt.
     absent = [name for name in known if name not in fleet]
@@ -194,18 +183,9 @@ def _fleet(fleet: Any, depot: Any, wind: Any, hours: float) -> pd.DataFrame:
     return fleet.assign(**{name: value for name, value in defaults.items() if name not in fleet})
 
 
-def _check_nodes(tables: dict[str, pd.DataFrame]) -> None:
-    """A case only warns of a site off the roads, but an imported network lists all its nodes."""
-    known, problems = set(tables["nodes"]["node"]), []
-    for name, column in (("sites", "node"), ("fleet", "depot")):
-        for cell in tables[name].get(column, ()):
-            try:
-                node = to_value(cell, Column(column, "id"), Notation())
-            except BadValue:
-                continue  # the case reports it, with its row
-            if node not in known:
-                mend = suggestion(node, known, "pick one from the roads' .nodes")
-                message = f"the roads have no node {quoted(node)}"
-                problems.append(Problem(TABLES[name].file, message, mend, column=column))
-    if problems:
-        raise CaseError(*problems)
+def _check_nodes(case: Case, known: set[str]) -> None:
+    """A case may have a site off the roads, but an imported network lists all its nodes."""
+    for name, nodes in (("sites", case.sites["node"]), ("depot", case.fleet["depot"])):
+        for node in nodes[~nodes.isin(known)]:
+            mend = suggestion(node, known, "pick one from the roads' .nodes")
+            refuse(f"the argument {name}", f"the roads have no node {quoted(node)}", mend)

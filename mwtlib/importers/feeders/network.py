@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NoReturn
 
+from mwtlib.validation import limits
 from mwtlib.wording import listed, refuse
 
 # The model has no place for these parts, though they may be what keeps a load served.
@@ -59,6 +60,24 @@ class Network:
 
     def refuse(self, message: str, mend: str) -> NoReturn:
         refuse(self.file, message, mend)
+
+    def check(self) -> None:
+        """Refuse the values that the tables cannot be worked out from. A case checks the rest."""
+        if bad := [name for name, bus in self.buses.items() if not 0 < bus.kv < limits.MAGNITUDE]:
+            self.refuse(f"bus {listed(bad)} has no base voltage", "Give it its line-to-line kV")
+        for branch in self.branches:
+            z, ratio, kva = branch.impedance, branch.ratio, branch.rating_kva
+            is_finite = abs(z.real) + abs(z.imag) < limits.MAGNITUDE
+            if not (is_finite and 1e-3 < ratio < 1e3 and kva >= 0):
+                message = f"branch {line_names([branch.ends])} has {z:g} p.u., {kva:g} kVA"
+                self.refuse(f"{message} and the ratio {ratio:g}", "Give it ordinary numbers")
+        if not self.substations:
+            mend = "Mark its bus: type 3 in MATPOWER, an ext_grid in pandapower, or a Vsource"
+            self.refuse("there is no substation in service", mend)
+        for station in self.substations:
+            if not (0 < station.v_pu < 2 and station.kw >= 0 and station.kvar >= 0):
+                message = f"the substation at bus {station.bus} has an impossible voltage or limit"
+                self.refuse(message, "Give it a voltage near 1 p.u., and limits of 0 or more")
 
 
 def line_names(lines: Iterable[Sequence[str]]) -> str:

@@ -22,7 +22,7 @@ SWITCH_PROPERTIES = _words(
     "switchedobj switchedterm monitoredobj monitoredterm action state normal lock enabled like"
 )
 # These are left out, but their buses are marked.
-SUPPLY_CLASSES = _words("generator pvsystem storage isource")
+SUPPLY_CLASSES = _words("generator pvsystem storage isource indmach012")
 # Measurements, and curves for other objects. Any other class is named as left out.
 HARMLESS_CLASSES = _words("tshape priceshape xycurve tcc_curve spectrum monitor energymeter sensor")
 

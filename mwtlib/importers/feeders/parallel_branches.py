@@ -14,13 +14,10 @@ from mwtlib.importers.feeders.network import Branch, Network, line_names
 from mwtlib.validation import limits
 
 _PHASES = 3
-_LARGEST_RATIO = 1e3
 
 
 def radial_graph(network: Network) -> nx.Graph:
     """A tree for each connected part. Each edge holds its `branch`."""
-    for branch in network.branches:
-        _check(network, branch)
     graph = nx.Graph()
     graph.add_nodes_from(network.buses)
 
@@ -37,15 +34,6 @@ def radial_graph(network: Network) -> nx.Graph:
     for group in groups:
         graph.add_edge(*group[0].ends, branch=_as_one(network, group, busbars))
     return graph
-
-
-def _check(network: Network, branch: Branch) -> None:
-    if not (1 / _LARGEST_RATIO < branch.ratio < _LARGEST_RATIO and branch.rating_kva >= 0):
-        network.refuse(
-            f"branch {branch.start}-{branch.end} has the rating {branch.rating_kva:g} kVA "
-            f"and the ratio {branch.ratio:g}",
-            "Make the rating positive, and the ratio near 1",
-        )
 
 
 def _groups_in_parallel(network: Network, busbars: UnionFind) -> list[list[Branch]]:

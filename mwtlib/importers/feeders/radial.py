@@ -20,7 +20,6 @@ import pandas as pd
 
 from mwtlib.importers.feeders.network import TAP, Branch, Bus, Network, Substation, line_names
 from mwtlib.importers.feeders.parallel_branches import radial_graph
-from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES
 from mwtlib.wording import listed, warn
 
@@ -48,11 +47,10 @@ class Feeder:
 
 def radial_feeder(network: Network) -> Feeder:
     """One microgrid for each substation, or a `CaseError` if the network is not radial."""
-    _check_magnitudes(network)
+    network.check()
     substations = _substations(network)
     graph = radial_graph(network)
     fed_by = _supply(network, graph, substations)
-    _check_voltage_levels(network)
 
     members: dict[str, dict[str, Bus]] = {root: {} for root in substations}
     first_root = next(iter(substations))  # it also takes the buses that no substation feeds
@@ -180,19 +178,8 @@ def _warn(network: Network, microgrids: list[_Microgrid], unfed: list[str]) -> N
 
 def _substations(network: Network) -> dict[str, Substation]:
     """Sources at one bus are one substation."""
-    if not network.substations:
-        network.refuse(
-            "there is no substation in service",
-            "Mark its bus: type 3 in MATPOWER, an ext_grid in pandapower, a Vsource in OpenDSS",
-        )
     merged: dict[str, Substation] = {}
     for station in network.substations:
-        if not (0 < station.v_pu < 2 and station.kw >= 0 and station.kvar >= 0):
-            network.refuse(
-                f"the substation at bus {station.bus} has {station.v_pu:g} p.u., "
-                f"{station.kw:g} kW and {station.kvar:g} kvar",
-                "Give it a voltage near 1 and limits of 0 or more",
-            )
         if twin := merged.get(station.bus):
             station = replace(twin, kw=twin.kw + station.kw, kvar=twin.kvar + station.kvar)
         merged[station.bus] = station
@@ -214,16 +201,6 @@ def _supply(network: Network, graph: nx.Graph, substations: Iterable[str]) -> di
     return fed_by
 
 
-def _check_voltage_levels(network: Network) -> None:
-    if unknown := [
-        name for name, bus in network.buses.items() if not 0 < bus.kv < limits.MAGNITUDE
-    ]:
-        network.refuse(
-            f"bus {listed(unknown)} has no base voltage, so the impedances in ohm are unknown",
-            "Give each bus its line-to-line kV",
-        )
-
-
 def _voltage_bounds(bus: Bus) -> tuple[Any, Any]:
     # pandapower fills the bounds that nobody set with 0 and 2.
     return (
@@ -238,12 +215,3 @@ def _table(name: str, rows: list[tuple]) -> pd.DataFrame:
     rows = [(*row, *(column.default for column in columns[len(row) :])) for row in rows]
     frame = pd.DataFrame(rows, columns=TABLES[name].names)
     return frame.astype({column.name: float for column in columns if column.numeric})
-
-
-def _check_magnitudes(network: Network) -> None:
-    for what, values in (
-        ("the load at bus", [(name, bus.kva) for name, bus in network.buses.items()]),
-        ("the impedance of", [(f"{b.start}-{b.end}", b.impedance) for b in network.branches]),
-    ):
-        if bad := [name for name, z in values if not abs(z.real) + abs(z.imag) < limits.MAGNITUDE]:
-            network.refuse(f"{what} {listed(bad)} is missing or far too large", "Give it a number")

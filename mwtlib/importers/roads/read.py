@@ -1,7 +1,6 @@
 """Roads from other tools' files."""
 
 import os
-import re
 from pathlib import Path
 
 import networkx as nx
@@ -9,7 +8,7 @@ import networkx as nx
 from mwtlib.importers.roads.graphs import graph_roads, read_graphml
 from mwtlib.importers.roads.tables import Roads
 from mwtlib.importers.roads.tntp import tntp_roads
-from mwtlib.importers.units import TIME
+from mwtlib.importers.units import TIME, stated_unit
 from mwtlib.io.text import read_text
 from mwtlib.validation import limits
 from mwtlib.wording import quoted, refuse
@@ -32,12 +31,8 @@ def read_roads(
     `minutes`, `travel_time`, `time`, `free_flow_time` and `weight` is used. `time_unit` ("s",
     "min" or "h") is their unit, which you must give if the source states none.
     """
-    if time_unit is not None:
-        known = (
-            name for name, unit in TIME.items() if re.fullmatch(unit.spellings, str(time_unit))
-        )
-        message = f"the time unit {quoted(time_unit)} is not known"
-        time_unit = next(known, None) or refuse("read_roads", message, 'Give "s", "min" or "h"')
+    if time_unit is not None and not (time_unit := stated_unit(typed := time_unit, TIME)):
+        refuse("read_roads", f"the time unit {quoted(typed)} is not known", "Give s, min or h")
     if isinstance(source, nx.Graph):
         return graph_roads(source, "road graph", time_unit, weight)
     if not isinstance(source, str | os.PathLike):

@@ -2,17 +2,15 @@
 
 import math
 import re
-from collections.abc import Iterator
 from pathlib import Path
 from statistics import mode
 
-from mwtlib.errors import CaseError
 from mwtlib.importers.roads.tables import Link, Roads, minutes_per_unit, road_tables, to_float
 from mwtlib.importers.units import TIME, stated_unit
 from mwtlib.io.text import read_text
 from mwtlib.validation import limits
 from mwtlib.validation.sheets import header_key
-from mwtlib.wording import quoted, refuse, warn
+from mwtlib.wording import quoted, refuse
 
 _COLUMNS = ("init_node", "term_node", "capacity", "length", "free_flow_time")
 _TAG = re.compile(r"<([^<>]*)>(.*)")
@@ -104,25 +102,12 @@ def _node(cell: str) -> str:
 
 
 def _coordinates(network: Path) -> dict[str, tuple[float, float]]:
-    """Only maps need them, so a bad node file is no reason to refuse the roads."""
-    around = re.fullmatch(r"(.*)net(?:work)?(.*)", network.stem, re.IGNORECASE)
-    pattern = around and rf"{re.escape(around[1])}nodes?({re.escape(around[2])})?\.(tntp|txt)"
-    beside = sorted(network.parent.iterdir()) if pattern else []
-    if not (path := next((p for p in beside if re.fullmatch(f"(?i){pattern}", p.name)), None)):
+    """Only maps need them, so a cell that is no number just leaves its node without a place."""
+    if not (around := re.fullmatch(r"(.*)net(?:work)?(.*)", network.stem, re.IGNORECASE)):
         return {}
-    try:
-        return dict(_places(path))
-    except CaseError as error:
-        [problem] = error.problems
-        message = f"{problem.message}, so the nodes get no coordinates"
-        warn(problem.file, message, problem.mend, problem.row)
-        return {}
-
-
-def _places(path: Path) -> Iterator[tuple[str, tuple[float, float]]]:
-    for row, line in enumerate(read_text(path, limits.TABLE_BYTES).split("\n"), start=1):
-        node, x, y = [*_cells(line), "", "", ""][:3]
-        if _node(node):
-            if not math.isfinite(to_float(x) + to_float(y)):
-                refuse(str(path), "X or Y is no number", "Correct it", row)
-            yield _node(node), (float(x), float(y))
+    pattern = rf"(?i){re.escape(around[1])}nodes?({re.escape(around[2])})?\.(tntp|txt)"
+    beside = [path for path in sorted(network.parent.iterdir()) if re.fullmatch(pattern, path.name)]
+    lines = read_text(beside[0], limits.TABLE_BYTES).split("\n") if beside else []
+    rows = (cells[:3] for cells in map(_cells, lines) if len(cells) >= 3)
+    places = {_node(node): (to_float(x), to_float(y)) for node, x, y in rows}
+    return {node: place for node, place in places.items() if math.isfinite(sum(place))}

@@ -6,8 +6,6 @@
 4. Each step takes the report nearest to it. A step with none within half a step is a gap.
 """
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -48,25 +46,24 @@ def at_even_steps(reports: pd.Series, file: str, special_reports: bool) -> pd.Se
         refuse(file, message, "Give one series, with a date and a time of day in each row")
 
     origin, step_s = _origin_and_step(speeds.index, special_reports)
-    by_step = _nearest_to_each_step(speeds, origin, step_s)
-    left_out = clashes + len(speeds) - len(by_step)
-
     # Missing speeds at either end are gaps too, and a series needs two steps to show its step.
-    first = min(round(_seconds(reports.index.min(), origin) / step_s), by_step.index[0])
-    last = max(round(_seconds(reports.index.max(), origin) / step_s), by_step.index[-1], first + 1)
+    ends = reports.index.min(), reports.index.max()
+    first, last = (round((end - origin).total_seconds() / step_s) for end in ends)
     if last - first > limits.WIND_VALUES:
-        message = f"its times span more than {limits.WIND_VALUES:,} steps, to {reports.index.max()}"
+        message = f"its times span more than {limits.WIND_VALUES:,} steps, to {ends[1]}"
         refuse(file, message, "Check the first and last times, or take a part")
-    if left_out and not special_reports:
+    steps = origin + pd.to_timedelta(np.arange(first, max(last, first + 1) + 1) * step_s, unit="s")
+    reach = pd.Timedelta(seconds=0.4999 * step_s)  # so that no report serves two steps
+    even = speeds.reindex(steps.rename("time"), method="nearest", tolerance=reach)
+    if (left_out := clashes + len(speeds) - even.count()) and not special_reports:
         message = f"{left_out:,} speed(s) share a step of {step_s / 60:g} minutes, and are left out"
         warn(file, message, "Check the times, which summer time may repeat")
-    even = by_step.reindex(range(first, last + 1))
-    return even.set_axis((origin + pd.to_timedelta(even.index * step_s, unit="s")).rename("time"))
+    return even
 
 
 def _origin_and_step(times: pd.Index, special_reports: bool) -> tuple[pd.Timestamp, float]:
     """The time of step 0, and the seconds from one step to the next."""
-    seconds = _seconds(times, times[0]).to_numpy()
+    seconds = (times - times[0]).total_seconds().to_numpy()
     intervals = np.diff(seconds)
     # Clocks jitter, so times are compared in whole ticks: minutes, if the steps are long enough.
     usual = np.median(intervals)
@@ -80,16 +77,3 @@ def _origin_and_step(times: pd.Index, special_reports: bool) -> tuple[pd.Timesta
         step_s = _HOUR_S  # in bad weather the special reports outnumber the hourly ones
     ticks_into_step = pd.Series(seconds / tick).round() % round(step_s / tick)
     return times[0] + pd.Timedelta(seconds=tick * ticks_into_step.mode()[0]), step_s
-
-
-def _nearest_to_each_step(speeds: pd.Series, origin: pd.Timestamp, step_s: float) -> pd.Series:
-    """The speeds by the number of their step, in order."""
-    position = _seconds(speeds.index, origin).to_numpy() / step_s
-    step = np.round(position).astype(int)
-    reports = pd.DataFrame({"speed": speeds.to_numpy(), "distance": abs(position - step)}, step)
-    nearest_first = reports.sort_values("distance", kind="stable")["speed"]
-    return nearest_first[~nearest_first.index.duplicated()].sort_index()
-
-
-def _seconds(times: Any, origin: pd.Timestamp) -> Any:
-    return (times - origin).total_seconds()

@@ -9,12 +9,11 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.stats import weibull_min
 
-from mwtlib.errors import CaseError, Problem
 from mwtlib.importers.wind.power_curves import clipped, curve_points
-from mwtlib.importers.wind.read import Speeds, read_record
+from mwtlib.importers.wind.read import Speeds, optional_size, read_record
 from mwtlib.recipe import WindRecipe
 from mwtlib.validation.schema import Column, positive
-from mwtlib.validation.settings import argument, checked_recipe
+from mwtlib.validation.settings import argument
 from mwtlib.wind import sample_speeds
 from mwtlib.wording import refuse
 
@@ -55,8 +54,9 @@ def fit_wind(
     """
     period_minutes = argument(period_minutes, positive("period_minutes"), "fit_wind")
     shear = argument(shear, Column("shear", high=1), "fit_wind")
-    hub_height_m = _optional("hub_height_m", hub_height_m)
-    rated_kw, cut_out_ms = _optional("rated_kw", rated_kw), _optional("cut_out_ms", cut_out_ms)
+    hub_height_m = optional_size("hub_height_m", hub_height_m)
+    rated_kw = optional_size("rated_kw", rated_kw)
+    cut_out_ms = optional_size("cut_out_ms", cut_out_ms)
 
     record = read_record(speeds, column, unit, step_minutes, height_m)
     file, measured = record.file, record.speeds
@@ -75,35 +75,25 @@ def fit_wind(
     follows = ~np.isnan(values[:-1] + values[1:])
     recipe = _distribution(file, values[~np.isnan(values)])
     memory = _copula_memory(file, recipe, values[:-1][follows], values[1:][follows])
-    fields = vars(recipe) | _curve(recipe, curve, rated_kw, cut_out_ms)
-    fields["scale_ms"] *= lift
-    fields["autocorrelation"] = memory ** (period_minutes / step_minutes)
-    problems: list[Problem] = []
-    if (fitted := checked_recipe(fields, dict.fromkeys(fields, "fit_wind"), problems)) is None:
-        raise CaseError(*problems)
+    memory **= period_minutes / step_minutes
+    recipe = replace(recipe, scale_ms=recipe.scale_ms * lift, autocorrelation=memory)
+    if curve is not None or rated_kw or cut_out_ms:  # else a case can tell that none was stated
+        recipe = _with_curve(recipe, curve, rated_kw, cut_out_ms)
     if not quiet:
         place = f"{hub_height_m:g} m" if hub_height_m else "the record's height: no hub_height_m"
         record.show(hub=f"{measured.mean() * lift:.2f} m/s at {place}")
-    return fitted
+    return recipe
 
 
-def _optional(name: str, value: float | None) -> float | None:
-    return None if value is None else argument(value, positive(name), "fit_wind")
-
-
-def _curve(
-    default: WindRecipe, curve: Any, rated_kw: float | None, cut_out_ms: float | None
-) -> dict[str, Any]:
-    """The recipe's fields for it. A case can tell the default curve from one that was stated."""
-    if curve is None and not (rated_kw or cut_out_ms):
-        return {}
-    if curve is None and rated_kw and rated_kw > (top := max(default.curve_kw)):
+def _with_curve(
+    recipe: WindRecipe, curve: Any, rated_kw: float | None, cut_out_ms: float | None
+) -> WindRecipe:
+    if curve is None and rated_kw and rated_kw > (top := max(recipe.curve_kw)):
         message = f"rated_kw is {rated_kw:,g}, but the default curve ends at {top:g} kW"
         refuse("fit_wind", message, "Pass your turbine's power curve as curve=")
-    usual = default.curve_ms, default.curve_kw
-    points = usual if curve is None else curve_points(curve, rated_kw)
-    curve_ms, curve_kw = clipped(points, rated_kw, cut_out_ms)
-    return {"curve_ms": curve_ms, "curve_kw": curve_kw}
+    points = (recipe.curve_ms, recipe.curve_kw) if curve is None else curve_points(curve, rated_kw)
+    speeds, power = clipped(points, rated_kw, cut_out_ms)
+    return replace(recipe, curve_ms=tuple(speeds.tolist()), curve_kw=tuple(power.tolist()))
 
 
 def _distribution(file: str, values: np.ndarray) -> WindRecipe:

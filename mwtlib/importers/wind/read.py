@@ -78,10 +78,8 @@ def read_record(
     step_minutes: float | None,
     height_m: float | None,
 ) -> Record:
-    if step_minutes is not None:
-        step_minutes = argument(step_minutes, positive("step_minutes"), "read_wind")
-    if height_m is not None:
-        height_m = argument(height_m, positive("height_m"), "read_wind")
+    step_minutes = optional_size("step_minutes", step_minutes)
+    height_m = optional_size("height_m", height_m)
     if unit is not None and not (unit := stated_unit(typed := unit, SPEED)):
         refuse("read_wind", f"the unit {quoted(typed)} is not known", f"Use {listed([*SPEED])}")
     form, source, header = open_source(given, column)
@@ -105,6 +103,10 @@ def read_record(
         "mean": f"{speeds.mean():.2f} m/s",
     }
     return Record(file, speeds, facts)
+
+
+def optional_size(name: str, value: float | None) -> float | None:
+    return None if value is None else argument(value, positive(name), "wind record")
 
 
 def _values(form: WindFormat, source: WindSource, header: str, unit: str) -> np.ndarray:

@@ -107,8 +107,7 @@ def test_a_cell_is_never_executed(village, tmp_path):
         ("\t100\t60", "\t100,5\t60", "row 8: .* 14 cells, not 13"),
         ("\t100\t60", "\tmany\t60", "row 8, column PD: 'many' is no number"),
         ("\t100\t60", "\t9^999\t60", "row 8, column PD"),
-        ("\t100\t60", "\t1.7e308\t1.7e308", "load at bus 2 .* too large"),
-        ("\t100\t60", "\tNaN\t60", "load at bus 2 is missing"),
+        ("1.5\t0.75", "NaN\t0.75", "branch 2-3 has nan"),
         ("\t11\t1\t1.08", "\t0\t1\t1.08", "bus 3 has no base voltage"),
         ("'d'};", "'d'", "row 23: the file ends inside a statement"),
         ("function mpc =", "function [baseMVA, bus] =", "row 1"),
@@ -140,11 +139,16 @@ def test_surprises_are_warned_of(village, old, new, message):
 
 @pytest.mark.parametrize(
     ("old", "new", "column"),
-    [("\t100\t60", "\t-100\t60", "p_kw"), ("1.5\t0.75", "1.5\t-0.75", "x_ohm")],
+    [
+        ("\t100\t60", "\t-100\t60", "p_kw"),
+        ("\t100\t60", "\tNaN\t60", "p_kw"),
+        ("\t100\t60", "\t1.7e308\t60", "p_kw"),
+        ("1.5\t0.75", "1.5\t-0.75", "x_ohm"),
+    ],
 )
-def test_a_negative_value_is_kept_until_a_case_refuses_it(village, old, new, column):
+def test_a_bad_value_is_kept_until_a_case_refuses_it(village, old, new, column):
     feeder = village((old, new))
-    with pytest.raises(CaseError, match=f"the feeder's .*column {column}.*negative"):
+    with pytest.raises(CaseError, match=f"the feeder's .*column {column}"):
         intact_case(feeder)
 
 
