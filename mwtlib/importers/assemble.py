@@ -81,11 +81,18 @@ def assemble_case(
         problems = (_by_argument(problem, "depot" not in stated) for problem in error.problems)
         raise CaseError(*dict.fromkeys(problems)) from None
     if isinstance(roads, Roads):
-        _check_nodes(case, set(map(str, roads.nodes["node"])))
+        _check_sites(case, set(map(str, roads.nodes["node"])))
     if isinstance(case.wind, pd.DataFrame) and "capacity_kw" not in stated:
         _check_default_size(case, case.wind["available_kw"].max())
     check_peak_load(case)
     return case
+
+
+def _check_sites(case: Case, nodes: set[str]) -> None:
+    """A case may have a site off the roads, but an imported network lists all its nodes."""
+    for node in sorted(set(case.sites["node"]) - nodes):
+        mend = suggestion(node, nodes, "pick one from the roads' .nodes")
+        refuse("the argument sites", f"the roads have no node {quoted(node)}", mend)
 
 
 def _check_default_size(case: Case, most_kw: float) -> None:
@@ -181,11 +188,3 @@ def _fleet(fleet: Any, depot: Any, wind: Any, hours: float) -> pd.DataFrame:
         "co2_kg_per_kwh": [_DIESEL_KG_PER_KWH * is_diesel for is_diesel in diesel],
     }
     return fleet.assign(**{name: value for name, value in defaults.items() if name not in fleet})
-
-
-def _check_nodes(case: Case, known: set[str]) -> None:
-    """A case may have a site off the roads, but an imported network lists all its nodes."""
-    for name, nodes in (("sites", case.sites["node"]), ("depot", case.fleet["depot"])):
-        for node in nodes[~nodes.isin(known)]:
-            mend = suggestion(node, known, "pick one from the roads' .nodes")
-            refuse(f"the argument {name}", f"the roads have no node {quoted(node)}", mend)

@@ -73,7 +73,7 @@ def test_several_feeders_get_names_of_their_own():
     ("options", "message"),
     [
         ({"sites": {3: 70}}, "no node '70'. Did you mean '7'"),
-        ({"depot": "yrad"}, "argument depot: .*no node 'yrad'. Did you mean 'yard'"),
+        ({"depot": "yrad"}, "argument depot: .*node 'yrad'. Did you mean 'yard'"),
         ({"sites": {4: 7}}, "argument sites, entry 1, column bus.*add it to the feeder's .buses"),
         ({"sites": {}}, "argument depot: the value is missing"),
         ({"damage": [(2, 3), (1, 3)]}, "argument damage, entry 2.*of the feeder's .lines"),

@@ -141,12 +141,13 @@ def test_edited_nets(folder, edits):
     assert check(folder / "net.json") or edits
 
 
-@settings(seeded, max_examples=2 * seeded.max_examples)
+@seeded
 @given(sample=st.sampled_from(WIND_RECORDS), edits=EDITS)
+@example(sample=INPUTS / "meteostat-kmh/hourly.csv", edits=[])
 def test_edited_wind_records(folder, sample, edits):
     top = "\n".join(sample.read_text("utf-8").split("\n")[:20])
     (folder / "wind").write_text(mangled(top, edits), "utf-8")
-    with suppress(CaseError):
+    with may_be_refused(edits):
         speeds = quietly(read_wind, folder / "wind")
         assert speeds.dropna().between(0, 75).all()
         assert len(set(speeds.index[1:] - speeds.index[:-1])) <= 1

@@ -248,5 +248,6 @@ def test_every_other_small_case_is_refused_for_its_loops():
     others = [path for path in small if path.stem[4:] not in RADIAL.split()]
     assert len(others) > 10
     for path in others:
-        with pytest.raises(CaseError, match="not radial"):
+        has_no_kv = not raw_matrix(path.read_text(encoding="utf-8"), "bus")[:, 9].all()
+        with pytest.raises(CaseError, match="no base voltage" if has_no_kv else "not radial"):
             read_feeder(path)
