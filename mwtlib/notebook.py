@@ -4,7 +4,6 @@ import dis
 import re
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from contextlib import suppress
 from numbers import Real
 from pathlib import Path
 from types import FunctionType
@@ -39,11 +38,13 @@ Tolerance = Mapping[str, float | None] | None
 
 def begin(namespace: dict[str, Any]) -> "Study":
     """Check the notebook's parameters, set the plot style and return the notebook's `Study`."""
-    # Front ends with a person behind them allow input(), and a person is never refused.
-    kernel = getattr(get_ipython(), "kernel", None)
-    is_unattended = kernel and not kernel.get_parent()["content"].get("allow_stdin")
-    with suppress(*([] if is_unattended else [ParameterError])):
+    try:
         convert_injected(namespace)
+    except ParameterError:
+        # Front ends with a person behind them allow input(), and a person is never refused.
+        kernel = getattr(get_ipython(), "kernel", None)
+        if kernel and not kernel.get_parent()["content"].get("allow_stdin"):
+            raise
     use_style()
     warnings.formatwarning = _format_warning
     return Study(namespace)

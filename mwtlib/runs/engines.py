@@ -2,6 +2,7 @@
 
 import os
 import time
+import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import Executor, as_completed
 from contextlib import contextmanager, suppress
@@ -55,6 +56,8 @@ def _executor(workers: int, cluster: str | None) -> Iterator[Executor]:
         with client:
             yield client.get_executor(pure=False)
         return
+    # joblib replaces a worker whose memory has grown. No job is lost, so that is no news.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
     pool = get_reusable_executor(
         workers, timeout=300, initializer=_end_with, initargs=(os.getpid(),), env=_ONE_THREAD
     )

@@ -16,7 +16,6 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 from mwtlib.io.cells import protect
-from mwtlib.runs.digits import significant, without_noise
 
 Formats = str | Mapping[str, str] | None
 
@@ -34,6 +33,9 @@ _LATEX = str.maketrans(
         "|": r"\textbar{}",
     }
 )
+# Tables show five digits, which is about what the default gap proves. With two more, a number that
+# is read back from a CSV nearly always rounds to the same five.
+_SAVED_DIGITS = 7
 _PAGE_ROWS = 40  # of LaTeX's plain article
 _SHRUNK_TO_FIT = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}"
 # The shading at a line's edge may round the other way on another processor. Colours run to 1.
@@ -150,8 +152,17 @@ def holds(file: Path, content: bytes) -> bool:
     return new.shape == old.shape and bool(abs(new - old).max() <= _UNSEEN_SHADE)
 
 
+def _without_noise(number: float) -> float:
+    """Without the digits in which processors differ. Two equal costs differ by about 1e-11."""
+    stable = float(f"{number:.10g}") if abs(number) < 1e10 else number
+    return round(stable, 9) + 0.0  # the sum turns -0.0 into 0.0
+
+
 def _saved(value: Any) -> Any:
-    return significant(float(value)) if isinstance(value, float | np.floating) else value
+    if not isinstance(value, float | np.floating):
+        return value
+    digits = max(_SAVED_DIGITS, len(f"{abs(value):.0f}"))  # never coarser than a whole number
+    return float(f"{_without_noise(float(value)):.{digits}g}")
 
 
 def _markdown_text(text: str) -> str:
@@ -183,7 +194,7 @@ def _rounded(value: Any, pattern: str | None) -> str:
     if not _is_number(value):
         return str(value)
     if isinstance(value, float):
-        value = without_noise(value)
+        value = _without_noise(value)
     return (pattern or ("{:,.0f}" if abs(value) >= 1000 else "{:z.4g}")).format(value)
 
 

@@ -7,7 +7,6 @@ from typing import Any
 from mwtlib.case import Case
 from mwtlib.plan import Plan
 from mwtlib.runs.cache import solver_versions
-from mwtlib.runs.digits import significant
 
 _FORMAT = 2
 
@@ -26,8 +25,8 @@ class RunRecord:
             "engines": [plan.engine],
             "edits": list(plan.edits),
             "status": plan.status,
-            "gap": significant(max(plan.gap, asked_gap), 2),
-            "largest_cost": significant(abs(plan.objective), 2),
+            "gap": float(f"{max(plan.gap, asked_gap):.2g}"),
+            "largest_cost": float(f"{abs(plan.objective):.2g}"),
         }
 
     def is_covered_by(self, saved: dict[str, Any]) -> bool:

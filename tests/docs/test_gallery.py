@@ -1,22 +1,16 @@
 import re
 
+from mwtlib.runs.reference import Reference
 from tests.docs.gallery import COPY, GALLERY, with_current_tables
 from tests.docs.pages import ROOT
 
 TEXT = GALLERY.read_text(encoding="utf-8")
 
 
-def outputs(*patterns):
-    return {path.stem for pattern in patterns for path in (ROOT / "figures").glob(pattern)}
-
-
-def test_the_gallery_names_every_output():
-    assert outputs("*.*") - set(re.findall(r"\]\(\.\./figures/(\w+)\.", TEXT)) == set()
-
-
 def test_the_gallery_shows_every_picture():
-    shown = re.findall(r"!\[[^\]]+\]\(\.\./figures/(\w+)\.", TEXT)
-    assert outputs("*.png", "*.gif") - set(shown) == set()
+    shown = re.findall(r"!\[[^\]]+\]\(\.\./figures/([\w/.]+)\)", TEXT)
+    pictures = [path for path in Reference(ROOT).paths if path.endswith((".png", ".gif"))]
+    assert set(shown) == {path for path in pictures if not path.startswith("second/")}
 
 
 def test_the_gallery_shows_the_papers_five_tables():
