@@ -92,9 +92,12 @@ def test_the_notebook_fits_the_same_whatever_the_predict_rows(tmp_path):
     notebook = read_notebook(ROOT / "notebooks/15_second_reconstruction.ipynb")
     small = {"searches": 1, "steps": 100, "grid_points": 1, "gap": 0.005, "workers": 1}
     execute(notebook, small, tmp_path, tmp_path)
-    first = {path: path.read_bytes() for path in (tmp_path / "data").rglob("*.*")}
-    changed = {p for p in first if first[p] != (ROOT / p.relative_to(tmp_path)).read_bytes()}
-    assert {path.parent.name for path in changed} == {"data", "alabama-b", *CASES.values()}
+    first = {path: path.read_bytes() for path in (tmp_path / "fits").rglob("*.*")}
+    assert {path.parent.name for path in first} == {"fits", "alabama-b", *CASES.values()}
+    assert (tmp_path / "data/fitted-b.csv").read_bytes() == (
+        ROOT / "data/fitted-b.csv"
+    ).read_bytes()
+    shutil.copytree(tmp_path / "fits", tmp_path / "data", dirs_exist_ok=True)
     assert len(load_case(tmp_path / "data/case-3b").damage) == 32
 
     altered = VALUES.copy()

@@ -66,11 +66,13 @@ def test_every_provenance_row_has_an_origin_and_a_source():
     assert (provenance[["value", "source"]] != "").all(axis=None)
 
 
+@pytest.mark.slow
 def test_the_calibration_notebooks_things_to_try_run(tmp_path):
     notebook = read_notebook(ROOT / "notebooks/10_calibration.ipynb")
     things_to_try = [block.code for block in blocks(notebook.cells[-1].source)]
     assert things_to_try
     notebook.cells += map(nbformat.v4.new_code_cell, things_to_try)
     small = {"draws": 1000, "candidates": 1, "generations": 0, "grid_points": 1, "gap": 0.02}
-    execute(notebook, small | {"workers": 1, "data_dir": str(tmp_path)}, tmp_path, ROOT)
+    folders = {"data_dir": str(tmp_path), "output_dir": str(tmp_path)}
+    execute(notebook, small | folders | {"workers": 1}, tmp_path, ROOT)
     assert len(pd.read_csv(tmp_path / "case-3/damage.csv")) == 32

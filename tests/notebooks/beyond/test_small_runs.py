@@ -54,7 +54,7 @@ def test_placing(corner, tmp_path):
 
 def test_storms_with_a_record_of_ones_own(corner, tmp_path):
     times = pd.date_range("2020-01-01", periods=12, freq="h")
-    speeds = pd.DataFrame({"time": times, "wind speed": [3, 16, *[15] * 5, *[0] * 5]})
+    speeds = pd.DataFrame({"time": times, "wind speed (m/s)": [3, 16, *[15] * 5, *[0] * 5]})
     speeds.to_csv(tmp_path / "mine.csv", index=False)
     small = {"start_hours": [0, 5], "samples": 2, "record_file": str(tmp_path / "mine.csv")}
     found = table(run("21", tmp_path, tries=True, case_name=corner, **small), "storms")

@@ -104,3 +104,8 @@ def test_the_shipped_figures_save_about_what_the_hourly_records_do():
     print(f"Mean {sizes.mean():.2f} and worst {sizes.max():.2f} points")
     assert sizes.mean() < 0.5
     assert sizes.max() < 2
+
+
+def test_a_record_from_another_height_is_brought_to_10_m():
+    at_10_m = beside_notebooks("storm_winds")["at_10_m"]
+    assert at_10_m(pd.Series([8.0]), 80)[0] == pytest.approx(8 / 8 ** (1 / 7))
