@@ -24,6 +24,7 @@ extensions = [
     "sphinx.ext.viewcode",
     "sphinx.ext.mathjax",
     "sphinx-mathjax-offline",  # copies MathJax into the site, so equations need no connection
+    "glossary_terms",
     "linked_files",
     "paper_numbers",
     "public_interface",
@@ -39,6 +40,7 @@ include_patterns = [
 exclude_patterns = [".*", "**/.*", "build", "**/*-Copy*"]
 
 nb_execution_mode = "off"  # the notebooks are shown as they were saved
+suppress_warnings = ["mystnb.unknown_mime_type"]  # the tables that notebooks also hold as data
 myst_enable_extensions = ["dollarmath", "html_image"]
 myst_heading_anchors = 4
 myst_dmath_allow_space = myst_dmath_allow_digits = False  # "$5k or $6k" is money

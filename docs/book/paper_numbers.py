@@ -12,9 +12,10 @@ from sphinx import addnodes
 from sphinx.application import Sphinx
 
 _MORE = r"(?:(?:-|–|, | and )\d+)*"
+_EQUATION = [f"{word} {number}" for word in ("eq.", "eq", "equation") for number in ("({})", "{}")]
 # How a heading names them, and what a reader may type.
 KINDS = {
-    r"\(\d+\)(?:[-–]\(\d+\))?": ["({})", "eq. ({})", "eq. {}", "eq {}", "equation {}"],
+    r"\(\d+\)(?:[-–]\(\d+\))?": ["({})", *_EQUATION],
     rf"Tables? \d+{_MORE}": ["Table {}"],
     rf"Fig(?:s?\.|ures?) \d+{_MORE}": ["Fig. {}", "Fig {}", "Figure {}"],
 }

@@ -1,10 +1,12 @@
-"""The checks of the exercises. Each says right or wrong, and gives a hint but not the answer."""
+"""The checks of the exercises. Each says right or wrong, and gives a hint but not the answer.
 
+Students get this file, so it holds no answer: only trials, and the fingerprints of answers.
+"""
+
+import hashlib
 import math
-import textwrap
-import traceback
-from collections.abc import Callable, Iterable
-from functools import cache, wraps
+from collections.abc import Iterable
+from functools import cache
 from itertools import pairwise, product
 from numbers import Real
 from typing import Any
@@ -12,115 +14,31 @@ from typing import Any
 import cvxpy as cp
 import networkx as nx
 import numpy as np
-from scipy import stats
+from verdicts import Blank, Wrong, allows, call, constraints_of, filled, need, number, task
+from verdicts import is_right as is_right
+from verdicts import summary as summary
 
 import mwtlib
 
-TASKS = 8
-verdicts: dict[int, str] = {}  # by task, from its latest check
+FINGERPRINTS = {
+    "path": "018cd879d604",
+    "minutes": "47abbdb0c0ce",
+    "trip": "e64a5d17c3c1",
+    "first_period": "d2d0ac0c965e",
+    "removed": "c894c599292b",
+    "new_probability": "e1fa2e9722ba",
+    "forecast_worth": "8bf3081a5dda",
+}
 
 
-class Wrong(Exception):
-    """Its text is the hint."""
+def fingerprint(name: str, answer: str | float) -> str:
+    """A hash, by which a right answer can be known but not read."""
+    text = answer if isinstance(answer, str) else f"{answer:g}"
+    return hashlib.sha256(f"{name} = {text}".encode()).hexdigest()[:12]
 
 
-class Blank(Exception):
-    """Its text says what is still missing."""
-
-
-def task(number: int) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Make a check print its verdict, so that a wrong answer never stops the notebook."""
-
-    def decorate(check: Callable[..., None]) -> Callable[..., None]:
-        @wraps(check)
-        def report(*answers: Any) -> None:
-            try:
-                check(*answers)
-                verdict, hint = "right", ""
-            except Blank as blank:
-                verdict, hint = "not done yet", str(blank)
-            except Wrong as wrong:
-                verdict, hint = "wrong", f"Hint: {wrong}"
-            verdicts[number] = verdict
-            for line in f"Task {number}: {verdict}. {hint}".splitlines():
-                print(textwrap.fill(line, 90))  # JupyterLab would break a line inside a word
-
-        return report
-
-    return decorate
-
-
-def is_right(number: int) -> bool:
-    return verdicts.get(number) == "right"
-
-
-def summary() -> None:
-    """Say which tasks are right so far."""
-    left = [str(n) for n in range(1, TASKS + 1) if not is_right(n)]
-    to_do = f" Still to do: {', '.join(left)}." if left else ""
-    print(f"{TASKS - len(left)} of {TASKS} tasks are right.{to_do}")
-
-
-# What the checks share
-
-
-def need(condition: Any, hint: str) -> None:
-    if not condition:
-        raise Wrong(hint)
-
-
-def filled(name: str, answer: Any) -> Any:
-    if answer is ... or answer is None:
-        raise Blank(f"Next, give `{name}` a value.")
-    return answer
-
-
-def number(name: str, answer: Any) -> float:
-    is_number = isinstance(filled(name, answer), Real) or (
-        isinstance(answer, np.ndarray) and answer.shape == () and answer.dtype.kind in "fiu"
-    )
-    need(is_number, f"`{name}` must be one number, and yours is of type {type(answer).__name__}.")
-    return float(answer)
-
-
-def call(function: Callable[..., Any], *arguments: Any) -> Any:
-    """What the student's function returns. An error in it becomes a hint that quotes its line."""
-    name = getattr(function, "__name__", "")
-    need(hasattr(function, "__code__"), "Give the check your function itself, with no brackets.")
-    try:
-        result = function(*arguments)
-    except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        own = [frame for frame in frames if frame.filename == function.__code__.co_filename]
-        where = f" in this line:\n    {own[-1].line}\n" if own and own[-1].line else ". "
-        raise Wrong(f"`{name}` stopped{where}{type(error).__name__}: {error}") from None
-    if result is ...:
-        raise Blank(f"Next, write `{name}`.")
-    need(result is not None, f"`{name}` returns nothing. Is a `return` missing?")
-    return result
-
-
-def constraints_of(function: Callable[..., Any], *arguments: Any) -> list[cp.Constraint]:
-    made = call(function, *arguments)
-    rows = list(made) if isinstance(made, list | tuple) else [made]
-    need(
-        all(isinstance(row, cp.Constraint) for row in rows),
-        "Return one flat list of CVXPY constraints, such as [a <= 1, b <= 1].",
-    )
-    need(
-        all(row.is_dcp() for row in rows),
-        "The model must stay linear. Add variables up, and do not multiply one by another.",
-    )
-    return rows
-
-
-def allows(rows: list[cp.Constraint]) -> bool:
-    """Whether the values that the variables now hold meet these constraints."""
-    need(
-        all(variable.value is not None for row in rows for variable in row.variables()),
-        "Use only the variables that the task names. You need no new ones.",
-    )
-    return all(row.value() for row in rows)
+def is_answer(name: str, answer: str | float) -> bool:
+    return fingerprint(name, answer) == FINGERPRINTS[name]
 
 
 # Week 1
@@ -128,9 +46,7 @@ def allows(rows: list[cp.Constraint]) -> bool:
 
 @task(1)
 def task1(path: Any, minutes: Any, trip: Any, first_period: Any) -> None:
-    toy = mwtlib.load_case("toy")
-    times = mwtlib.travel_times(toy)
-    roads = nx.from_pandas_edgelist(toy.roads, "from_node", "to_node")
+    roads = nx.from_pandas_edgelist(mwtlib.load_case("toy").roads, "from_node", "to_node")
     need(
         isinstance(filled("path", path), list | tuple) and all(isinstance(n, str) for n in path),
         'Write the path as a list of names, such as ["Depot", "Bridge"].',
@@ -141,21 +57,20 @@ def task1(path: Any, minutes: Any, trip: Any, first_period: Any) -> None:
     for start, end in pairwise(path):
         need(roads.has_edge(start, end), f"No road joins {start} and {end}.")
     need(
-        list(path) == times.path("Village", "Pump"),
+        is_answer("path", ", ".join(path)),
         "There is a quicker way. Roads work in both directions, and more roads may take less time.",
     )
     need(
-        number("minutes", minutes) == times.minutes.loc["Village", "Pump"],
+        is_answer("minutes", number("minutes", minutes)),
         "The path is right. Add up the minutes of its roads again.",
     )
-    periods = times.periods.loc["Village", "Pump"]
     need(
-        number("trip", trip) == periods,
+        is_answer("trip", number("trip", trip)),
         "A trip is a whole number of periods, and the turbine must have arrived by their end. "
         "How long is one of the toy's periods?",
     )
     need(
-        number("first_period", first_period) == 3 + periods + 1,
+        is_answer("first_period", number("first_period", first_period)),
         "Write down the periods that it spends on the road. It cannot work in any of those.",
     )
 
@@ -165,47 +80,53 @@ def task2(speed_ms: Any, power_kw: Any) -> None:
     for share, shape, scale in (0.2, 2.0, 8.0), (0.9, 3.0, 5.0):
         speed = number("speed_ms(...)", call(speed_ms, share, shape, scale))
         said = f"speed_ms({share}, {shape}, {scale}) gives {speed:.3g}."
-        weibull = stats.weibull_min(shape, scale=scale)
         need(speed >= 0, f"{said} Mind the sign: the logarithm of a share is negative.")
+        below = 1 - math.exp(-((min(speed, 1e6) / scale) ** shape))  # the task's F
         need(
-            not math.isclose(speed, weibull.isf(share), rel_tol=1e-3),
+            not math.isclose(below, 1 - share, abs_tol=1e-3),
             f"{said} That share of the speeds lies above your answer, and it should lie below.",
         )
         need(
-            math.isclose(speed, weibull.ppf(share), rel_tol=1e-3),
+            math.isclose(below, share, abs_tol=1e-3),
             f"{said} Put that into F: do you get the share back? Undo the power k with a root.",
         )
-    parts = {
-        "Between cut-in and rated speed, the line starts at 0 kW, at the cut-in speed.": (6, 11),
-        "Below the cut-in speed the blades stand still.": (0, 3),
-        "A turbine never gives more than its capacity.": (12, 20),
-        "What does a turbine do in a gale?": (26, 40),
-    }
-    for hint, speeds in parts.items():
-        for speed in speeds:
+    rising = "Between cut-in and rated speed, the line starts at 0 kW, at the cut-in speed."
+    trials = [  # speeds, the kW at each, and a hint
+        ((6, 11), (12.5, 43.75), rising),
+        ((0, 3), (0, 0), "Below the cut-in speed the blades stand still."),
+        ((4,), (0,), rising),
+        ((12, 20), (50, 50), "From the rated speed on, it gives its capacity: no more, no less."),
+        ((25,), (50,), "It stops only above that speed."),
+        ((26, 40), (0, 0), "What does a turbine do in a gale?"),
+    ]
+    for speeds, powers, hint in trials:
+        for speed, on_curve in zip(speeds, powers, strict=True):
             power = number("power_kw(...)", call(power_kw, float(speed)))
-            on_curve = np.interp(speed, [4, 12, 25], [0, 50, 50], right=0)
             need(abs(power - on_curve) < 0.01, f"power_kw({speed}) gives {power:.3g}. {hint}")
 
 
 @task(3)
 def task3(removed: Any, new_probability: Any) -> None:
-    names, kw, chance = "ABCD", [0, 28, 40, 46], [0.1, 0.15, 0.35, 0.4]
-    reduction = mwtlib.reduce_scenarios(kw, 3, chance)
-    kept = {names[s]: p for s, p in zip(reduction.kept, reduction.probabilities, strict=True)}
-    is_a_name = isinstance(filled("removed", removed), str) and removed in [*names]
+    chance = {"A": 0.1, "B": 0.15, "C": 0.35, "D": 0.4}
+    is_a_name = isinstance(filled("removed", removed), str) and removed in chance
     need(is_a_name, '`removed` must be one capital letter in quotes, from "A" to "D".')
-    need(removed != "A", "That is the least likely one. But how far must its probability move?")
-    need(removed not in kept, "It has a near neighbour. But how much probability must move?")
     need(
-        isinstance(filled("new_probability", new_probability), dict)
-        and set(new_probability) == set(kept),
-        "`new_probability` must be a dict, with the name of each scenario that is left as a key.",
+        is_answer("removed", removed),
+        "That is the least likely one. But how far must its probability move?"
+        if removed == min(chance, key=chance.__getitem__)
+        else "It has a near neighbour. But how much probability must move?",
     )
-    given = {name: number(f"new_probability[{name!r}]", new_probability[name]) for name in kept}
+    need(
+        isinstance(filled("new_probability", new_probability), dict),
+        '`new_probability` must be a dict, such as {"F": 0.2, "G": 0.3, "H": 0.5}.',
+    )
+    given = {name: number(f"new_probability[{name!r}]", p) for name, p in new_probability.items()}
+    need(not given.pop(removed, 0), f"{removed} is removed, so it has no probability left.")
+    left = [name for name in chance if name != removed]
+    need(set(given) == set(left), f"The keys must be the scenarios that are left: {left}.")
     need(abs(sum(given.values()) - 1) < 0.015, "The probabilities must still add up to 1.")
     need(
-        all(abs(given[name] - kept[name]) < 1e-6 for name in kept),
+        is_answer("new_probability", ", ".join(f"{name} {given[name]:g}" for name in left)),
         "Do not share the probability out. All of it goes to one scenario: the nearest in kW.",
     )
 
@@ -298,34 +219,25 @@ def task6(travel_times: Any) -> None:
 
 @task(7)
 def task7(forecast_worth: Any) -> None:
-    worth = number("forecast_worth", forecast_worth)
-    plan, chance, known = _drought_plans()
-    objectives, outages = ([getattr(p, a) for p in known] for a in ("objective", "outage_cost"))
-    right = plan.objective - chance @ objectives
-    slips = {
-        "Knowing more cannot cost more. Which way round do you subtract?": -right,
-        "That is a cost. The worth is the difference between two costs.": chance @ objectives,
-        "The scenarios are not equally likely.": plan.objective - np.mean(objectives),
-        "The trips cost money too. Use `objective`.": plan.outage_cost - chance @ outages,
-        "Count the trips in both costs.": plan.objective - chance @ outages,
-        "With a forecast the route may differ in each wind. Solve each one by itself.": 0,
+    worth = np.round(number("forecast_worth", forecast_worth))
+    slips = {  # what each gives, in whole dollars
+        2460: "That is a cost. The worth is the difference between two costs.",
+        -113: "The scenarios are not equally likely.",
+        24: "The trips cost money too. Use `objective`.",
+        74: "Count the trips in both costs.",
+        0: "With a forecast the route may differ in each wind. Solve each one by itself.",
     }
-    for hint, slip in slips.items():
-        need(abs(worth - slip) > 0.5, hint)
+    if worth in slips:
+        raise Wrong(slips[worth])
     need(
-        abs(worth - right) <= 0.5,
+        not is_answer("forecast_worth", -worth),
+        "Knowing more cannot cost more. Which way round do you subtract?",
+    )
+    need(
+        is_answer("forecast_worth", worth),
         "Solve each scenario by itself, and weight its objective by its probability. "
         "Compare that with the objective of `drought`, not of `toy`.",
     )
-
-
-@cache
-def _drought_plans() -> tuple[mwtlib.Plan, np.ndarray, list[mwtlib.Plan]]:
-    toy = mwtlib.load_case("toy")
-    drought = toy.replace(buses=toy.buses.assign(outage_cost_per_kwh=[0, 9, 9, 0, 27]))
-    winds = [wind for _, wind in toy.wind.groupby("scenario")]
-    known = [mwtlib.solve(drought.replace(wind=wind.assign(probability=1.0))) for wind in winds]
-    return mwtlib.solve(drought), np.array([wind.probability.iloc[0] for wind in winds]), known
 
 
 @task(8)
@@ -373,17 +285,19 @@ def task8(fair_share: Any, extra_cost: Any) -> None:
     if extra_cost is ... or extra_cost is None:
         raise Blank("Your constraint is right. Now solve with it, and give `extra_cost` a value.")
     extra = number("extra_cost", extra_cost)
-    free, fair = _case_2_objectives()
-    slack = 2e-4 * fair  # each plan is the best only within the solver's gap
-    need(abs(extra - fair) > 10 * slack, "That is the whole cost. How much of it is new?")
+    case, free = _case_2()
+    slack = 2e-4 * free  # each plan is the best only within the solver's gap
+    need(extra < free - slack, "That is the whole cost. How much of it is new?")
     need(extra > -slack, "A new rule cannot lower the cost. Which way round do you subtract?")
     need(abs(extra) > slack, "Nothing changed. Does your edit reach `solve`? Count in dollars.")
-    need(abs(extra - (fair - free)) <= slack, "Compare two objectives of `case`, in dollars.")
+    # The rule has passed its trials, so it can stand in for ours.
+    fair = mwtlib.solve(case, constraints=lambda m: constraints_of(fair_share, m.data, m.decisions))
+    need(
+        abs(free + extra - fair.objective) <= slack, "Compare two objectives of `case`, in dollars."
+    )
 
 
 @cache
-def _case_2_objectives() -> tuple[float, float]:
+def _case_2() -> tuple[mwtlib.Case, float]:
     case = mwtlib.load_case("case-2")
-    names = case.microgrids.microgrid
-    fair = mwtlib.solve(case, constraints=lambda m: [m.connected(name) <= 2 for name in names])
-    return mwtlib.solve(case).objective, fair.objective
+    return case, mwtlib.solve(case).objective

@@ -28,7 +28,8 @@ def blank_exercises(solutions: nbformat.NotebookNode) -> nbformat.NotebookNode:
             raise ValueError(f"A mark is misspelt or has no partner, in this cell:\n{cell.source}")
         is_code = cell.cell_type == "code"
         new_cell = nbformat.v4.new_code_cell if is_code else nbformat.v4.new_markdown_cell
-        cells.append(new_cell(source, id=cell.id))
+        tags = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
+        cells.append(new_cell(source, id=cell.id, metadata=tags))
     return nbformat.v4.new_notebook(
         cells=cells, metadata={"kernelspec": solutions.metadata.kernelspec}
     )

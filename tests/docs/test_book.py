@@ -107,6 +107,8 @@ def test_equations_are_typeset_with_no_connection_and_fit_the_page(built, tmp_pa
     assert faulty == []
 
 
+PHONE = {"width": 390, "height": 844, "deviceScaleFactor": 1, "mobile": False}
+AT_REST = "return document.getAnimations().every(each => each.playState != 'running')"
 HIDDEN = """
 const page = document.documentElement;
 const unmarked = [...document.querySelectorAll('.math')].filter(formula =>
@@ -117,9 +119,8 @@ return page.scrollWidth > page.clientWidth || unmarked.length > 0;
 
 
 def test_on_a_phone_a_page_fits_and_a_wide_equation_says_so(built, tmp_path):
-    phone = {"width": 390, "height": 844, "deviceScaleFactor": 1, "mobile": False}
     with chromium(tmp_path) as window:
-        window.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+        window.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", PHONE)
         for page in "docs/book/reference", "docs/your-own-system", "notebooks/03_model":
             window.get((built[0] / f"{page}.html").as_uri())
             wait_for(window, lambda: window.execute_script(ALL_TYPESET), page)
@@ -127,9 +128,35 @@ def test_on_a_phone_a_page_fits_and_a_wide_equation_says_so(built, tmp_path):
         assert window.find_elements("css selector", ".too-wide")
 
 
-def test_the_search_leads_from_the_papers_numbers_to_their_sections(built, tmp_path):
+CUT_OFF = """
+const cells = [...document.querySelectorAll('article td')];
+return cells.filter(cell => cell.closest('div').scrollWidth > cell.closest('div').clientWidth
+    || cell.scrollWidth > cell.clientWidth + 1).map(cell => cell.textContent);
+"""
+
+
+def test_on_a_phone_the_glossary_is_whole_and_a_choice_closes_the_contents(built, tmp_path):
+    with chromium(tmp_path) as window:
+        find = partial(window.find_elements, "css selector")
+        window.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", PHONE)
+        window.get((built[0] / "docs/glossary.html").as_uri())
+        assert find("article td") and window.execute_script(CUT_OFF) == []
+        find(".secondary-toggle")[0].click()
+        (link,) = wait_for(window, lambda: find('dialog[open] a[href="#solving"]'), "the contents")
+        wait_for(window, lambda: window.execute_script(AT_REST), "the contents to slide in")
+        link.click()
+        wait_for(window, lambda: not find("dialog[open]"), "the contents to close", 10)
+        top = "return document.getElementById('solving').getBoundingClientRect().top"
+        wait_for(window, lambda: 0 <= window.execute_script(top) < 200, "the section", 10)
+
+
+def test_the_search_leads_from_the_papers_numbers_and_terms_to_their_place(built, tmp_path):
     sections = {
         "(28)": "03_model.html#eqs-28",
+        "equation (28)": "03_model.html#eqs-28",
+        "eq (30)": "03_model.html#eqs-28",
+        "CUR": "glossary.html#term-capacity-utili",
+        "fleet": "glossary.html#term-mobile-power-source",
         "equation 29": "03_model.html#eqs-28",
         "Table 3": "07_wind_and_roads.html#table-3",
         "figure 9": "04_restoration.html#fig-9",

@@ -1,15 +1,21 @@
 """The exercises: the solutions pass, and blank tasks and likely slips do not."""
 
 import io
+import os
+import re
 import runpy
+import subprocess
 import sys
+import warnings
 from contextlib import redirect_stdout
+from pathlib import Path
 
 import matplotlib
+import nbformat
 import pytest
 from matplotlib import pyplot
 
-from mwtlib.runs.bundle import files_to_copy
+from mwtlib.runs.reproduce import copy_project
 from mwtlib.runs.runner import execute, read_notebook
 from tests.docs.pages import ROOT
 from tests.notebook_runs import shown
@@ -40,6 +46,9 @@ SLIPS = [
     (2, " or speed > 25", "", "gale"),
     (2, "min(50,", "min(500,", "capacity"),
     (2, "(speed - 4) / (12 - 4)", "speed / 12", "starts at 0 kW"),
+    (2, "speed > 25", "speed > 12", "power_kw(20) gives 0. From the rated speed on"),
+    (2, "speed > 25", "speed >= 25", "only above"),
+    (2, "return min(", "if speed > 4:\n        return min(", "returns nothing for 4."),
     (2, "return 0", "return", "`return` missing"),
     (2, "np.log", "log", "NameError"),
     (3, '= "B"', '= "A"', "least likely"),
@@ -47,7 +56,9 @@ SLIPS = [
     (3, '= "B"', "= 2", "capital letter"),
     (3, '"C": 0.5', '"C": 0.35', "add up to 1"),
     (3, '0.1, "C": 0.5, "D": 0.4', '0.12, "C": 0.41, "D": 0.47', "Do not share"),
-    (3, '"A": 0.1,', '"A": 0.1, "B": 0,', "each scenario that is left"),
+    (3, '"A": 0.1,', '"A": 0.1, "B": 0.15,', "no probability left"),
+    (3, '"A": 0.1, ', "", "scenarios that are left"),
+    (3, '{"A": 0.1, "C": 0.5, "D": 0.4}', "[0.1, 0.5, 0.4]", "must be a dict"),
     (4, "set(grid) - ", "", "have power"),
     (4, "nx.Graph(lines)", "nx.Graph(set(lines) - set(broken))", "only line is broken"),
     (4, "nx.node_connected_component(grid,", "nx.descendants(nx.DiGraph(lines),", "either"),
@@ -81,6 +92,8 @@ SLIPS = [
         "-mwtlib.solve(drought).objective + ",
         "Which way round",
     ),
+    (7, "only(name)).objective", "only(name)).outage_cost", "in both costs"),
+    (7, "= mwtlib.solve(drought).objective", "= np.nan", "by itself"),
     (7, "only(name)", "drought", "route may differ"),
     (7, "solve(drought)", "solve(toy)", "not of `toy`"),
     (8, "<= 2", "<= 1", "two are allowed"),
@@ -92,6 +105,7 @@ SLIPS = [
     (8, " - best.objective", "", "whole cost"),
     (8, "fair.objective - best.objective", "best.objective - fair.objective", "Which way round"),
     (8, "fair.objective - best", "best.objective - best", "Nothing changed"),
+    (8, "fair.objective - best", "1.001 * fair.objective - best", "Compare two objectives"),
 ]
 
 
@@ -106,10 +120,11 @@ def solved():
     """The names that the solutions leave, and all that they print."""
     names = {}
     with pytest.MonkeyPatch.context() as patch, matplotlib.rc_context({"backend": "agg"}):
-        patch.syspath_prepend(FOLDER)
+        patch.setattr(sys, "path", list(sys.path))
+        patch.setattr("warnings.formatwarning", warnings.formatwarning)
         printed = printed_by("\n".join(CODE), names)
         pyplot.close("all")
-    del sys.modules["checks"]
+    del sys.modules["checks"], sys.modules["verdicts"]
     return names, printed
 
 
@@ -143,6 +158,8 @@ def test_a_slip_is_wrong_and_gets_its_own_hint(solved, task, old, new, hint):
             "return min(50, 50 * (speed - 4) / (12 - 4))",
             "return np.interp(speed, [4, 12], [0, 50])",
         ),
+        (3, '"A": 0.1,', '"B": 0, "A": 0.1,'),
+        (3, '"C": 0.5', '"C": 0.15 + 0.35'),
         (4, "return set(grid) - ", "return grid.nodes - "),
         (5, 'solver="SCIP"', ""),
         (6, "parked[t, k] + parked[t + tau, j] <= 1", "parked[t + tau, j] <= 1 - parked[t, k]"),
@@ -158,15 +175,45 @@ def test_the_rule_of_task_8_is_checked_before_it_is_solved(solved):
     assert said.startswith("Task 8: not done yet. Your constraint is right.")
 
 
-def test_blank_tasks_run_to_the_end_in_a_readers_folder_and_none_is_right(tmp_path):
-    for name, content in files_to_copy(tmp_path).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_bytes(content)
-    folder = tmp_path / "notebooks/exercises"
-    executed = execute(read_notebook(folder / "exercises.ipynb"), {}, folder, None)
-    text = "".join(shown(cell) for cell in executed.cells if cell.cell_type == "code")
-    assert [n for n in range(1, 9) if f"Task {n}: not done yet." not in text] == []
-    assert "0 of 8 tasks are right." in text
+def scraps(notebook):
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    found = [o.get("data", {}).get("application/scrapbook.scrap.json+json") for o in outputs]
+    return {scrap["name"]: scrap["data"] for scrap in found if scrap}
+
+
+def test_blank_tasks_run_to_the_end_in_a_students_copy_and_none_is_right(tmp_path):
+    copy_project(tmp_path)
+    blank = read_notebook(tmp_path / "notebooks/exercises/exercises.ipynb")
+    executed = execute(blank, {}, tmp_path, None)
+    assert scraps(executed)["results"] == {f"task{n}": "not done yet" for n in range(1, 9)}
+    assert "0 of 8 tasks are right." in shown(executed.cells[-1])
+
+
+def test_a_students_copy_holds_no_answer(tmp_path):
+    copy_project(tmp_path)
+    files = {p.name: p.read_text("utf-8") for p in tmp_path.glob("notebooks/exercises/*.*")}
+    assert set(files) == {"checks.py", "verdicts.py", "exercises.ipynb"}
+    answers = r"Hill|\b65\b|\b34\b|log\(|ppf|interp|\bconnected_comp.*grid|<= 2|mwtlib\.reduce"
+    assert (
+        re.findall(rf"{answers}|travel_times\(toy|\.probability|olutions", files["checks.py"]) == []
+    )
+
+
+def test_papermill_marks_a_hand_in_from_any_folder_though_one_task_crashes(tmp_path):
+    hand_in = blank_exercises(SOLUTIONS)
+    answers = {cell.id: cell.source for cell in SOLUTIONS.cells}
+    tasks = {n: c for n in range(1, 5) for c in hand_in.cells if f"checks.task{n}(" in c.source}
+    tasks[1].source = answers[tasks[1].id].replace("65", "55")
+    tasks[2].source = "def speed_ms(:"
+    tasks[3].source = answers[tasks[3].id]
+    nbformat.write(hand_in, tmp_path / "in.ipynb")
+    folders = [str(Path(sys.executable).parent), os.environ["PATH"]]
+    variables = os.environ | {"PATH": os.pathsep.join(folders), "JUPYTER_PREFER_ENV_PATH": "1"}
+    command = [sys.executable, "-m", "papermill", "in.ipynb", "out.ipynb"]
+    subprocess.run(command, cwd=tmp_path, env=variables, capture_output=True)
+    data = scraps(read_notebook(tmp_path / "out.ipynb"))
+    assert list(data["results"].values())[:4] == ["wrong", "not checked", "right", "not done yet"]
+    assert "Add up the minutes" in data["task1"]["hint"]
 
 
 def test_the_committed_exercises_are_made_from_the_solutions():

@@ -8,3 +8,8 @@ document.addEventListener("DOMContentLoaded", () => {
   });
   document.querySelectorAll("div.math").forEach((equation) => observer.observe(equation));
 });
+
+// On a phone the contents cover the page, and the theme leaves them open after a choice.
+document.addEventListener("click", ({ target }) => {
+  target.closest("dialog a[href]")?.closest("dialog").close();
+}, { capture: true });
