@@ -2,9 +2,13 @@
 
 import ast
 import io
+import os
 import re
+import subprocess
+import sys
 import warnings
 from contextlib import redirect_stdout
+from pathlib import Path
 from unittest import mock
 
 import matplotlib
@@ -15,6 +19,14 @@ from tests.notebook_runs import cells
 
 # Lines that tell how the work went, and not what came of it.
 ASIDES = re.compile(r"(?m)^.*(Solved \d+ of|Solved by|Lower bound|, gap |changed/).*\n")
+
+
+def papermill(notebook, folder, *options):
+    """Papermill's own command, typed in that folder with this Python active. It writes out.ipynb."""
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    variables = os.environ | {"PATH": path, "JUPYTER_PREFER_ENV_PATH": "1", "PYTHONUTF8": "1"}
+    command = [sys.executable, "-m", "papermill", notebook, "out.ipynb", *options]
+    return subprocess.run(command, cwd=folder, env=variables, capture_output=True, encoding="utf-8")
 
 
 class Student:

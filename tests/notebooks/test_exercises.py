@@ -1,14 +1,11 @@
 """The exercises: the solutions pass, and blank tasks and likely slips do not."""
 
 import io
-import os
 import re
 import runpy
-import subprocess
 import sys
 import warnings
 from contextlib import redirect_stdout
-from pathlib import Path
 
 import matplotlib
 import nbformat
@@ -19,6 +16,7 @@ from mwtlib.runs.reproduce import copy_project
 from mwtlib.runs.runner import execute, read_notebook
 from tests.docs.pages import ROOT
 from tests.notebook_runs import shown
+from tests.student import papermill
 
 FOLDER = ROOT / "notebooks/exercises"
 SOLUTIONS = read_notebook(FOLDER / "solutions.ipynb")
@@ -207,10 +205,7 @@ def test_papermill_marks_a_hand_in_from_any_folder_though_one_task_crashes(tmp_p
     tasks[2].source = "def speed_ms(:"
     tasks[3].source = answers[tasks[3].id]
     nbformat.write(hand_in, tmp_path / "in.ipynb")
-    folders = [str(Path(sys.executable).parent), os.environ["PATH"]]
-    variables = os.environ | {"PATH": os.pathsep.join(folders), "JUPYTER_PREFER_ENV_PATH": "1"}
-    command = [sys.executable, "-m", "papermill", "in.ipynb", "out.ipynb"]
-    subprocess.run(command, cwd=tmp_path, env=variables, capture_output=True)
+    papermill("in.ipynb", tmp_path)
     data = scraps(read_notebook(tmp_path / "out.ipynb"))
     assert list(data["results"].values())[:4] == ["wrong", "not checked", "right", "not done yet"]
     assert "Add up the minutes" in data["task1"]["hint"]

@@ -141,7 +141,17 @@ def test_the_controls_work_in_jupyterlab(tmp_path):
         buses.loc[case.where("buses", microgrid="MG2", bus=30), "outage_cost_per_kwh"] *= 100
         page.wait_for_text(saving(case.replace(buses=buses)))
 
-        page.slide("Turbines", -2)
+        page.slide("Turbines", 1)
+        page.wait_for_text("Press Solve")
+        page.use("//button[text()='Solve']").click()
+        page.wait_for_text(saving(case.replace(buses=buses).with_fleet(3)))  # the hospital stays
+
+        page.run("def change(case): return cases")
+        page.use("//button[text()='Solve']").click()
+        page.wait_for_text("No new plan. NameError")
+        page.run("def change(case): return case")
+
+        page.slide("Turbines", -3)
         page.wait_for_text("Press Solve")
         page.use("//button[text()='Solve']").click()
         page.wait_for_text("Saving $0,")

@@ -4,6 +4,7 @@ import ast
 import shutil
 import sys
 import warnings
+from unittest import mock
 
 import matplotlib
 import numpy as np
@@ -16,6 +17,7 @@ from mwtlib.io.paths import PROJECT_VARIABLE
 from mwtlib.runs.runner import read_notebook
 from tests.docs.pages import ROOT
 from tests.notebook_runs import NOTEBOOKS, cells, run, shown, things_to_try
+from tests.student import Student, papermill
 
 # From an independent implementation: the objective, and the outage cost with six turbines.
 OPTIMA = {
@@ -32,7 +34,11 @@ def run_here(*, then=(), **parameters):
     names = {}
     exec(first, names)
     names |= parameters
-    with matplotlib.rc_context({"backend": "agg"}), warnings.catch_warnings(action="error"):
+    with (
+        matplotlib.rc_context({"backend": "agg"}),
+        warnings.catch_warnings(action="error"),
+        mock.patch("warnings.formatwarning", warnings.formatwarning),
+    ):
         for source in [*rest, *then]:
             exec(source.replace("plt.show()", ""), names)
             pyplot.close("all")
@@ -67,8 +73,9 @@ def alabama(name):
 def test_it_gives_table_1_with_the_librarys_trips_and_wind(row, case_name, capsys):
     tries = things_to_try("03b") if case_name == "case-2" else []
     names = run_here(case_name=case_name, then=tries)
-    assert (names["objective"], names["cost_with"]) == pytest.approx(OPTIMA[case_name], abs=1)
-    assert names["whole_with"] == pytest.approx(OPTIMA[case_name][0], abs=1)
+    plan = names["plan"]
+    assert (plan.objective, plan.outage_cost) == pytest.approx(OPTIMA[case_name], abs=1)
+    assert names["whole"][0] == pytest.approx(OPTIMA[case_name][0], abs=1)
     table1 = pd.read_csv(ROOT / "figures/table1.csv", index_col=0)
     assert names["table1"].Ours.tolist() == pytest.approx(table1.iloc[row].tolist(), rel=1e-3)
 
@@ -98,13 +105,53 @@ def test_the_runner_starts_it_elsewhere_and_no_turbines_save_nothing(project, tm
     assert AGREES in shown(check)
 
 
-def test_the_last_section_shows_up_what_the_notebook_leaves_out(project, capsys):
-    settings = "setup_minutes = 60\nwind.autocorrelation = 0.9"
-    own_case(project, settings, lines=alabama("lines").assign(max_kw=200))
+def test_the_last_section_shows_up_what_the_notebook_leaves_out(project):
+    own_case(project, lines=alabama("lines").assign(max_kw=200))
+    student = Student("03b", project, case_name="mine", turbines=0)
+    student.replace("np.ceil(minutes / settings", "np.floor(minutes / settings")
+    student.replace('recipe["multiplier"] *', "2 *")
+    student.run_from(0)
+    assert "The library gets other trips and winds and costs." in student.text
+    assert AGREES not in student.text
+
+
+@pytest.mark.parametrize(
+    ("settings", "table", "columns", "what"),
+    [
+        ("", "roads", {"back_in": 6}, "roads that close"),
+        ("", "roads", {"Out From": 3}, "roads that close"),
+        ("", "roads", {"one_way": "Yes"}, "one-way roads"),
+        ("", "nodes", {"through": False}, "nodes that no path may cross"),
+        ("", "profiles", {"scenario": "s1"}, "damage or load by scenario"),
+        ("setup_minutes = 60", "roads", {}, "a time to set up"),
+        ("wind.autocorrelation = 0.9", "roads", {}, "calms or autocorrelation"),
+        ('model.wind_limit = "turbine"', "roads", {}, "another wind_limit"),
+    ],
+)
+def test_what_the_notebook_would_get_wrong_is_refused(project, settings, table, columns, what):
+    """Only the first row holds the new columns' values."""
+    first_row = pd.DataFrame(columns, index=[0])
+    own_case(project, settings, **{table: alabama(table).join(first_row)})
+    with pytest.raises(ValueError, match=f"mine has {what}, which this notebook omits"):
+        run_here(case_name="mine")
+
+
+def test_columns_that_change_nothing_are_no_reason_to_refuse(project, capsys):
+    own_case(
+        project,
+        roads=alabama("roads").assign(one_way=False),
+        nodes=alabama("nodes").assign(through=1),
+    )
     run_here(case_name="mine", turbines=0)
-    printed = capsys.readouterr().out
-    assert "The library gets other trips and winds and costs." in printed
-    assert AGREES not in printed
+    assert AGREES in capsys.readouterr().out
+
+
+def test_under_papermill_a_misspelt_parameter_is_an_error(project):
+    own_case(project)
+    given = "-p case_name mine -p turbines 0 -p turbine 2"
+    done = papermill(NOTEBOOKS["03b"], project, *given.split())
+    assert done.returncode == 1
+    assert "There is no parameter 'turbine'. Did you mean 'turbines'?" in done.stderr
 
 
 @pytest.mark.parametrize(
@@ -135,9 +182,10 @@ def test_it_says_when_there_is_no_data(project):
 
 def test_it_is_short_and_each_step_shows_something():
     code = cells("03b")
-    assert sum(bool(line) for cell in code for line in cell.source.splitlines()) <= 250
-    assert max(len(cell.source.splitlines()) for cell in code) <= 20
-    assert all(cell.outputs for cell in code[2:])  # after the parameters and the imports
+    assert sum(bool(line) for cell in code for line in cell.source.splitlines()) <= 290
+    assert max(len(cell.source.splitlines()) for cell in code) <= 21
+    silent = [cell.source.split()[:2] for cell in code[2:] if not cell.outputs]
+    assert silent == [["def", "solve(count,"]]  # beside the parameters and the imports
 
 
 def test_only_its_last_section_imports_the_library():
