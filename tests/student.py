@@ -22,7 +22,7 @@ ASIDES = re.compile(r"(?m)^.*(Solved \d+ of|Solved by|Lower bound|, gap |changed
 
 
 def papermill(notebook, folder, *options):
-    """Papermill's own command, typed in that folder with this Python active. It writes out.ipynb."""
+    """Papermill's own command, in that folder and with this Python. It writes out.ipynb."""
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     variables = os.environ | {"PATH": path, "JUPYTER_PREFER_ENV_PATH": "1", "PYTHONUTF8": "1"}
     command = [sys.executable, "-m", "papermill", notebook, "out.ipynb", *options]

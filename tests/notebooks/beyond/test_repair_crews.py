@@ -47,7 +47,7 @@ def test_a_wide_gap_never_gives_a_joint_plan_worse_than_the_known_ones(corner, t
 
 
 def test_the_toy_runs_once_its_repairs_can_end_in_time(tmp_path):
-    with pytest.raises(ValueError, match="back in period 7, but Toy has only 6. Lower"):
+    with pytest.raises(ValueError, match=r"back in period 7, but Toy has only 6\. Lower"):
         Student("23", tmp_path, case_name="toy").run_from(0)
     student = Student("23", tmp_path, case_name="toy", crews=1, first_period=1, work_periods=2)
     student.run_from(0)
