@@ -2,88 +2,63 @@
 
 import hashlib
 import json
-import weakref
-from dataclasses import asdict, astuple
 from typing import Any, NoReturn
 
 import pandas as pd
 
-from mwtlib.errors import CaseError, Problem
+from mwtlib.errors import CaseError
 from mwtlib.plan import Plan
 from mwtlib.recipe import WindRecipe
-from mwtlib.validation import settings
-from mwtlib.validation.contents import Contents, changed, copied_units, decisive_columns
+from mwtlib.validation import limits, settings
+from mwtlib.validation.contents import CaseData, changed, decisive_columns
 from mwtlib.validation.lookup import matching
-from mwtlib.validation.replanning import remaining_case
-from mwtlib.validation.scenarios import differs_by_scenario
 from mwtlib.validation.schema import TABLES, Column
-from mwtlib.validation.sheets import Sheet
-from mwtlib.validation.table_rules import check_scenarios
+from mwtlib.validation.table_rules import scenario_faults
 from mwtlib.wording import refuse
 
-# A solve and its audit read some 70 tables, and copying a frame is much quicker than building one.
-_FRAMES: dict[int, pd.DataFrame] = {}  # by the id of the sheet, for as long as that lives
+
+def _table(name: str) -> Any:
+    """An attribute that gives a copy of one table, with its rows numbered from 0."""
+    return property(lambda case: case._tables[name].reset_index(drop=True))
 
 
-class _Table:
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
-
-    def __get__(self, case: "Case", owner: type | None = None) -> pd.DataFrame:
-        if case is None:
-            return self
-        sheet = case._sheets[self.name]
-        if id(sheet) not in _FRAMES:
-            _FRAMES[id(sheet)] = sheet.frame().copy()  # a copy has its columns in fewer blocks
-            weakref.finalize(sheet, _FRAMES.pop, id(sheet), None)
-        return _FRAMES[id(sheet)].copy()
-
-
-class Case:
+class Case(CaseData):
     """Everything that a solve needs, checked and immutable.
 
     `load_case` reads one from a folder. `Case(periods=..., period_minutes=..., buses=frame, ...)`
     builds one from the same settings and tables; `wind` is a `WindRecipe` or the wind table.
+    The other settings are `name`, `setup_minutes`, `wind_limit` and `reactive_shedding`.
 
     Each table is returned as a fresh DataFrame, with defaults filled in and ids as text. Its rows
     are sorted by their ids (MG2 before MG10), so the order in which they came never matters.
     Two cases are equal if their names and fingerprints are.
     """
 
-    name: str
-    periods: int
-    period_minutes: float
-    setup_minutes: float
-    wind_limit: str
-    reactive_shedding: str
+    microgrids = _table("microgrids")
+    buses = _table("buses")
+    lines = _table("lines")
+    damage = _table("damage")
+    profiles = _table("profiles")
+    roads = _table("roads")
+    nodes = _table("nodes")
+    stops = _table("stops")
+    sites = _table("sites")
+    fleet = _table("fleet")
+    hydrogen = _table("hydrogen")
 
-    microgrids = _Table()
-    buses = _Table()
-    lines = _Table()
-    damage = _Table()
-    profiles = _Table()
-    roads = _Table()
-    nodes = _Table()
-    stops = _Table()
-    sites = _Table()
-    fleet = _Table()
-    hydrogen = _Table()
+    def __init__(self, base: CaseData | None = None, /, **parts: Any) -> None:
+        vars(self).update(vars(changed(base, parts) if parts or not base else base))
+        if self._recipe and self.differs_by_scenario:  # only drawing tells the scenarios' names
+            from mwtlib.wind import wind_scenarios
 
-    _sheets: dict[str, Sheet]
-    _recipe: WindRecipe | None
-
-    def __init__(self, **parts: Any) -> None:
-        vars(self).update(vars(case_of(changed({}, dict.fromkeys(TABLES) | parts))))
-
-    @property
-    def hours(self) -> float:
-        """The length of a period."""
-        return self.period_minutes / 60
+            names = wind_scenarios(self).names
+            if problems := list(scenario_faults(self._tables, self.periods, names)):
+                raise CaseError(*problems)
 
     @property
     def wind(self) -> WindRecipe | pd.DataFrame:
         """The recipe for the wind scenarios, or their table."""
-        return self._recipe or self._sheets["wind"].frame()
+        return self._recipe or self._tables["wind"].reset_index(drop=True)
 
     def where(self, table: str, /, **ids: Any) -> pd.Series:
         """A mask of the rows with these ids: `case.where("buses", microgrid="MG1", bus=[14, 15])`.
@@ -91,25 +66,43 @@ class Case:
         Ids are text, so `case.buses.bus == 14` matches nothing. Here 14 and "14" are the same,
         and an id that matches nothing is an error.
         """
-        if table not in self._sheets:
-            raise CaseError(settings.unknown_key("Case", table, list(self._sheets)))
-        return matching(f"{table}.csv", self._sheets[table].frame(), **ids)
+        if table not in self._tables:
+            raise CaseError(settings.unknown_key("Case", table, list(self._tables)))
+        return matching(f"{table}.csv", getattr(self, table), **ids)
 
     def replace(self, **changes: Any) -> "Case":
         """A copy with other settings or tables. None empties a table."""
-        return case_of(changed(vars(self), changes))
+        return Case(self, **changes)
 
     def with_fleet(self, count: int, **columns: Any) -> "Case":
         """A copy whose units, U1 and up, are like the first one but for `columns`."""
-        return self.replace(fleet=copied_units(self.fleet, count, columns))
+        count = settings.argument(count, Column("count", "integer", high=limits.UNITS), "fleet.csv")
+        fleet, table = self.fleet, TABLES["fleet"]
+        for name, value in columns.items():
+            if name not in [*fleet, *table.all_names]:
+                raise CaseError(settings.unknown_key("fleet.csv", name, list(fleet)))
+            if pd.api.types.is_list_like(value):
+                columns[name] = value = list(value)
+                if len(value) != count:
+                    message = f"{len(value)} values for {count} units"
+                    refuse("fleet.csv", message, "Give one, or one each", column=name)
+        if count and fleet.empty and (lacking := [n for n in table.names[1:] if n not in columns]):
+            mend = f"Start from a case that has units, or also give {', '.join(lacking)}"
+            refuse("fleet.csv", "there is no unit to copy", mend)
+        first: dict = next(iter(fleet.to_dict("records")), dict.fromkeys(table.names))
+        units = first | {"unit": [f"U{number + 1}" for number in range(count)]} | columns
+        return self.replace(fleet=pd.DataFrame(units, index=range(count)))
 
     def with_wind(self, **fields: Any) -> "Case":
         """A copy with some fields of its `WindRecipe` changed."""
-        if self._recipe is None and not {"shape", "scale_ms"} <= set(fields):
+        old = vars(self._recipe) if self._recipe else {}
+        if {"shape", "scale_ms"} <= set(fields):
+            settings.check_new_distribution(fields, old, "with_wind")
+        elif not old:
             message = "this case's wind is a table, so it has no recipe to change"
             mend = "Give a whole recipe, with shape and scale_ms, or use replace(wind=table)"
             refuse("wind.csv", message, mend)
-        return self.replace(wind=(asdict(self._recipe) if self._recipe else {}) | fields)
+        return self.replace(wind=old | fields)
 
     def with_road_times(self, factor: float) -> "Case":
         """A copy in which every road takes `factor` times as long."""
@@ -128,32 +121,23 @@ class Case:
         A line whose status an edit set keeps the plan's status, as damage. The edit itself is no
         part of a case, so pass it to `solve` again.
         """
-        # These two load SciPy, which nothing else about a case has to wait for.
-        from mwtlib.roads import travel_times
-        from mwtlib.wind import wind_scenarios
+        from mwtlib.replanning import remaining_parts  # loads SciPy, which takes a moment
 
-        if not isinstance(plan, Plan):
-            kind = type(plan).__name__
-            raise TypeError(f"from_period needs a Plan, not {kind}. Call solve first.")
-        wind = self.wind if self._recipe is None else wind_scenarios(self).table()
-        return remaining_case(self, period, plan, scenario, travel_times(self), wind)
+        return self.replace(**remaining_parts(self, period, plan, scenario))
 
     def fingerprint(self) -> str:
         """A SHA-256 of all that decides the result: not the name, notes or map coordinates."""
         scalars = [getattr(self, name) for name in settings.NAMES if name != "name"]
-        digest = hashlib.sha256(
-            json.dumps([scalars, self._recipe and astuple(self._recipe)]).encode()
-        )
-        for name in TABLES:
-            if (sheet := self._sheets.get(name)) is None:
-                continue
-            columns = list(decisive_columns(name, sheet).values())
+        recipe = self._recipe and list(vars(self._recipe).values())
+        digest = hashlib.sha256(json.dumps([scalars, recipe]).encode())
+        for name in filter(self._tables.__contains__, TABLES):
+            columns = list(decisive_columns(name, self._tables[name]).values())
             digest.update(f"{name} {len(columns[0])}".encode())
             for values in columns:
-                text = values.dtype == object
-                digest.update(
-                    "\n".join([*values, ""]).encode() if text else values.astype("<f8").data
-                )
+                if values.dtype == object:
+                    digest.update("\n".join([*values, ""]).encode())
+                else:
+                    digest.update(values.astype("<f8").data)
         return digest.hexdigest()
 
     def __setattr__(self, name: str, value: object = None) -> NoReturn:
@@ -170,26 +154,10 @@ class Case:
         return hash(self.fingerprint())
 
     def __repr__(self) -> str:
-        recipe, sheets = self._recipe, self._sheets
-        sizes = {
-            "periods": f"{self.periods} of {self.period_minutes:g} min",
-            **{name: len(sheets[name]) for name in ("microgrids", "buses", "sites")},
-            "units": len(sheets["fleet"]),
-            "stores": len(sheets["hydrogen"]),
-            "scenarios": recipe.keep if recipe else len(set(sheets["wind"]["scenario"])),
-        }
-        return f"<Case {self.name!r}: {', '.join(f'{k} {v}' for k, v in sizes.items())}>"
-
-
-def case_of(contents: Contents) -> Case:
-    """The case that holds what has been checked already."""
-    case = Case.__new__(Case)
-    vars(case).update(contents)
-    if case._recipe and differs_by_scenario(case):  # only drawing tells the scenarios' names
-        from mwtlib.wind import wind_scenarios
-
-        problems: list[Problem] = []
-        check_scenarios(case._sheets, case.periods, wind_scenarios(case).names, problems)
-        if problems:
-            raise CaseError(*problems)
-    return case
+        wind = self.wind
+        scenarios = wind.keep if isinstance(wind, WindRecipe) else wind["scenario"].nunique()
+        return (
+            f"<Case {self.name!r}: periods {self.periods} of {self.period_minutes:g} min, "
+            f"microgrids {len(self.microgrids)}, buses {len(self.buses)}, sites {len(self.sites)}, "
+            f"units {len(self.fleet)}, stores {len(self.hydrogen)}, scenarios {scenarios}>"
+        )

@@ -1,6 +1,5 @@
 """One case from several that differ only in damage, load and wind."""
 
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import product
 from math import fsum
@@ -10,16 +9,10 @@ import numpy as np
 import pandas as pd
 
 from mwtlib.case import Case
-from mwtlib.errors import CaseError, CaseWarning, Problem
+from mwtlib.errors import CaseError, Problem
 from mwtlib.validation import settings
 from mwtlib.validation.contents import decisive_columns
-from mwtlib.validation.scenarios import (
-    BY_SCENARIO,
-    differs_by_scenario,
-    rows_in,
-    with_notes_renamed,
-)
-from mwtlib.validation.schema import TABLES, Column
+from mwtlib.validation.schema import BY_SCENARIO, TABLES, Column
 from mwtlib.wind import wind_scenarios
 from mwtlib.wording import listed, quoted, refuse
 
@@ -45,6 +38,7 @@ def combine_cases(
         for label, case in others
         for what in _differences(first, case)
     ]
+    problems += [problem for case in labelled.values() for problem in case._unread.values()]
     if problems:
         raise CaseError(*problems)
 
@@ -60,12 +54,11 @@ def combine_cases(
     tables = {
         name: pd.concat([_rows(case, name, old).assign(scenario=new) for new, case, old in origins])
         for name in BY_SCENARIO
-        if any(differs_by_scenario(c) or _difference(name, first, c) for c in labelled.values())
+        if any(c.differs_by_scenario or _difference(name, first, c) for c in labelled.values())
     }
     same_name = all(case.name == first.name for _, case in others)
-    with warnings.catch_warnings(action="ignore", category=CaseWarning):  # each case has warned
-        name = first.name if same_name else "combined"
-        return first.replace(name=name, wind=pd.concat(winds), **tables)
+    name = first.name if same_name else "combined"
+    return first.replace(name=name, wind=pd.concat(winds), **tables)
 
 
 def _labelled(cases: Any) -> dict[Any, Case]:
@@ -103,18 +96,22 @@ def _differences(one: Case, other: Case) -> Iterator[str]:
 
 def _difference(table: str, one: Case, other: Case) -> str:
     """Where the two cases' tables differ, or "" if nowhere that decides the result."""
-    ours, theirs = (decisive_columns(table, case._sheets[table]) for case in (one, other))
-    columns = [c for c in ours | theirs if not np.array_equal(ours.get(c, ()), theirs.get(c, ()))]
+    ours, theirs = (decisive_columns(table, case._tables[table]) for case in (one, other))
+    columns = [
+        c
+        for c in ours | theirs
+        if not pd.Index(ours.get(c, [])).equals(pd.Index(theirs.get(c, [])))
+    ]
     if not columns:
         return ""
     if table == "nodes":
         return "column through"
-    rows = [len(case._sheets[table]) for case in (one, other)]
+    rows = [len(case._tables[table]) for case in (one, other)]
     return f"column {listed(columns)}" if rows[0] == rows[1] else f"{rows[0]} and {rows[1]} rows"
 
 
 def _rows(case: Case, table: str, scenario: str) -> pd.DataFrame:
-    rows = with_notes_renamed(rows_in(case, table, scenario), case._sheets[table])
+    rows = case.rows_in(table, scenario)
     if table == "profiles" and rows.empty:  # the defaults, which other scenarios may not share
         cells = product(case.microgrids["microgrid"], range(1, case.periods + 1))
         rows = pd.DataFrame(cells, columns=["microgrid", "period"])

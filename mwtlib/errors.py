@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-_MOST_SHOWN = 50
+MOST_ALIKE = 50  # problems that are spelled out. A check stops at one more of the same kind
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Problem:
 
 
 class CaseError(ValueError):
-    """Bad input. `problems` holds every fault that was found."""
+    """Bad input. `problems` holds each fault that was found."""
 
     def __init__(self, *problems: Problem) -> None:
         super().__init__(*problems)
@@ -34,15 +34,12 @@ class CaseError(ValueError):
     def __str__(self) -> str:
         if len(self.problems) == 1:
             return str(self.problems[0])
-        lines = [f"{len(self.problems)} problems:"]
-        lines += [f"- {problem}" for problem in self.problems[:_MOST_SHOWN]]
-        if len(self.problems) > _MOST_SHOWN:
-            lines.append(f"- and {len(self.problems) - _MOST_SHOWN} more")
-        return "\n".join(lines)
+        count = len(self.problems) if len(self.problems) <= MOST_ALIKE else "The first of many"
+        return "\n- ".join([f"{count} problems:", *map(str, self.problems[:MOST_ALIKE])])
 
 
 class CaseWarning(UserWarning):
-    """Input that is legal but probably a slip, or that an importer had to leave out."""
+    """The input was read, and there is something about it that you should know."""
 
 
 class SlowModelWarning(UserWarning):

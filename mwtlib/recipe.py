@@ -3,6 +3,13 @@
 from dataclasses import dataclass
 
 
+class _Default(tuple[float, ...]):
+    """Equal to the same numbers typed out, but it shows that nobody chose them."""
+
+
+DEFAULT_CURVE_KW = _Default((0.0, 50.0, 50.0))
+
+
 @dataclass(frozen=True, kw_only=True)
 class WindRecipe:
     """How to draw wind scenarios: Weibull speeds through a power curve, then reduced."""
@@ -13,8 +20,12 @@ class WindRecipe:
     calm_share: float = 0.0
     autocorrelation: float = 0.0  # between one period and the next, of the Gaussian copula
     curve_ms: tuple[float, ...] = (4.0, 11.3, 25.0)  # linear between points, no power outside
-    curve_kw: tuple[float, ...] = (0.0, 50.0, 50.0)
+    curve_kw: tuple[float, ...] = DEFAULT_CURVE_KW
     multiplier: float = 1.0  # ξ of eq. (35) is this many times the curve's power
     samples: int = 500
     keep: int = 20
     seed: int = 0
+
+    @property
+    def states_curve(self) -> bool:
+        return not isinstance(self.curve_kw, _Default)

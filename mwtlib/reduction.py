@@ -64,7 +64,8 @@ def _survivors(distances: np.ndarray, weights: np.ndarray, keep: int) -> np.ndar
         extra = distances[stale, second[stale]] - distances[stale, first[stale]]
         detour[stale] = weights[stale] * extra
 
-        removed = np.where(alive, np.bincount(first, detour, minlength=count), np.inf).argmin()
+        cost = np.where(alive, np.bincount(first, detour, minlength=count), np.inf)
+        removed = (cost <= cost.min() * (1 + 1e-9)).argmax()  # rounding must not break a tie
         alive[removed] = False
         orphans = first == removed
         stale = np.flatnonzero(orphans | (second == removed))

@@ -1,18 +1,15 @@
 """Travel times between the stops, by Dijkstra on the directed roads."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from mwtlib.validation.sheets import natural
-from mwtlib.validation.table_rules import check_routing
-
-if TYPE_CHECKING:
-    from mwtlib.case import Case
+from mwtlib.validation import limits
+from mwtlib.validation.contents import CaseData
+from mwtlib.validation.frames import ids, natural
 
 _ROUNDING = 1e-9  # in periods: 0.1 + 0.2 minutes must fit a period of 0.3
 
@@ -52,19 +49,19 @@ class TravelTimes:
         return [start, *self._nodes[backwards[::-1]]]
 
 
-def travel_times(case: "Case") -> TravelTimes:
+def travel_times(case: CaseData) -> TravelTimes:
     """The trips between the depots, the sites' nodes and the nodes of stops.csv.
 
     A trip takes max(1, ceil((minutes + setup_minutes) / period_minutes)) periods. No path
     crosses a node that is closed to through traffic, but a unit may call there for a period
     if that is a stop, and the trip is never longer than such a short cut.
     """
-    stops = sorted({*case.fleet["depot"], *case.sites["node"], *case.stops["node"]}, key=natural)
-    roads = case.roads
+    stops = sorted(ids(case._tables, "fleet.depot", "sites.node", "stops.node"), key=natural)
+    roads = case._tables["roads"]
     nodes = pd.Index(sorted({*stops, *roads["from_node"], *roads["to_node"]}), dtype=object)
-    check_routing(len(stops), len(nodes))
+    limits.check_count("roads.csv", len(stops) * len(nodes), limits.SEARCHED_NODES, "stops x nodes")
     at = nodes.get_indexer(pd.Index(stops, dtype=object))
-    listed = case.nodes
+    listed = case._tables["nodes"]
     closed = nodes.isin(listed["node"][~listed["through"]])
     links = _links(roads, nodes, closed)
     # One stop at a time, as the times to all the nodes of a large map would fill the memory.

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,9 +10,8 @@ from scipy.special import log_ndtr
 
 from mwtlib.recipe import WindRecipe
 from mwtlib.reduction import reduce_scenarios
-
-if TYPE_CHECKING:
-    from mwtlib.case import Case
+from mwtlib.validation.contents import CaseData
+from mwtlib.wording import refuse
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +37,13 @@ class Scenarios:
         )
 
 
-def wind_scenarios(case: "Case") -> Scenarios:
+def wind_scenarios(case: CaseData) -> Scenarios:
     """The case's scenarios. Those drawn by a recipe are named by their sample's number, from 1."""
-    microgrids = tuple(case.microgrids["microgrid"])
-    wind = case.wind
-    if isinstance(wind, pd.DataFrame):
-        return _from_table(wind, microgrids, case.periods)
+    microgrids, wind = tuple(case._tables["microgrids"]["microgrid"]), case._recipe
+    if wind is None:
+        return _from_table(case._tables["wind"], microgrids, case.periods)
+    if not wind.states_curve:
+        _check_default_curve(wind, case._tables["fleet"])
     kept, probabilities, power = _drawn(wind, len(microgrids), case.periods)
     names = tuple(str(sample + 1) for sample in kept)
     return Scenarios(names, probabilities.copy(), microgrids, power.copy())
@@ -85,11 +84,18 @@ def _drawn(
     return reduction.kept, reduction.probabilities, power[reduction.kept]
 
 
+def _check_default_curve(recipe: WindRecipe, fleet: pd.DataFrame) -> None:
+    rated_kw = max(recipe.curve_kw)
+    for kw in set(fleet["capacity_kw"][fleet["kind"] == "wind"]):
+        if kw not in (0, rated_kw, rated_kw * recipe.multiplier):
+            message = f"a turbine has {kw:g} kW, but the default power curve is for {rated_kw:g} kW"
+            mend = f"Give the wind recipe its curve, such as curve_kw = [0, {kw:g}, {kw:g}]"
+            refuse("case.toml", message, mend)
+
+
 def _from_table(wind: pd.DataFrame, microgrids: tuple[str, ...], periods: int) -> Scenarios:
-    scenario, names = pd.factorize(wind["scenario"])
-    microgrid = pd.Index(microgrids).get_indexer(pd.Index(wind["microgrid"]))
-    probabilities = np.zeros(len(names))
-    probabilities[scenario] = wind["probability"]
-    power = np.zeros((len(names), len(microgrids), periods))
-    power[scenario, microgrid, wind["period"].to_numpy(dtype=int) - 1] = wind["available_kw"]
-    return Scenarios(tuple(names), probabilities, microgrids, power)
+    """The table is complete, and sorted by scenario, microgrid and period."""
+    power = wind["available_kw"].to_numpy(copy=True).reshape(-1, len(microgrids), periods)
+    firsts = wind.iloc[:: len(microgrids) * periods]
+    probabilities = firsts["probability"].to_numpy(copy=True)
+    return Scenarios(tuple(firsts["scenario"]), probabilities, microgrids, power)

@@ -35,11 +35,6 @@ def nearest(word: str, known: Iterable[str], cutoff: float = 0.5) -> str | None:
     return by_key[matches[0]] if matches else None
 
 
-def misnamed_table(name: str, absent: Iterable[str]) -> str | None:
-    """The table that a file or sheet seems meant to be. Notes are no nodes."""
-    return None if name.strip().casefold() == "notes" else nearest(name, absent, cutoff=0.8)
-
-
 def suggestion(word: str, known: Iterable[str], otherwise: str) -> str:
     """A mend that offers the nearest match. `otherwise` starts in lower case."""
     match = nearest(word, known)

@@ -27,7 +27,7 @@ def small_case(folder):
         lines = path.read_text("utf-8").splitlines(keepends=True)
         path.write_text("".join(line for line in lines if line[0] != "#"), "utf-8")
     (folder / "case.toml").write_text(
-        'name = "small"\nperiods = 12\nperiod_minutes = 30\n', "utf-8"
+        'name = "small"\nperiods = 12\nperiod_minutes = 30\n[model]\nwind_limit = "site"\n', "utf-8"
     )
     (folder / "wind.csv").write_text(WIND, "utf-8")
     return folder

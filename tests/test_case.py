@@ -1,5 +1,4 @@
 import pickle
-import warnings
 from contextlib import suppress
 from dataclasses import fields
 
@@ -7,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mwtlib import Case, CaseError, CaseWarning, WindRecipe, load_case
+from mwtlib import Case, CaseError, WindRecipe, load_case
 from mwtlib.validation.schema import TABLES
 from mwtlib.validation.settings import RECIPE_NAMES
-from tests.case_files import DATA, small_case
+from tests.case_files import small_case
 
 pytestmark = pytest.mark.filterwarnings("error::mwtlib.errors.CaseWarning")
 RECIPE = WindRecipe(shape=2, scale_ms=7)
@@ -142,13 +141,3 @@ def test_the_fingerprint_follows_what_decides_the_result(case):
         case.with_road_times(1 + 1e-12),
     ]
     assert len({other.fingerprint() for other in others}) == len(others)
-
-
-def test_a_warning_points_at_the_caller_and_does_not_repeat_on_copies():
-    with pytest.warns(CaseWarning, match="node '99'") as caught:
-        case = load_case(DATA / "cases/odd-places")
-    assert [warning.filename for warning in caught] == [__file__]
-    with warnings.catch_warnings(action="error"):
-        copy = case.with_fleet(2).with_road_times(2).replace(sites=case.sites[::-1])
-    with pytest.warns(CaseWarning, match="look like MW"):
-        copy.replace(buses=copy.buses.assign(p_kw=0.1))

@@ -3,15 +3,12 @@ import pytest
 
 from mwtlib import (
     CaseError,
-    CaseWarning,
     combine_cases,
     evaluate,
     load_case,
-    save_case,
     solve,
     wind_scenarios,
 )
-from mwtlib.validation.scenarios import differs_by_scenario, rows_in
 from tests.case_files import DATA
 
 pytestmark = pytest.mark.filterwarnings("error::mwtlib.CaseWarning")
@@ -26,8 +23,8 @@ def case():
 @pytest.fixture(scope="module")
 def plain(case):
     """One damage, no profiles, and wind from a recipe."""
-    one_damage = case.replace(damage=rows_in(case, "damage", "2"), profiles=None)
-    return one_damage.with_wind(shape=2, scale_ms=8, samples=2, keep=2)
+    one_damage = case.replace(damage=case.rows_in("damage", "2"), profiles=None)
+    return one_damage.with_wind(shape=2, scale_ms=8, curve_kw=(0, 50, 50), samples=2, keep=2)
 
 
 def test_fixed_routes_cost_the_weighted_mean(case, plain):
@@ -57,16 +54,8 @@ def test_scenarios_are_named_for_their_case(plain):
 def test_cases_that_differ_in_wind_and_labels_keep_one_damage(plain):
     other = plain.with_wind(seed=1).replace(name="other", buses=plain.buses.assign(note="x"))
     combined = combine_cases(each for each in (plain, other))
-    assert not differs_by_scenario(combined)
+    assert not combined.differs_by_scenario
     assert list(wind_scenarios(combined).probabilities) == [0.25] * 4
-
-
-def test_an_older_cases_notes_are_kept_under_another_name(plain, tmp_path):
-    save_case(plain, tmp_path)
-    plain.damage.assign(scenario="Irma").to_csv(tmp_path / "damage.csv", index=False)
-    with pytest.warns(CaseWarning):
-        older = load_case(tmp_path)
-    assert set(combine_cases([older, plain.replace(damage=None)]).damage.scenario_note) == {"Irma"}
 
 
 def test_every_other_difference_is_named(plain):

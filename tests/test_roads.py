@@ -102,5 +102,5 @@ def test_matches_networkx_on_random_roads(seed):
 
 def test_too_many_stops_on_too_large_a_map_are_refused(monkeypatch):
     monkeypatch.setattr(limits, "SEARCHED_NODES", 11)
-    with pytest.raises(CaseError, match="3 stops x 4 road nodes is above the limit of 11"):
+    with pytest.raises(CaseError, match="limit of 11 stops x nodes"):
         times_on("D,x,1,no; x,A,1,no; A,B,1,no")

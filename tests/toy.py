@@ -1,11 +1,10 @@
 """A case small enough to reason about, for tests that change one part of it."""
 
-import warnings
 from io import StringIO
 
 import pandas as pd
 
-from mwtlib import Case, CaseWarning, WindRecipe
+from mwtlib import Case, WindRecipe
 
 DARK_COST = 0.5 * (40 * 5 + 30 * 8)  # the toy's cost for one period with no supply
 
@@ -27,6 +26,7 @@ def toy_case(**changes):
         "name": "toy",
         "periods": 6,
         "period_minutes": 30,
+        "wind_limit": "site",
         "microgrids": "microgrid,substation_bus,base_kv,substation_kw,substation_kvar;"
         "M,1,12.66,500,500",
         "buses": "microgrid,bus,p_kw,q_kvar,outage_cost_per_kwh;M,1,0,0,0;M,2,40,10,5;M,3,30,9,8",
@@ -36,9 +36,7 @@ def toy_case(**changes):
         "sites": "microgrid,bus,node; M,2,A; M,3,B",
         "fleet": "unit,kind,capacity_kw,depot,travel_cost_per_period,co2_kg_per_kwh;"
         "U1,wind,50,D,1,0",
-        "wind": WindRecipe(shape=2, scale_ms=9, samples=20, keep=3),
+        "wind": WindRecipe(shape=2, scale_ms=9, curve_kw=(0, 50, 50), samples=20, keep=3),
     } | changes
     tables = {k: table(v) for k, v in parts.items() if isinstance(v, str) and ";" in v}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", CaseWarning)
-        return Case(**parts | tables)
+    return Case(**parts | tables)

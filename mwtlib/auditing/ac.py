@@ -18,8 +18,8 @@ from mwtlib.auditing.physics import (
     lines_in_service,
     unused_wind_kw,
 )
-from mwtlib.case import Case
 from mwtlib.plan import Plan
+from mwtlib.validation.contents import CaseData
 from mwtlib.wording import listed, quoted
 
 _KW = 1e-3  # less than this is no power, and no excess
@@ -32,7 +32,7 @@ _TOLERANCES = {
 
 
 def ac_check(
-    case: Case,
+    case: CaseData,
     plan: Plan,
     scenarios: Iterable[str | int] | str | int | None = None,
     periods: Iterable[int] | int | None = None,
@@ -86,14 +86,14 @@ def _positions(what: str, chosen: Any, known: Iterable[Any]) -> list[int]:
 def _bus_states(op: Operation) -> dict[str, np.ndarray]:
     """The plan at every bus, as (scenario, period, bus)."""
     case, count = op.case, len(op.bus)
-    roots = op.bus.locate(case.microgrids, ["microgrid", "substation_bus"])
+    roots = op.bus.locate(case._tables["microgrids"], ["microgrid", "substation_bus"])
     most_kw, most_kvar = (
-        numbers(case.microgrids, name)[op.bus_microgrid]
+        numbers(case._tables["microgrids"], name)[op.bus_microgrid]
         for name in ("substation_kw", "substation_kvar")
     )
     supplies = np.isin(np.arange(count), roots) & (most_kw > 0)
     grid_kw, grid_kvar = (total_at(power, roots, count) for power in (op.grid_kw, op.grid_kvar))
-    served_kw, electrolysis = op.demand_kw - op.shed_kw, op.bus.locate(case.hydrogen)
+    served_kw, electrolysis = op.demand_kw - op.shed_kw, op.bus.locate(case._tables["hydrogen"])
     # An edit's injections count as generation at their bus, or as load.
     made_kw = bus_generation_kw(op) + np.maximum(op.injected_kw, 0)
     taken_kw = served_kw + total_at(op.p2h, electrolysis, count) - np.minimum(op.injected_kw, 0)
@@ -120,7 +120,7 @@ def _islands(
     op: Operation, scenario: int, state: dict[str, np.ndarray], in_service: np.ndarray
 ) -> pd.DataFrame:
     """The rows of one scenario. Its periods stand side by side, as one network of many islands."""
-    buses, lines, count = op.case.buses, op.case.lines, len(state["bus"])
+    buses, lines, count = op.case._tables["buses"], op.case._tables["lines"], len(state["bus"])
     time, line = np.nonzero(in_service)
     ends = np.array(line_end_buses(op))[:, line] + time * len(buses)
     links = coo_array((np.ones(len(line)), tuple(ends)), shape=(count, count))
@@ -138,7 +138,7 @@ def _islands(
     # With no source, reactive loads of opposite sign may cancel, but nothing is lit.
     lit = np.where(slack["supplies"], largest(state["has_power"]) > 0, slack["made_kw"] > _KW)
 
-    kv = numbers(op.case.microgrids, "base_kv")[op.microgrid.locate(lines)]
+    kv = numbers(op.case._tables["microgrids"], "base_kv")[op.microgrid.locate(lines)]
     impedance = (numbers(lines, "r_ohm") + 1j * numbers(lines, "x_ohm")) / kv**2
     load_kva = (state["load_kw"] + 1j * state["load_kvar"]) * lit[island]
     v_pu, into, extra = power_flow(ends, impedance[line], load_kva, slacks, slack["v_pu"])
@@ -181,8 +181,8 @@ def _islands(
 def _spare_generation(op: Operation) -> np.ndarray:
     """The kW that each bus's units and fuel cells could add within the period."""
     case, count = op.case, len(op.bus)
-    is_wind = (case.fleet["kind"] == "wind").to_numpy()
-    room = numbers(case.fleet, "capacity_kw") - op.unit_kw
+    is_wind = (case._tables["fleet"]["kind"] == "wind").to_numpy()
+    room = numbers(case._tables["fleet"], "capacity_kw") - op.unit_kw
     unused, _ = unused_wind_kw(op)
     if case.wind_limit == "turbine":
         turbines = total_at(np.minimum(room, unused) * is_wind, op.unit_bus, count)
@@ -190,7 +190,7 @@ def _spare_generation(op: Operation) -> np.ndarray:
         at_bus = unused[..., op.bus_microgrid] if case.wind_limit == "microgrid" else unused
         turbines = np.minimum(total_at(room * is_wind, op.unit_bus, count), at_bus)
 
-    stores = case.hydrogen
+    stores = case._tables["hydrogen"]
     kwh_per_kg = numbers(stores, "h2p_efficiency") * numbers(stores, "h2p_kwh_per_kg")
     in_tank = (op.level - numbers(stores, "min_kg")) * kwh_per_kg / case.hours
     fuel_cells = np.minimum(numbers(stores, "h2p_kw") - op.h2p, in_tank) * (op.p2h <= _KW)

@@ -6,26 +6,21 @@ from typing import Any
 
 import pandas as pd
 
-from mwtlib.case import Case
+from mwtlib.auditing.routes import COLUMNS, route_violations
 from mwtlib.errors import CaseError, Problem
-from mwtlib.roads import travel_times
-from mwtlib.validation.arrivals import available_from
-from mwtlib.validation.routes import route_violations
+from mwtlib.validation.contents import CaseData
+from mwtlib.validation.lookup import id_text
 from mwtlib.wording import refuse
 
-_COLUMNS = ["unit", "period", "node", "microgrid", "bus"]
 _STAY_COLUMNS = {"unit", "node", "arrive", "leave"}
 _refuse = partial(refuse, "routes")
 
 
 def _id(cell: Any) -> str | None:
-    """pandas turns the ids 7 and None into 7.0 and NaN; turn them back."""
-    if pd.isna(cell) or not str(cell).strip():
-        return None
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip()
+    return None if pd.isna(cell) else id_text(cell) or None
 
 
-def _period(case: Case, cell: Any, row: int, column: str) -> int:
+def _period(case: CaseData, cell: Any, row: int, column: str) -> int:
     text = _id(cell) or ""
     if not (text.isdecimal() and 1 <= int(text) <= case.periods):
         _refuse(f"{cell!r} is not a period", f"Use 1 to {case.periods}", row, column)
@@ -45,8 +40,8 @@ def _site(
     return [here.microgrid.iloc[0], here.bus.iloc[0]]
 
 
-def _from_stays(case: Case, stays: pd.DataFrame) -> list[list[Any]]:
-    sites, fleet = case.sites, case.fleet
+def _from_stays(case: CaseData, stays: pd.DataFrame) -> list[list[Any]]:
+    sites, fleet = case._tables["sites"], case._tables["fleet"]
     places: dict[tuple[str | None, int], list[str | None]] = {}
     for row, stay in enumerate(stays.to_dict("records"), start=1):
         unit, node = _id(stay["unit"]), _id(stay["node"])
@@ -61,7 +56,7 @@ def _from_stays(case: Case, stays: pd.DataFrame) -> list[list[Any]]:
             places[unit, period] = [node, *_site(sites, node, stay, row)]
     moving = {unit for unit, _ in places}
     rows = []
-    for unit, depot, first in zip(fleet.unit, fleet.depot, available_from(case), strict=True):
+    for unit, depot, first in zip(fleet.unit, fleet.depot, case.available_from, strict=True):
         for period in range(1, case.periods + 1):
             at_depot = period == first or (period > first and unit not in moving)
             unlisted = [depot if at_depot else None, None, None]
@@ -69,22 +64,24 @@ def _from_stays(case: Case, stays: pd.DataFrame) -> list[list[Any]]:
     return rows
 
 
-def complete_routes(case: Case, routes: pd.DataFrame, waived: Container[str] = ()) -> pd.DataFrame:
+def complete_routes(
+    case: CaseData, routes: pd.DataFrame, waived: Container[str] = ()
+) -> pd.DataFrame:
     """A plan's routes, or a table of stays, as drivable routes with ids as text."""
     routes = pd.DataFrame(routes)
-    if set(_COLUMNS) <= set(routes):
+    if set(COLUMNS) <= set(routes):
         rows = [
             [_id(unit), _period(case, period, row, "period"), *map(_id, place)]
-            for row, (unit, period, *place) in enumerate(routes[_COLUMNS].to_numpy(object), start=1)
+            for row, (unit, period, *place) in enumerate(routes[COLUMNS].to_numpy(object), start=1)
         ]
     elif set(routes) >= _STAY_COLUMNS:
         rows = _from_stays(case, routes)
     else:
         _refuse(
             f"the columns are {', '.join(map(str, routes)) or 'missing'}",
-            f"Give unit, node, arrive, leave; or {', '.join(_COLUMNS)}",
+            f"Give unit, node, arrive, leave; or {', '.join(COLUMNS)}",
         )
-    complete = pd.DataFrame(rows, columns=_COLUMNS, dtype=object).astype({"period": int})
-    if reasons := route_violations(case, travel_times(case), complete, waived):
+    complete = pd.DataFrame(rows, columns=COLUMNS, dtype=object).astype({"period": int})
+    if reasons := route_violations(case, complete, waived):
         raise CaseError(*(Problem("routes", reason, "Change that route") for reason in reasons))
     return complete

@@ -3,27 +3,26 @@
 import numpy as np
 import pandas as pd
 
-from mwtlib.case import Case
+from mwtlib.auditing.plan_tables import Axis, arrays, period_axis
+from mwtlib.auditing.routes import in_order
 from mwtlib.plan import Plan
-from mwtlib.validation.plan_tables import Axis, arrays, period_axis
-from mwtlib.validation.routes import in_order
-from mwtlib.validation.scenarios import scenario_of
+from mwtlib.validation.contents import CaseData
 from mwtlib.wind import wind_scenarios
 
 
 class Operation:
     """Arrays are (scenario, period, thing), or the trailing part of that, so they broadcast."""
 
-    def __init__(self, case: Case, plan: Plan) -> None:
+    def __init__(self, case: CaseData, plan: Plan) -> None:
         self.case, self.plan = case, plan
         self.wind = wind_scenarios(case)
-        self.scenario = Axis(pd.DataFrame({"scenario": self.wind.names}))
+        self.scenario = Axis({"scenario": self.wind.names}, "scenario")
         self.period = period_axis(case.periods)
-        self.microgrid = Axis(case.microgrids[["microgrid"]])
-        self.bus = Axis(case.buses[["microgrid", "bus"]])
-        self.line = Axis(case.lines[["microgrid", "from_bus", "to_bus"]])
-        self.unit = Axis(case.fleet[["unit"]])
-        self.store = Axis(case.hydrogen[["name"]])
+        self.microgrid = Axis(case._tables["microgrids"], "microgrid")
+        self.bus = Axis(case._tables["buses"], "microgrid", "bus")
+        self.line = Axis(case._tables["lines"], "microgrid", "from_bus", "to_bus")
+        self.unit = Axis(case._tables["fleet"], "unit")
+        self.store = Axis(case._tables["hydrogen"], "name")
 
         (self.unit_kw,) = self._read("dispatch", self.unit, "p_kw")
         self.p2h, self.h2p, self.level = self._read(
@@ -41,11 +40,11 @@ class Operation:
         self.on_road = routes["node"].isna().to_numpy().reshape(by_unit).T
         self.unit_bus = self.bus.locate(routes).reshape(by_unit).T  # -1 unless connected
 
-        self.bus_microgrid = self.microgrid.locate(case.buses)
+        self.bus_microgrid = self.microgrid.locate(case._tables["buses"])
         factor, price = self._profiles()
-        self.demand_kw = factor * numbers(case.buses, "p_kw")
-        self.demand_kvar = factor * numbers(case.buses, "q_kvar")
-        self.value_per_kwh = price + numbers(case.buses, "outage_cost_per_kwh")
+        self.demand_kw = factor * numbers(case._tables["buses"], "p_kw")
+        self.demand_kvar = factor * numbers(case._tables["buses"], "q_kvar")
+        self.value_per_kwh = price + numbers(case._tables["buses"], "outage_cost_per_kwh")
 
     def over(self, things: Axis) -> list[Axis]:
         return [self.scenario, self.period, things]
@@ -57,17 +56,17 @@ class Operation:
         if self.plan.edit is None:
             return [np.zeros(1)] * 2
         table = self.plan.edit.injections
-        places = Axis(table[["microgrid", "bus"]].drop_duplicates().astype(object))
+        places = Axis(table.drop_duplicates(["microgrid", "bus"]), "microgrid", "bus")
         found = arrays("injections", table, self.over(places), ["p_kw", "q_kvar"])
         return [total_at(values, self.bus.locate(places.keys), len(self.bus)) for values in found]
 
     def scenario_of(self, table: str) -> np.ndarray:
         """The scenario of each row of damage or profiles, or -1 if it holds in all."""
-        return self.scenario.locate(pd.DataFrame({"scenario": scenario_of(self.case, table)}))
+        return self.scenario.locate({"scenario": self.case.scenario_of(table)})
 
     def _profiles(self) -> list[np.ndarray]:
         """Load factors and prices, as (scenario, period, bus)."""
-        profiles, s = self.case.profiles, self.scenario_of("profiles")
+        profiles, s = self.case._tables["profiles"], self.scenario_of("profiles")
         t, m, own = self.period.locate(profiles), self.microgrid.locate(profiles), s >= 0
         found = []
         for column, default in (("load_factor", 1.0), ("price_per_kwh", 0.0)):

@@ -6,16 +6,15 @@ import numpy as np
 
 from mwtlib.auditing.operation import Operation, numbers, total_at
 from mwtlib.auditing.physics import LAWS
-from mwtlib.case import Case
+from mwtlib.auditing.plan_tables import KW, Unreadable, arrays, exceeds
+from mwtlib.auditing.routes import ROUTE_GROUPS, route_violations
 from mwtlib.plan import Plan
-from mwtlib.roads import travel_times
-from mwtlib.validation.plan_tables import KW, Unreadable, arrays, exceeds
-from mwtlib.validation.routes import ROUTE_GROUPS, route_violations
+from mwtlib.validation.contents import CaseData
 
 GROUPS = (*ROUTE_GROUPS, *(law.__name__ for law in LAWS))
 
 
-def audit(case: Case, plan: Plan) -> list[str]:
+def audit(case: CaseData, plan: Plan) -> list[str]:
     """Every rule of the model that the plan breaks, each at its worst place; none if it is sound.
 
     Tolerances are 1e-4 in kW, kvar and kg, 1e-7 p.u., and a millionth of each total.
@@ -23,7 +22,7 @@ def audit(case: Case, plan: Plan) -> list[str]:
     Of an edited plan, it counts the injections and skips the groups that were replaced or deleted.
     """
     waived = plan.edit.waived if plan.edit else ()
-    found = route_violations(case, travel_times(case), plan.routes, waived)
+    found = route_violations(case, plan.routes, waived)
     try:
         op = Operation(case, plan)
         for check in (*(law for law in LAWS if law.__name__ not in waived), _totals, _restored):
@@ -37,7 +36,7 @@ def audit(case: Case, plan: Plan) -> list[str]:
 def _totals(op: Operation) -> Iterator[str]:
     """Eqs. (1) and (10), the capacity utilisation rate and the emissions."""
     case, plan, weights = op.case, op.plan, op.wind.probabilities
-    axes, fleet = [op.scenario], case.fleet
+    axes, fleet = [op.scenario], case._tables["fleet"]
     costs = case.hours * (op.shed_kw * op.value_per_kwh).sum(axis=(1, 2))
     chance, stated = arrays("scenarios", plan.scenarios, axes, ["probability", "outage_cost"])
     yield from exceeds("a scenario's probability is off", abs(chance - weights), axes, 1e-9)

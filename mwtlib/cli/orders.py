@@ -10,7 +10,6 @@ import pandas as pd
 from mwtlib.case import Case
 from mwtlib.plan import Plan
 from mwtlib.roads import TravelTimes, travel_times
-from mwtlib.validation.scenarios import differs_by_scenario
 from mwtlib.wording import listed
 
 _MOST_WAYPOINTS = 10  # a street map would give hundreds
@@ -55,7 +54,7 @@ def hydrogen_schedule(case: Case, plan: Plan) -> str:
             actions = [f"{verb} {_kw(kw)}" for verb, kw in mean_kw.items()]
             action = " and ".join(actions) or "stand by"
             if len(actions) > 1:
-                action += f", as the {'scenario' if differs_by_scenario(case) else 'wind'} decides"
+                action += f", as the {'scenario' if case.differs_by_scenario else 'wind'} decides"
             left_kg = level.at[store.name, last]
             lines.append(_entry(case, first, last, f"{action}; {left_kg:z,.1f} kg left"))
     return "\n".join(lines)

@@ -16,9 +16,9 @@ from mwtlib.importers.feeders.radial import Feeder
 from mwtlib.importers.roads.tables import Roads
 from mwtlib.recipe import WindRecipe
 from mwtlib.validation import limits
+from mwtlib.validation.frames import header_key, with_index_columns
 from mwtlib.validation.schema import TABLES, Column
 from mwtlib.validation.settings import argument
-from mwtlib.validation.sheets import header_key, with_index_columns
 from mwtlib.wording import quoted, refuse, suggestion
 
 _WINDY_SITE = WindRecipe(shape=2.0, scale_ms=8.0)  # Rayleigh, with a mean of 7.1 m/s

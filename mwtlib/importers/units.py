@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from mwtlib.validation.sheets import header_key
+from mwtlib.validation.frames import header_key
 from mwtlib.wording import refuse
 
 

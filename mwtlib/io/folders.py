@@ -1,8 +1,11 @@
 """Write a set of files into a folder: all of them or none, and never over someone else's."""
 
+import hashlib
+import json
 import os
+import re
 import shutil
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +15,6 @@ from filelock import SoftFileLock, Timeout
 
 from mwtlib.errors import CaseError, Problem
 from mwtlib.io.atomic import write_atomically
-from mwtlib.io.ledger import Ledger
 from mwtlib.wording import refuse
 
 _LOCK = ".mwtlib-lock"  # stands only while files are compared and moved
@@ -45,8 +47,8 @@ class FolderKind:
                 with locked(path):
                     self._ours(path)
 
-    def write(self, folder: str | os.PathLike[str], files: Mapping[str, Iterable[bytes]]) -> None:
-        """Write each file from its pieces, in place of an earlier, unedited output of this kind."""
+    def write(self, folder: str | os.PathLike[str], files: Mapping[str, bytes]) -> None:
+        """Write the files, in place of an earlier, unedited output of this kind."""
         self.check(folder)
         with _explained(folder):
             path = _resolved(folder)
@@ -54,10 +56,12 @@ class FolderKind:
             draft = path / f".mwtlib-draft-{uuid4().hex[:12]}"
             try:
                 draft.mkdir(parents=True)
-                receipt = Ledger(draft / self.receipt)
-                for name, pieces in files.items():
-                    _write(draft / name, pieces)
-                    receipt.record(draft / name, written=draft / name)
+                receipt = {name: _hash(content) for name, content in files.items()}
+                for name, content in {**files, self.receipt: _as_json(receipt)}.items():
+                    with (draft / name).open("wb") as file:
+                        file.write(content)
+                        file.flush()
+                        os.fsync(file.fileno())
                 with locked(path):
                     self._exchange(path, draft, list(files))
             finally:
@@ -71,8 +75,7 @@ class FolderKind:
         found = [
             p for p in sorted(folder.iterdir()) if p.name.lower() in (self.index, *self.tables)
         ]
-        if problems := _in_the_way(found, Ledger(folder / self.receipt), self.name):
-            raise CaseError(*problems)
+        _check_unedited(found, folder / self.receipt, self.name)
         return [path.name for path in found]
 
     def _exchange(self, folder: Path, draft: Path, names: list[str]) -> None:
@@ -99,30 +102,42 @@ class FolderKind:
         shutil.rmtree(previous, ignore_errors=True)
 
 
-def write_workbook(path: Path, content: bytes) -> None:
+def write_workbook(path: Path, make: Callable[[], bytes]) -> None:
     """Write one file, in place of an earlier one of ours if that is unedited."""
     with _explained(path):
+        content = make()  # which takes room on the disk too
         path.parent.mkdir(parents=True, exist_ok=True)
         with locked(path.parent):
-            receipt = Ledger(path.with_name(".mwtlib-workbooks.json"))
-            if problems := _in_the_way([path], receipt, "case"):
-                raise CaseError(*problems)
+            receipt = path.with_name(".mwtlib-workbooks.json")
+            hashes = _check_unedited([path], receipt, "case")
             write_atomically(path, content)
-            receipt.record(path, written=content)
+            write_atomically(receipt, _as_json(hashes | {path.name: _hash(content)}))
 
 
-def _in_the_way(paths: list[Path], receipt: Ledger, kind: str) -> list[Problem]:
-    return [
-        Problem(
-            str(path),
-            "it was edited after mwtlib wrote it, so it is not overwritten"
-            if path in receipt
-            else f"it is not part of a {kind} that mwtlib saved, so it is not overwritten",
-            "Choose another place, or move the file away",
-        )
-        for path in paths
-        if path.is_symlink() or receipt.is_edited(path)
-    ]
+def _check_unedited(paths: list[Path], receipt: Path, kind: str) -> dict[str, str]:
+    """Refuse files that are not as the receipt has them, and return its hashes."""
+    hashes, problems = {}, []
+    with suppress(OSError, ValueError, TypeError, RecursionError):  # then none counts as ours
+        hashes = dict(json.loads(receipt.read_bytes()))
+    for path in filter(os.path.lexists, paths):
+        is_plain = path.is_file() and not path.is_symlink()
+        if not is_plain or hashes.get(path.name) != _hash(path.read_bytes()):
+            cause = f"it is not part of a {kind} that mwtlib saved"
+            cause = "it was edited after mwtlib wrote it" if path.name in hashes else cause
+            mend = "Choose another place, or move the file away"
+            problems.append(Problem(str(path), f"{cause}, so it is not overwritten", mend))
+    if problems:
+        raise CaseError(*problems)
+    return hashes
+
+
+def _hash(content: bytes) -> str:
+    """A change of line ends, as git makes on Windows, is no edit."""
+    return hashlib.sha256(re.sub(rb"\r\r?\n", b"\n", content)).hexdigest()
+
+
+def _as_json(hashes: dict[str, str]) -> bytes:
+    return json.dumps(hashes, indent=1).encode() + b"\n"
 
 
 @contextmanager
@@ -167,10 +182,3 @@ def _explained(folder: str | os.PathLike[str]) -> Iterator[None]:
         message = f"nothing was saved ({error.strerror or error})"
         mend = "Check the permissions and the free space, and close the files in other programs"
         raise CaseError(Problem(str(folder), message, mend)) from error
-
-
-def _write(path: Path, pieces: Iterable[bytes]) -> None:
-    with path.open("wb") as file:
-        file.writelines(pieces)
-        file.flush()
-        os.fsync(file.fileno())

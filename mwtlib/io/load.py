@@ -6,22 +6,29 @@ import tomllib
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
-from mwtlib.case import Case, case_of
+import pandas as pd
+
+from mwtlib.case import Case
 from mwtlib.errors import CaseError, Problem
-from mwtlib.io.csv_tables import read_table
+from mwtlib.io.csv_tables import find_header, text_columns
 from mwtlib.io.folders import one_save
+from mwtlib.io.paths import bundled_data
 from mwtlib.io.text import read_text
+from mwtlib.io.workbooks import read_workbook
 from mwtlib.recipe import WindRecipe
 from mwtlib.validation import limits, settings
-from mwtlib.validation.contents import settled
-from mwtlib.validation.schema import FORMATS, SCENARIO, TABLES
-from mwtlib.validation.sheets import Sheet, header_key, sheet_from_frame
-from mwtlib.wording import listed, misnamed_table, quoted, refuse, suggestion, warn
+from mwtlib.validation.contents import CaseData, checked
+from mwtlib.validation.frames import from_frame, header_key, ids, typed_frame
+from mwtlib.validation.schema import FORMAT, IN_DOUBT, TABLES
+from mwtlib.wording import listed, nearest, quoted, refuse, suggestion, warn
 
 _BUNDLED = ("case-1", "case-2", "case-3", "case-1b", "case-2b", "case-3b", "small", "toy")
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
+_TABLE_FILES = (".csv", ".tsv", ".txt", *_WORKBOOKS)
 _MOST_DOTS = 1000  # tomllib's memory grows with the square of the dots in a key
 _SECTIONS = {
     "": ["format", "base", *(column.name for column in settings.GENERAL), "model", "wind"],
@@ -51,28 +58,35 @@ def load_case(source: str | os.PathLike[str]) -> Case:
 
     "case-1b", "case-2b" and "case-3b" are the second reconstruction of the same three.
     "small" and "toy" are made-up cases that solve at once.
-    Raises one `CaseError` with all that is wrong, and issues a `CaseWarning` for a likely slip.
+    Raises one `CaseError` with all that is wrong.
     """
     problems: list[Problem] = []
     with ExitStack() as reading:
-        return _case(_layers(os.fspath(source), reading, problems), problems)
-
-
-def _case(layers: list[_Layer], problems: list[Problem]) -> Case:
+        layers = _layers(os.fspath(source), reading, problems)
+        found = {name: _table(name, layers, problems) for name in TABLES if name != "wind"}
+        found["wind"], recipe = _wind(layers, problems)
     own = layers[0].folder
     given: dict[str, Any] = {"name": own.stem if own.is_file() else own.name}
     files = dict.fromkeys(settings.NAMES, layers[0].label())
     for layer in reversed(layers):
         given |= layer.keys
         files |= dict.fromkeys(layer.keys, layer.label())
-    scalars = settings.checked_settings(given, files, problems)
-    found = {name: _table(name, layers, problems) for name in TABLES if name != "wind"}
-    sheets = {name: sheet for name, sheet in found.items() if sheet is not None}
-    wind = _wind(layers, problems)
-    if isinstance(wind, Sheet):
-        sheets["wind"] = wind
-    recipe = wind if isinstance(wind, WindRecipe) else None
-    return case_of(settled(scalars, sheets, recipe, problems))
+    tables = {name: frame for name, frame in found.items() if frame is not None}
+    draft = CaseData(
+        **settings.checked_settings(given, files, problems),
+        _tables=tables,
+        _recipe=recipe,
+        _states_wind_limit="wind_limit" in given,
+        _unread=_unread(layers),
+    )
+    case = Case(checked(draft, list(tables), problems))
+    mapped = ids(tables, "roads.from_node", "roads.to_node", "fleet.depot", "nodes.node")
+    if off_the_map := sorted(ids(tables, "sites.node", "stops.node") - mapped):
+        message = (
+            f"no road leads to node {listed([*map(quoted, off_the_map)])}, so no unit goes there"
+        )
+        warn(str(tables["roads"].index.name), message, "If that is meant, list it in nodes.csv")
+    return case
 
 
 def _folder(name: str, beside: Path) -> Path | None:
@@ -82,10 +96,8 @@ def _folder(name: str, beside: Path) -> Path | None:
         if path.name.lower() == settings.FILE and path.is_file():
             path = path.parent
         if name in _BUNDLED and not (path / settings.FILE).is_file():
-            from mwtlib.io.paths import bundled_data
-
             path = bundled_data() / name
-        is_workbook = path.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods") and path.is_file()
+        is_workbook = path.suffix.lower() in _WORKBOOKS and path.is_file()
         return path.resolve() if path.is_dir() or is_workbook else None
     except (OSError, ValueError, RuntimeError):
         return None
@@ -96,80 +108,55 @@ def _layers(source: str, reading: ExitStack, problems: list[Problem]) -> list[_L
     if (folder := _folder(source, Path())) is None:
         mend = f"give a folder with {settings.FILE}, an .xlsx file, or one of {', '.join(_BUNDLED)}"
         refuse(source, "there is no such folder", suggestion(source, _BUNDLED, mend))
-    layers = [_layer(folder, reading, problems)]
-    while (base := layers[-1].keys.get("base")) is not None:
-        last = layers[-1]
-        beside = last.folder.parent if last.folder.is_file() else last.folder
+    layers: list[_Layer] = []
+    while True:
+        reading.enter_context(one_save(folder / settings.FILE))
+        layers.append(last := _layer(folder, problems))
+        if (base := last.keys.get("base")) is None:
+            return layers
+        beside = folder.parent if folder.is_file() else folder
         folder = _folder(base.replace("\\", "/"), beside) if isinstance(base, str) else None
         if folder is None:
-            message = f"base: there is no folder {quoted(base)}"
             mend = 'Give its path from this folder, such as "../alabama"'
-            raise CaseError(*problems, Problem(last.label(), message, mend))
+            refuse(last.label(), f"base: there is no folder {quoted(base)}", mend)
         if folder in (layer.folder for layer in layers):
             chain = " -> ".join([*(layer.folder.name for layer in layers), folder.name])
-            message = f"base leads back to itself in a loop: {chain}"
-            raise CaseError(*problems, Problem(last.label(), message, "Remove one base"))
-        layers.append(_layer(folder, reading, problems))
-    return layers
+            refuse(last.label(), f"base leads back to itself in a loop: {chain}", "Remove one base")
 
 
-def _layer(folder: Path, reading: ExitStack, problems: list[Problem]) -> _Layer:
-    reading.enter_context(one_save(folder / settings.FILE))
+def _layer(folder: Path, problems: list[Problem]) -> _Layer:
     label = _Layer(folder, {}, {}, None).label()
-    files: Mapping[str, Path | str]
-    try:
-        if folder.is_file():
-            from mwtlib.io.workbooks import read_workbook
-
-            content, sheets = read_workbook(folder)
-            files = {TABLES[name].file: text for name, text in sheets.items()}
-        else:
-            files = paths = _files(folder, problems)
-            if settings.FILE not in paths:
-                mend = "Add it, with periods and period_minutes, or check the folder's path"
-                refuse(label, f"there is no such file in {folder}", mend)
-            content = _toml(paths[settings.FILE], label)
-        keys = _section(content, "", label, problems)
-        if (version := keys.get("format", 1)) not in (*FORMATS, *map(str, FORMATS)):
-            message = f"format {quoted(version)} is not known to this version of mwtlib"
-            refuse(label, message, f"Write one of {listed(FORMATS)}, or upgrade mwtlib")
-    except CaseError as error:
-        raise CaseError(*problems, *error.problems) from None
+    content, files = read_workbook(folder) if folder.is_file() else _read_folder(folder, label)
+    keys = _section(content, "", label, problems)
+    known = range(1, FORMAT + 1)
+    if (version := keys.get("format", 1)) not in (*known, *map(str, known)):
+        message = f"format {quoted(version)} is not known to this version of mwtlib"
+        refuse(label, message, f"Write one of {listed(known)}, or upgrade mwtlib")
     keys |= _section(keys.get("model", {}), "model", label, problems)
     wind = _section(keys["wind"], "wind", label, problems) if "wind" in keys else None
     return _Layer(folder, files, keys, wind)
 
 
-def _files(folder: Path, problems: list[Problem]) -> dict[str, Path]:
+def _read_folder(folder: Path, label: str) -> tuple[dict[str, Any], dict[str, Path]]:
+    """The content of case.toml, and the files that may hold a table."""
+    files: dict[str, Path] = {}
     try:
         paths = sorted(folder.iterdir())
     except OSError as error:
-        message = f"the folder cannot be read ({error.strerror})"
-        refuse(str(folder), message, "Check its permissions")
-    wanted = {settings.FILE, *(table.file for table in TABLES.values())}
-    files: dict[str, Path] = {}
+        refuse(str(folder), f"it cannot be read ({error.strerror})", "Check its permissions")
     for path in paths:
-        if (name := path.name.lower()) in wanted and files.setdefault(name, path) != path:
-            message = f"{files[name].name} differs from it only in letter case"
-            problems.append(Problem(f"{folder.name}/{path.name}", message, "Remove one of the two"))
-    # A misnamed table that is optional or inherited would otherwise go unnoticed.
-    absent = [name for name, table in TABLES.items() if table.file not in files]
-    for path in paths:
-        if path.suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods") and (
-            path.name.lower() not in wanted
-            and (meant := misnamed_table(path.name.partition(".")[0], absent))
-        ):
-            mend = f"If it is the {meant} table, save it as {meant}.csv"
-            warn(f"{folder.name}/{path.name}", "the file is not read", mend)
-    return files
-
-
-def _toml(path: Path, label: str) -> dict[str, Any]:
-    text = read_text(path, limits.SETTINGS_BYTES, label)
+        first = files.setdefault(name := path.name.lower(), path)
+        if first != path and (name == settings.FILE or name.removesuffix(".csv") in TABLES):
+            message = f"{first.name} differs from it only in letter case"
+            refuse(f"{folder.name}/{path.name}", message, "Remove one of the two")
+    if settings.FILE not in files:
+        mend = "Add it, with periods and period_minutes, or check the folder's path"
+        refuse(label, f"there is no such file in {folder}", mend)
+    text = read_text(files[settings.FILE], limits.SETTINGS_BYTES, label)
     if any(line.count(".") > _MOST_DOTS for line in text.split("\n")):
         refuse(label, "a line has too many dots", "Break it into shorter lines")
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text), files
     except (ValueError, RecursionError) as error:
         line = re.search(r"at line (\d+)", str(error))
         mend = (
@@ -182,10 +169,7 @@ def _toml(path: Path, label: str) -> dict[str, Any]:
 
 def _section(content: Any, name: str, label: str, problems: list[Problem]) -> dict[str, Any]:
     if not isinstance(content, dict):
-        problems.append(
-            Problem(label, f"{name} is not a section", f"Write [{name}] above its keys")
-        )
-        return {}
+        refuse(label, f"{name} is not a section", f"Write [{name}] above its keys")
     keys: dict[str, Any] = {}
     for written, value in content.items():
         key = header_key(written)
@@ -202,46 +186,68 @@ def _section(content: Any, name: str, label: str, problems: list[Problem]) -> di
     return keys
 
 
-def _table(name: str, layers: list[_Layer], problems: list[Problem]) -> Sheet | None:
-    table = TABLES[name]
-    for depth, layer in enumerate(layers):
-        if table.file in layer.files:
-            # The format is that of the table's own folder, or else of the nearest base with one.
-            stated = (each.keys["format"] for each in layers[depth:] if "format" in each.keys)
-            if int(next(stated, 1)) < SCENARIO.since:
-                table = table.before_scenarios()
-            return read_table(table, layer.files[table.file], layer.label(table.file), problems)
-    if table.optional:
-        return sheet_from_frame(table, None, problems)
-    mend = f"Add it, with the columns: {', '.join(table.names)}"
-    message = f"the {'sheet' if layers[0].folder.is_file() else 'file'} is missing"
-    problems.append(Problem(layers[0].label(table.file), message, mend))
-    return None
-
-
-def _wind(layers: list[_Layer], problems: list[Problem]) -> Sheet | WindRecipe | None:
-    """The nearest wind. A [wind] section takes the keys that it lacks from its bases' sections."""
-    file = TABLES["wind"].file
-    given: dict[str, Any] = {}
-    files: dict[str, str] = {}
-    sections = [layer for layer in layers if layer.wind is not None]
+def _unread(layers: list[_Layer]) -> dict[str, Problem]:
+    """A misnamed table that is optional or inherited would otherwise go unnoticed."""
+    unread, absent = {}, list(TABLES)
     for layer in layers:
-        if file in layer.files:
-            sheet = _table("wind", [layer], problems)
-            if sheet is not None and not len(sheet) and layer.wind is not None:
-                break
-            if layer.wind is not None:
-                message = f"[wind] is not used, because {file} stands beside it"
-                warn(layer.label(), message, "Remove one of the two")
-            return sheet
-        if layer.wind is not None:
-            break
-    else:
+        absent = [name for name in absent if TABLES[name].file not in layer.files]
+        for file in sorted(layer.files.keys() - {table.file for table in TABLES.values()}):
+            stem, is_table = file.partition(".")[0], file.endswith(_TABLE_FILES)
+            if is_table and stem != "notes" and (meant := nearest(stem, absent, cutoff=0.8)):
+                name = Path(layer.label(f"{meant}.csv")).name
+                mend = (
+                    f"If it is the {meant} table, save it as {name}. If not, give it another name"
+                )
+                unread[meant] = Problem(layer.label(file), "it is not read", mend)
+    return unread
+
+
+def _table(name: str, layers: list[_Layer], problems: list[Problem]) -> pd.DataFrame | None:
+    """The nearest table of that name. None if the `problems` found leave nothing to check."""
+    table = TABLES[name]
+    holders = list(dropwhile(lambda layer: table.file not in layer.files, layers))
+    if not holders and table.optional:
+        return from_frame(table, None, problems)
+    label = (holders or layers)[0].label(table.file)
+    try:
+        if not holders:
+            message = f"the {'sheet' if layers[0].folder.is_file() else 'file'} is missing"
+            refuse(label, message, f"Add it, with the columns: {', '.join(table.names)}")
+        most = limits.FILE_BYTES if name in ("wind", "profiles") else limits.TABLE_BYTES
+        source = holders[0].files[table.file]
+        text = read_text(source, most, label) if isinstance(source, Path) else source
+        header_row, delimiter = find_header(table, text, label)
+        rows, cells = text_columns(table, text, label, header_row, delimiter, problems)
+        # The format is that of the table's own folder, or else of the nearest base with one.
+        version = int(next((each.keys["format"] for each in holders if "format" in each.keys), 1))
+        newer = [column.name for column in table.later if column.since > version]
+        cells = [(header_key(h) + IN_DOUBT if header_key(h) in newer else h, c) for h, c in cells]
+        return typed_frame(table, header_row, rows, cells, delimiter, problems)
+    except CaseError as error:
+        problems += error.problems
+        return None
+
+
+def _wind(
+    layers: list[_Layer], problems: list[Problem]
+) -> tuple[pd.DataFrame | None, WindRecipe | None]:
+    """The nearest wind, which is a table or a recipe. A recipe takes what it lacks from bases."""
+    file = TABLES["wind"].file
+    own = next((layer for layer in layers if file in layer.files or layer.wind is not None), None)
+    if own is None:
         mend = f"Add {file}, or a [wind] section with shape and scale_ms to {settings.FILE}"
         problems.append(Problem(layers[0].label(file), "the case has no wind", mend))
-        return None
-    for layer in reversed(sections):
+        return None, None
+    if own.wind is None:
+        return _table("wind", [own], problems), None
+    if (table := _table("wind", [own], problems)) is not None and len(table):
+        message = f"[wind] and {file} each give the wind"
+        problems.append(Problem(own.label(), message, "Remove one of the two"))
+    given: dict[str, Any] = {}
+    files = dict.fromkeys(settings.RECIPE_NAMES, own.label())
+    for layer in reversed(layers):
+        if layer.wind and {"shape", "scale_ms"} & set(layer.wind):
+            settings.check_new_distribution(layer.wind, given, layer.label())
         given |= layer.wind or {}
         files |= dict.fromkeys(layer.wind or {}, layer.label())
-    files = dict.fromkeys(settings.RECIPE_NAMES, sections[0].label()) | files
-    return settings.checked_recipe(given, files, problems)
+    return None, settings.checked_recipe(given, files, problems)

@@ -7,7 +7,6 @@ import tempfile
 from pathlib import Path
 
 PROJECT_VARIABLE = "MWTLIB_PROJECT"
-REFERENCE = Path("reference")  # within data/. Only `mwtlib check --accept` writes it
 _PACKAGE = Path(__file__).resolve().parents[1]
 
 

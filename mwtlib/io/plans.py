@@ -3,7 +3,8 @@
 import json
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -11,21 +12,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mwtlib.errors import CaseError, Problem
-from mwtlib.io.cells import unprotect
-from mwtlib.io.csv_writing import csv_pieces
+from mwtlib.errors import CaseError
+from mwtlib.io.cells import as_csv, unprotect
 from mwtlib.io.folders import FolderKind, one_save
 from mwtlib.io.text import read_text
 from mwtlib.plan import Edit, Plan
-from mwtlib.wording import quoted
+from mwtlib.wording import quoted, refuse
 
-# A plan is saved in the oldest format that holds it. An older release must refuse a plan with
-# parts that it does not know, and not misread it. These are the tables that each format adds.
-_PLAIN, _EDITED, _SWITCHED = 1, 2, 3
-_EDIT_TABLES = {_PLAIN: [], _EDITED: ["injections"], _SWITCHED: ["injections", "in_service"]}
+_FORMAT = 4  # the earlier ones differ only in what they lack
+_EDIT_TABLES = ["injections", "in_service"]
 _TABLES = [field.name for field in fields(Plan) if field.type is pd.DataFrame]
 _SCALARS = {field.name: field.type for field in fields(Plan) if field.type in (str, float)}
-_FILES = tuple(f"{name}.csv" for name in _TABLES + _EDIT_TABLES[_SWITCHED])
+_FILES = tuple(f"{name}.csv" for name in _TABLES + _EDIT_TABLES)
 _FOLDER = FolderKind("plan", "plan.json", _FILES)
 _DAMAGE = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError)
 _MEND = "Restore the file as it was saved, or solve and save again"
@@ -45,50 +43,37 @@ def save_plan(plan: Plan, folder: str | os.PathLike[str]) -> None:
     frames = {name: getattr(plan, name) for name in _TABLES}
     scalars = plan.summary() | {name: getattr(plan, name) for name in _SCALARS}
     edit = plan.edit
-    version = _PLAIN if edit is None else _EDITED if edit.in_service is None else _SWITCHED
-    frames |= {name: getattr(edit, name) for name in _EDIT_TABLES[version]}
+    frames |= {n: getattr(edit, n) for n in _EDIT_TABLES if getattr(edit, n, None) is not None}
     index = {
-        "format": version,
+        "format": _FORMAT,
         **{name: _for_json(value) for name, value in scalars.items()},
         **({"edit": _edit_for_json(edit)} if edit else {}),
         "tables": {name: _layout(frame) for name, frame in frames.items()},
     }
-    files: dict[str, Iterable[bytes]] = {f"{n}.csv": csv_pieces(f) for n, f in frames.items()}
-    files[_FOLDER.index] = [json.dumps(index, indent=1).encode(), b"\n"]
-    _FOLDER.write(folder, files)
+    files = {f"{name}.csv": as_csv(frame) for name, frame in frames.items()}
+    _FOLDER.write(folder, files | {_FOLDER.index: json.dumps(index, indent=1).encode() + b"\n"})
 
 
 def load_plan(folder: str | os.PathLike[str]) -> Plan:
     """Read a plan that `save_plan` or `mwtlib solve --out` wrote."""
     path = Path(folder).expanduser() / _FOLDER.index
-    with one_save(path):
-        return _load(path)
-
-
-def _load(path: Path) -> Plan:
-    text = read_text(path)
-    try:
-        index = json.loads(text)
-        version = index["format"]
-        if version in list(_EDIT_TABLES):
-            # Older releases did not save these.
-            index = {"engine": Plan.engine, "unserved_kwh": Plan.unserved_kwh} | index
-            parts = {name: _from_json(index[name], kind) for name, kind in _SCALARS.items()}
-            edit = _edit_from_json(index["edit"]) if version != _PLAIN else None
-            layouts = {name: index["tables"][name] for name in _TABLES + _EDIT_TABLES[version]}
-    except _DAMAGE as error:
-        raise _damaged(path, error) from None
-    if version not in list(_EDIT_TABLES):
-        message = f"format {quoted(version)} is not known to this version of mwtlib"
-        raise CaseError(Problem(str(path), message, "Upgrade mwtlib"))
-    for name, layout in layouts.items():
-        try:
-            parts[name] = _table(path.with_name(f"{name}.csv"), layout)
-        except (*_DAMAGE, OSError) as error:
-            raise _damaged(path.with_name(f"{name}.csv"), error) from None
-    if edit:
-        parts["edit"] = Edit(**edit, **{name: parts.pop(name) for name in _EDIT_TABLES[version]})
-    return Plan(**parts)
+    with one_save(path), _explained(path):
+        index = json.loads(read_text(path))
+        if index["format"] not in range(1, _FORMAT + 1):
+            message = f"format {quoted(index['format'])} is not known to this version of mwtlib"
+            refuse(str(path), message, "Upgrade mwtlib")
+        # Older releases did not save these.
+        index = {"engine": Plan.engine, "unserved_kwh": Plan.unserved_kwh} | index
+        parts = {name: _from_json(index[name], kind) for name, kind in _SCALARS.items()}
+        of_edit = [name for name in _EDIT_TABLES if name in index["tables"]]
+        for name in _TABLES + of_edit:
+            layout = index["tables"][name]
+            with _explained(table := path.with_name(f"{name}.csv")):
+                parts[name] = _table(table, layout)
+        if of_edit or "edit" in index:
+            tables = {name: parts.pop(name) for name in of_edit}
+            parts["edit"] = Edit(**_edit_from_json(index["edit"]), **tables)
+        return Plan(**parts)
 
 
 def _edit_for_json(edit: Edit) -> dict[str, Any]:
@@ -125,9 +110,15 @@ def _arrays_from_json(saved: dict[str, Any]) -> dict[str, np.ndarray]:
     }
 
 
-def _damaged(path: Path, error: Exception) -> CaseError:
-    reason = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:200].strip()
-    return CaseError(Problem(str(path), f"the saved plan is damaged: {reason}", _MEND))
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except CaseError:
+        raise
+    except (*_DAMAGE, OSError) as error:
+        reason = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:200].strip()
+        refuse(str(path), f"the saved plan is damaged: {reason}", _MEND)
 
 
 def _for_json(value: Any) -> str | float:

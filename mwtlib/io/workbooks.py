@@ -1,7 +1,6 @@
 """A case as one Excel workbook: a sheet for each table, and a sheet `case` of keys and values."""
 
 import csv
-import datetime
 import math
 import re
 import warnings
@@ -17,32 +16,30 @@ import pandas as pd
 from mwtlib.errors import CaseError
 from mwtlib.io.cells import protect
 from mwtlib.io.extras import library
-from mwtlib.io.text import check_bytes, read_bytes
+from mwtlib.io.text import read_bytes
 from mwtlib.validation import limits, settings
+from mwtlib.validation.frames import header_key
+from mwtlib.validation.limits import check_count
 from mwtlib.validation.schema import TABLES
-from mwtlib.validation.sheets import check_count, header_key
 from mwtlib.validation.values import is_blank
-from mwtlib.wording import listed, misnamed_table, quoted, refuse, warn
+from mwtlib.wording import quoted, refuse
 
 _SETTINGS = "case"
-_MOST_ROWS = 2**20  # of a sheet, in Excel
-_MOST_CELLS = 2_000_000
-_MERGED_ROWS = re.compile(rb'mergeCell ref="([A-Z]+(\d+):[A-Z]+(?!\2")\d+)"')
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_DATES = (datetime.date, datetime.time, datetime.timedelta)
 _RESAVE = "Open it in a spreadsheet, and save it as .xlsx with no password"
 
 Rows = list[list[Any]]
 
 
 def read_workbook(path: Path) -> tuple[dict[str, Any], dict[str, str]]:
-    """The settings as case.toml would give them, and each table as the text of its CSV file."""
+    """The settings as case.toml would give them, and each sheet as a CSV file's name and text."""
     sheets = _sheets(path)
     if _SETTINGS not in sheets:
         mend = "Add it, with the columns key and value, and rows for periods and period_minutes"
         refuse(path.name, f"it has no sheet named {_SETTINGS}", mend)
     keys = _settings(sheets.pop(_SETTINGS), f"{path.name}/{_SETTINGS}")
-    return keys, {name: _as_csv(rows) for name, rows in sheets.items()}
+    return keys, {f"{name}.csv": _as_csv(rows) for name, rows in sheets.items()}
 
 
 def _sheets(path: Path) -> dict[str, Rows]:
@@ -50,61 +47,39 @@ def _sheets(path: Path) -> dict[str, Rows]:
     found: dict[str, Rows] = {}
     try:
         with ZipFile(BytesIO(data)) as parts, warnings.catch_warnings(action="ignore"):
-            check_bytes(sum(p.file_size for p in parts.infolist()), limits.FILE_BYTES, path.name)
-            merged = [m[0] for p in parts.namelist() for m in _MERGED_ROWS.findall(parts.read(p))]
+            size = sum(part.file_size for part in parts.infolist())
+            check_count(path.name, size, limits.FILE_BYTES, "bytes, once it is unpacked")
             values, formulas = (
                 openpyxl.load_workbook(BytesIO(data), read_only=True, data_only=computed)
                 for computed in (True, False)
             )
-            titles, used = [sheet.title for sheet in values.worksheets], 0
-            for title in titles:
-                if (name := _table_name(title)) in found:
+            for sheet in values.worksheets:
+                name = header_key(sheet.title).removesuffix("_csv").removesuffix("_toml")
+                if name not in (_SETTINGS, *TABLES):
+                    found[name] = []
+                    continue
+                if name in found:
                     refuse(path.name, f"two sheets hold the {name} table", "Remove one")
-                if name in (_SETTINGS, *TABLES):
-                    label = f"{path.name}/{title}"
-                    found[name] = list(_rows(values[title], formulas[title], label, used))
-                    used += sum(map(len, found[name]))
+                used = sum(len(row) for rows in found.values() for row in rows)
+                label = f"{path.name}/{sheet.title}"
+                found[name] = list(_rows(sheet, formulas[sheet.title], label, used))
+                # A sheet that is only read does not tell its merged cells.
+                for block in _MERGED.findall(parts.read(sheet._worksheet_path)):
+                    _fill(found[name], *openpyxl.utils.range_boundaries(block.decode()))
     except CaseError:
         raise
     except Exception as error:  # openpyxl lets out whatever a malformed part happens to cause
         refuse(path.name, f"this is no Excel workbook that can be read ({quoted(error)})", _RESAVE)
-    if merged:
-        message = f"cells are merged across rows, as {merged[0].decode()}: all but one are blank"
-        warn(path.name, message, "In a table, unmerge them and fill in each")
-    for title in titles:
-        if (name := _table_name(title)) in TABLES:
-            _warn_of_dates(found[name], name, f"{path.name}/{title}")
-    absent = [name for name in TABLES if name not in found]
-    for title in titles:
-        if _table_name(title) not in found and (meant := misnamed_table(title, absent)):
-            mend = f"If it is the {meant} table, name it {meant}"
-            warn(f"{path.name}/{title}", "the sheet is not read", mend)
     return found
 
 
-def _warn_of_dates(rows: Rows, table: str, label: str) -> None:
-    """A spreadsheet turns an id such as 3-4 into a date as it is typed, and so into another id."""
-    letter = library("openpyxl.utils", "excel").get_column_letter
-    # A scenario may well be named for its day.
-    id_names = {column.name for column in TABLES[table].columns if column.kind == "id"}
-    id_names.discard("scenario")
-    headers: dict[int, str] = {}  # of the columns of ids, by their place
-    dates = []
-    for number, row in enumerate(rows, start=1):
-        for place, cell in enumerate(row):
-            if place in headers and isinstance(cell, _DATES):
-                dates.append((f"{letter(place + 1)}{number}", number, headers[place]))
-            elif place not in headers and isinstance(cell, str) and header_key(cell) in id_names:
-                headers[place] = header_key(cell)
-    if dates:
-        cells = listed([coordinate for coordinate, _, _ in dates])
-        message = f"cell {cells} holds a date or a time, which is read as an id of its own"
-        mend = "If you typed an id such as 3-4, format the column as text and type it again"
-        warn(label, message, mend, *dates[0][1:])
-
-
-def _table_name(title: str) -> str:
-    return header_key(title).removesuffix("_csv").removesuffix("_toml")
+def _fill(rows: Rows, left: int, top: int, right: int, bottom: int) -> None:
+    """A merged cell holds in each of its rows. Only a number holds across too, unlike a title."""
+    value = [*rows[top - 1][left - 1 :], None][0] if top <= len(rows) else None
+    right = min(right, limits.COLUMNS) if isinstance(value, int | float) else left
+    for row in rows[top - 1 : bottom] if value is not None else ():
+        row += [None] * (right - len(row))
+        row[left - 1 : right] = [value] * (right - left + 1)
 
 
 def _rows(values: Any, formulas: Any, label: str, used: int) -> Iterator[list[Any]]:
@@ -121,8 +96,8 @@ def _rows(values: Any, formulas: Any, label: str, used: int) -> Iterator[list[An
             row.pop()
         check_count(label, len(row), limits.COLUMNS, "columns")
         used += len(row)
-        check_count(label, used, _MOST_CELLS, "cells in a workbook")
-        check_count(label, number, _MOST_ROWS, "rows")
+        check_count(label, used, limits.WORKBOOK_CELLS, "cells in a workbook")
+        check_count(label, number, limits.SHEET_ROWS, "rows")
         yield row
 
 
@@ -170,8 +145,11 @@ def _settings(rows: Rows, label: str) -> dict[str, Any]:
 
 def workbook_bytes(keys: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], file: str) -> bytes:
     """Numbers keep every digit, and text stays text however it begins."""
-    if sum(f.size + f.shape[1] for f in tables.values()) + 2 * len(keys) + 2 > _MOST_CELLS:
-        message = f"nothing was saved, as a workbook may have {_MOST_CELLS:,} cells"
+    if (
+        sum(f.size + f.shape[1] for f in tables.values()) + 2 * len(keys) + 2
+        > limits.WORKBOOK_CELLS
+    ):
+        message = f"nothing was saved, as a workbook may have {limits.WORKBOOK_CELLS:,} cells"
         refuse(file, message, "Save the case as a folder")
     openpyxl = library("openpyxl", "excel")
     book = openpyxl.Workbook(write_only=True)

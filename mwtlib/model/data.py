@@ -14,8 +14,7 @@ import pandas as pd
 
 from mwtlib.case import Case
 from mwtlib.roads import travel_times
-from mwtlib.validation.arrivals import available_from
-from mwtlib.validation.scenarios import scenario_of
+from mwtlib.validation.doubts import refuse_doubts
 from mwtlib.wind import wind_scenarios
 
 
@@ -173,7 +172,7 @@ def _read_only(part: Any) -> Any:
 
 def _scenario_masks(case: Case, table: str, scenarios: tuple[str, ...]) -> np.ndarray:
     """(S, rows): whether each row holds in each scenario. If none is named, S is 1, for all."""
-    named = scenario_of(case, table)
+    named = case.scenario_of(table)
     names = np.array(scenarios if (named != "").any() else [""], dtype=object)
     return (named == "") | (named == names[:, None])
 
@@ -257,6 +256,7 @@ def _stores(case: Case) -> Stores:
 
 def from_case(case: Case) -> Data:
     """Number everything in the order of the case's rows."""
+    refuse_doubts(case)
     wind, times = wind_scenarios(case), travel_times(case)
     grids, sites, fleet, limits = case.microgrids, case.sites, case.fleet, case.stops
     max_units = np.full(len(times.stops), np.inf)
@@ -284,7 +284,7 @@ def from_case(case: Case) -> Data:
             is_wind=(fleet.kind == "wind").to_numpy(dtype=bool),
             capacity_kw=_floats(fleet.capacity_kw),
             depot=positions(fleet.depot, times.stops),
-            available_from=(available_from(case) - 1).clip(max=case.periods),
+            available_from=(case.available_from - 1).clip(max=case.periods),
             travel_cost=_floats(fleet.travel_cost_per_period),
             co2_kg_per_kwh=_floats(fleet.co2_kg_per_kwh),
         ),

@@ -19,7 +19,6 @@ from mwtlib.plots.journeys import check_fit
 from mwtlib.plots.labels import Labels, node_names
 from mwtlib.plots.layouts import bus_places
 from mwtlib.plots.scenarios import Scenario, check_scenarios, weights
-from mwtlib.validation.scenarios import differs_by_scenario
 
 Bus = tuple[str, str]  # microgrid, bus
 
@@ -116,7 +115,7 @@ def _state(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The chance that each line is out, and how lit each bus is, from 0 to 1."""
     data, weight = from_case(case), weights(plan or case, scenario)
-    differs = differs_by_scenario(case)
+    differs = case.differs_by_scenario
     if plan and differs:
         check_scenarios(case, plan)
     drawn = positions(weight, data.scenarios) if differs else np.zeros(len(weight), dtype=int)

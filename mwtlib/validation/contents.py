@@ -1,8 +1,7 @@
-"""From what a user gave to what a `Case` holds: its settings, sheets and wind, all checked."""
+"""What a case holds, and the way there from what a user gave."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from math import fsum, inf
+from math import fsum, prod
 from typing import Any
 
 import numpy as np
@@ -10,109 +9,120 @@ import pandas as pd
 
 from mwtlib.errors import CaseError, Problem
 from mwtlib.recipe import WindRecipe
-from mwtlib.validation import arrivals, limits, settings
-from mwtlib.validation.feeder_rules import check_feeders
-from mwtlib.validation.notes import notes_like_data
-from mwtlib.validation.scenarios import repeats_notes
-from mwtlib.validation.schema import AVAILABLE_FROM, TABLES, Column, TableSchema
-from mwtlib.validation.sheets import Sheet, sheet_from_frame
-from mwtlib.validation.slips import likely_slips
-from mwtlib.validation.table_rules import check_case_size, check_tables, scenario_weights
-from mwtlib.wording import refuse, warn
-
-Contents = dict[str, Any]  # the attributes of a Case
+from mwtlib.validation import limits, settings, table_rules
+from mwtlib.validation.feeder_rules import feeder_faults
+from mwtlib.validation.frames import from_frame, ids, natural, or_default, uses
+from mwtlib.validation.schema import AVAILABLE_FROM, BY_SCENARIO, SCENARIO, TABLES
 
 
-def changed(old: Contents, parts: Mapping[str, Any]) -> Contents:
-    """`old` with other settings and tables, which come as DataFrames."""
+class CaseData:
+    """A `Case` without the methods that change it, for the code that those methods call."""
+
+    name: str
+    periods: int
+    period_minutes: float
+    setup_minutes: float
+    wind_limit: str
+    reactive_shedding: str
+    _tables: dict[str, pd.DataFrame]  # as in frames.py. Copies of the case share them
+    _recipe: WindRecipe | None  # with None, the wind is one of the tables
+    _states_wind_limit: bool
+    _unread: dict[str, Problem]  # by table: a file that seems meant for it, and was not read
+
+    def __init__(self, **attributes: Any) -> None:
+        vars(self).update(attributes)
+
+    @property
+    def hours(self) -> float:
+        """The length of a period."""
+        return self.period_minutes / 60
+
+    @property
+    def available_from(self) -> np.ndarray:
+        """For each unit, the first period in which it is at its depot, counted from 1."""
+        return or_default(self._tables["fleet"], AVAILABLE_FROM).astype(int)
+
+    @property
+    def differs_by_scenario(self) -> bool:
+        """Whether any row of damage or profiles names a scenario."""
+        return any(uses(self._tables[table], SCENARIO) for table in BY_SCENARIO)
+
+    def scenario_of(self, table: str) -> np.ndarray:
+        """For each row of "damage" or "profiles", the scenario in which it holds; "" is all."""
+        return or_default(self._tables[table], SCENARIO).copy()
+
+    def rows_in(self, table: str, scenario: str) -> pd.DataFrame:
+        """The damage or the profiles of one scenario, as a case with no others would hold them."""
+        rows = self._tables[table][np.isin(self.scenario_of(table), ["", scenario])]
+        if table == "profiles":  # blank rows are sorted first, and a named one takes their place
+            rows = rows.drop_duplicates(["microgrid", "period"], keep="last")
+        return rows.drop(columns="scenario", errors="ignore").reset_index(drop=True)
+
+
+def changed(old: CaseData | None, parts: Mapping[str, Any]) -> CaseData:
+    """`old`, or an empty case, with other settings and tables, which come as DataFrames."""
     known = [*settings.NAMES, *TABLES]
     problems = [settings.unknown_key("Case", key, known) for key in parts if key not in known]
-    scalars = settings.checked_settings({**old, **parts}, {}, problems)
-    sheets = {name: sheet for name, sheet in old.get("_sheets", {}).items() if name not in parts}
-    recipe = None if "wind" in parts else old["_recipe"]
+    if old is None:
+        parts = dict.fromkeys(TABLES) | dict(parts)
+    tables = {name: t for name, t in old._tables.items() if name not in parts} if old else {}
+    recipe = old._recipe if old and "wind" not in parts else None
+    new = {}
     for name, part in ((name, parts[name]) for name in TABLES if name in parts):
         if name == "wind" and isinstance(part, WindRecipe | Mapping):
             fields = vars(part) if isinstance(part, WindRecipe) else part
             recipe = settings.checked_recipe(fields, {}, problems)
         elif name == "wind" and part is None:
             problems.append(Problem("Case", "no wind", "Pass wind= a WindRecipe or a wind table"))
-        elif (sheet := sheet_from_frame(_schema(name, part, old), part, problems)) is not None:
-            sheets[name] = sheet
-    return settled(scalars, sheets, recipe, problems, old.get("_warned", frozenset()))
+        elif (frame := from_frame(TABLES[name], part, problems)) is not None:
+            new[name] = frame
+    draft = CaseData(
+        **settings.checked_settings({**(vars(old) if old else {}), **parts}, {}, problems),
+        _tables=tables | new,
+        _recipe=recipe,
+        _states_wind_limit="wind_limit" in parts or bool(old and old._states_wind_limit),
+        _unread={name: old._unread[name] for name in old._unread.keys() - parts} if old else {},
+    )
+    return checked(draft, list(new), problems)
 
 
-def _schema(name: str, part: Any, old: Contents) -> TableSchema:
-    """Frames have the newest format, but an older case's notes stay notes."""
-    if old and name in old["_sheets"] and repeats_notes(part, old["_sheets"][name]):
-        return TABLES[name].before_scenarios()
-    return TABLES[name]
-
-
-def settled(
-    scalars: dict[str, Any],
-    sheets: dict[str, Sheet],
-    recipe: WindRecipe | None,
-    problems: list[Problem],
-    warned: frozenset[str] = frozenset(),
-) -> Contents:
-    """Run the checks across tables, and raise if they or `problems` show anything wrong."""
-    if "fleet" in sheets and "stops" in sheets:
-        arrivals.check_depot_room(
-            sheets["fleet"], sheets["stops"], scalars["periods"] or 1, problems
-        )
-    check_case_size(sheets, scalars["periods"] or 1, recipe, problems)
-    check_tables(sheets, scalars["periods"], problems)
-    check_feeders(sheets, problems)
+def checked(draft: CaseData, new: list[str], problems: list[Problem]) -> CaseData:
+    """Check the `new` tables, and all against each other. Raise if there are any problems."""
+    tables, names = draft._tables, sorted(ids(draft._tables, "wind.scenario"), key=natural)
+    _check_size(draft, len(names))
+    for name in new:
+        problems += table_rules.table_faults(name, tables[name])
+    problems += table_rules.microgrid_faults(tables)
+    problems += table_rules.depot_faults(tables, draft.periods or 1)
+    problems += table_rules.scenario_faults(tables, draft.periods, names)
+    problems += feeder_faults(tables)
     if problems:
         raise CaseError(*sorted(dict.fromkeys(problems), key=lambda p: (p.file, p.row or 0)))
-    sheets = {name: _finished(name, sheet) for name, sheet in sheets.items()}
-    found = [
-        *likely_slips(sheets, scalars["periods"]),
-        *(note for name in sheets for note in notes_like_data(TABLES[name], sheets[name])),
-    ]
-    new = [warning for warning in found if warning.message not in warned]
-    for warning in new:
-        warn(**vars(warning))
-    warned |= {warning.message for warning in new}
-    return scalars | {"_sheets": sheets, "_recipe": recipe, "_warned": warned}
-
-
-def _finished(name: str, sheet: Sheet) -> Sheet:
-    """Whole numbers as integers, now that none can be NaN, and probabilities that sum to 1."""
-    table = TABLES[name].given(set(sheet.columns) - set(sheet.notes))
-    whole = [c.name for c in table.columns if c.kind == "integer" and c.default != inf]
-    columns = {column: sheet[column].astype(np.int64, copy=False) for column in whole}
-    if name == "wind":
-        first, weights = scenario_weights(sheet)
+    if "wind" in new:
+        wind = tables["wind"]
+        weights = wind["probability"].to_numpy().reshape(len(names), -1)[:, 0]
         # Dividing again by a sum that is 1 but for rounding would change a saved case on each load.
-        total = total if abs((total := fsum(weights)) - 1) > 1e-12 else 1
-        columns["probability"] = sheet["probability"][first] / total
-    return replace(sheet, columns=sheet.columns | columns)
+        weights = weights / (total if abs((total := fsum(weights)) - 1) > 1e-12 else 1)
+        wind["probability"] = np.repeat(weights, len(wind) // len(names))
+    return draft
 
 
-def decisive_columns(name: str, sheet: Sheet) -> dict[str, np.ndarray]:
+def _check_size(draft: CaseData, named_scenarios: int) -> None:
+    tables, recipe = draft._tables, draft._recipe
+    rows = {"microgrids": "microgrids", "buses": "buses", "units": "fleet", "stores": "hydrogen"}
+    size = {what: len(tables.get(table, ())) for what, table in rows.items()}
+    size["periods"], size["samples"] = draft.periods or 1, recipe.samples if recipe else 0
+    size["scenarios"] = recipe.keep if recipe else named_scenarios
+    size["stops"] = len(ids(tables, "sites.node", "stops.node", "fleet.depot"))
+    for factors, most in limits.PRODUCTS.items():
+        what = f"{' x '.join(factors)}: it has {' x '.join(f'{size[f]:,}' for f in factors)}"
+        limits.check_count("the case", prod(size[factor] for factor in factors), most, what)
+
+
+def decisive_columns(name: str, frame: pd.DataFrame) -> dict[str, np.ndarray]:
     """What of a table decides the result: not its notes, or the names and places of nodes."""
     if name == "nodes":
-        return {"node": sheet["node"][~sheet["through"]]}
-    used = [column.name for column in TABLES[name].later if sheet.uses(column)]
-    return {column: sheet[column] for column in TABLES[name].names + used}
-
-
-def copied_units(fleet: pd.DataFrame, count: Any, columns: Mapping[str, Any]) -> pd.DataFrame:
-    """The fleet table of `Case.with_fleet`."""
-    count = settings.argument(count, Column("count", "integer", high=limits.UNITS), "fleet.csv")
-    if unknown := [name for name in columns if name not in [*fleet, AVAILABLE_FROM.name]]:
-        raise CaseError(*(settings.unknown_key("fleet.csv", name, list(fleet)) for name in unknown))
-    if count == 0:
-        return fleet.iloc[:0]
-    first: dict = next(iter(fleet.to_dict("records")), {})
-    if not first and (lacking := [n for n in TABLES["fleet"].names[1:] if n not in columns]):
-        mend = f"Start from a case that has units, or also give {', '.join(lacking)}"
-        refuse("fleet.csv", "there is no unit to copy", mend)
-    units = {**first, "unit": [f"U{number + 1}" for number in range(count)], **columns}
-    for name in (name for name, value in columns.items() if pd.api.types.is_list_like(value)):
-        units[name] = list(columns[name])
-        if len(units[name]) != count:
-            message = f"{len(units[name])} values for {count} units"
-            refuse("fleet.csv", message, "Give one, or one each", column=name)
-    return pd.DataFrame(units, index=range(count))
+        return {"node": frame["node"].to_numpy()[~frame["through"].to_numpy()]}
+    table = TABLES[name]
+    later = table.later if any(uses(frame, column) for column in table.later) else ()
+    return {column.name: or_default(frame, column) for column in table.columns + later}

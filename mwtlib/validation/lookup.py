@@ -16,17 +16,17 @@ def matching(name: str, table: pd.DataFrame, /, **wanted: Any) -> pd.Series:
             refuse(name, f"there is no column {column!r}", mend)
         if values is None:
             continue
-        cells = table[column].map(_text)
+        cells = table[column].map(id_text)
         values = list(values) if pd.api.types.is_list_like(values) else [values]
         known = list(cells[rows].unique())
         for value in values or [[]]:
-            if _text(value) not in known:
+            if id_text(value) not in known:
                 mend = f"Choose from: {listed(known, 40) or 'none'}"
                 refuse(name, f"No {column} {value!r} fits here", mend)
-        rows &= cells.isin([_text(value) for value in values])
+        rows &= cells.isin([id_text(value) for value in values])
     return rows
 
 
-def _text(value: object) -> str:
+def id_text(value: object) -> str:
     """14, 14.0 and " 14" are one id."""
     return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()

@@ -1,18 +1,17 @@
 """The settings of case.toml: their defaults, ranges and checks."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import MISSING, fields
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from mwtlib.errors import CaseError, Problem
-from mwtlib.recipe import WindRecipe
+from mwtlib.recipe import DEFAULT_CURVE_KW, WindRecipe
 from mwtlib.validation import limits
 from mwtlib.validation.schema import Column, positive
 from mwtlib.validation.values import BadValue, Notation, to_value
-from mwtlib.wording import quoted, suggestion
+from mwtlib.wording import quoted, refuse, suggestion
 
 FILE = "case.toml"
 _FASTEST_MS = 1000
@@ -67,10 +66,9 @@ def checked_recipe(
 ) -> WindRecipe | None:
     before = len(problems)
     problems += [unknown_key(FILE, key, RECIPE_NAMES) for key in given if key not in RECIPE_NAMES]
-    defaults = {f.name: f.default for f in fields(WindRecipe) if f.default is not MISSING}
     values: dict[str, Any] = {}
     for column in RECIPE:
-        value = given.get(column.name, defaults.get(column.name))
+        value = given.get(column.name, getattr(WindRecipe, column.name, None))
         read = _curve if column.name.startswith("curve") else checked_value
         values[column.name] = read(value, column, files.get(column.name, FILE), problems)
 
@@ -88,6 +86,14 @@ def checked_recipe(
         message = f"{samples:,} is above the limit of {limits.SAMPLES_TO_REDUCE:,} to reduce"
         fault("samples", message, "Draw fewer, or keep them all")
     return WindRecipe(**values) if len(problems) == before else None
+
+
+def check_new_distribution(given: Mapping[str, Any], old: Mapping[str, Any], file: str) -> None:
+    """A shift or a calm share belongs to the distribution that it was fitted with."""
+    for key in ("location_ms", "calm_share"):
+        if old.get(key) and key not in given:
+            message = f"this is a new distribution, but the old one's {key} would be added to it"
+            refuse(file, message, f"Give {key} = 0, or {key} = {old[key]} to keep it")
 
 
 def checked_value(value: Any, column: Column, file: str, problems: list[Problem]) -> Any:
@@ -118,4 +124,4 @@ def _curve(points: Any, column: Column, file: str, problems: list[Problem]) -> t
         problems.append(Problem(file, message, "Write it like [4, 11.3, 25]"))
         return None
     values = tuple(checked_value(point, column, file, problems) for point in points)
-    return None if None in values else values
+    return None if None in values else points if type(points) is type(DEFAULT_CURVE_KW) else values

@@ -4,9 +4,9 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
-from itertools import chain, islice
 from numbers import Real
 from typing import Any
 
@@ -32,6 +32,12 @@ _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _GROUPED = re.compile(
     r"[+-]?[1-9][0-9]{0,2}([., '’\xa0\u2009\u202f])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]+)?"
 )
+_NOT_EITHER_WAY = r"(?m)^(?![+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$)"
+_PROVES_GROUPS = re.compile(f"{_NOT_EITHER_WAY}{_GROUPED.pattern}$")
+_PROVES_DECIMAL = {
+    mark: re.compile(rf"{_NOT_EITHER_WAY}[+-]?[0-9]*[{mark}][0-9]*([eE][+-]?[0-9]+)?$")
+    for mark in ".,"
+}
 
 
 class BadValue(Exception):
@@ -48,16 +54,12 @@ class Notation:
 
     @classmethod
     def of(cls, columns: Iterable[np.ndarray], delimiter: str) -> "Notation":
-        decimals: set[str] = set()
-        groups = set()
-        for cell in chain.from_iterable(map(_witnesses, columns)):
-            if not isinstance(cell, str) or _EITHER_WAY.fullmatch(text := _numeral(cell)):
-                continue
-            if _PLAIN.fullmatch(text):
-                decimals.update(mark for mark in ".," if mark in text)
-            elif grouped := _GROUPED.fullmatch(text):
-                groups.add(grouped[1])
-                decimals.add(grouped[2] or {".": ",", ",": "."}.get(grouped[1], ""))
+        texts = (cell for cells in columns for cell in cells.tolist() if isinstance(cell, str))
+        text = "\n".join(map(_numeral, texts))
+        grouped = set(_PROVES_GROUPS.findall(text))
+        groups = {group for group, _ in grouped}
+        decimals = {mark for mark in ".," if mark in text and _PROVES_DECIMAL[mark].search(text)}
+        decimals |= {mark or {".": ",", ",": "."}.get(group, "") for group, mark in grouped}
         decimals = decimals - {""} or {"," if delimiter == ";" else "."}
         if len(decimals) > 1:
             return cls(decimal=None)
@@ -108,28 +110,13 @@ def to_value(cell: Any, column: Column, notation: Notation) -> Any:
 
 def at_once(cells: np.ndarray, column: Column, notation: Notation) -> np.ndarray | None:
     """The numbers of a column with nothing odd in it, much faster than cell by cell."""
-    if cells.dtype.kind in "iuf":
-        numbers = cells.astype(float)
-    elif notation.decimal == "." and _is_bare(cells):
-        try:
-            numbers = cells.astype(float)
-        except ValueError:
-            return None
-    else:
-        return None
-    return numbers + 0.0 if _fits(numbers, column).all() else None
-
-
-def _is_bare(cells: np.ndarray) -> bool:
-    text = pd.api.types.infer_dtype(cells, skipna=False) == "string"
-    return text and not re.search(r"[^0-9.eE+-]", "".join(cells))
-
-
-def _witnesses(cells: np.ndarray) -> Iterable[Any]:
-    """The cells that may prove something. Among bare numerals, one with a point says it all."""
-    if not _is_bare(cells) or any(cell.count(".") > 1 for cell in cells):
-        return cells
-    return islice((cell for cell in cells if "." in cell and not _EITHER_WAY.fullmatch(cell)), 1)
+    is_text = pd.api.types.infer_dtype(cells, skipna=False) == "string"
+    is_bare = is_text and notation.decimal == "." and not re.search(r"[^0-9.eE+-]", "".join(cells))
+    with suppress(ValueError):
+        if is_bare or cells.dtype.kind in "iuf":
+            numbers = cells.astype(float) + 0.0
+            return numbers if _fits(numbers, column).all() else None
+    return None
 
 
 def _fits(numbers: Any, column: Column) -> Any:

@@ -90,9 +90,9 @@ def test_bad_input_exits_with_2(arguments, message):
 
 def test_a_slip_is_one_plain_warning(tmp_path):
     case = shutil.copytree(SMALL, tmp_path / "case")
-    (case / "node.csv").touch()
+    (case / "nodes.csv").write_text("node,name\nFarm,Café\n", "cp1252")
     result = command("solve", case, "--no-units")
-    assert result.stderr.startswith("Warning: case/node.csv")
+    assert result.stderr.startswith("Warning: case/nodes.csv")
     assert result.stderr.count("\n") == 1
 
 

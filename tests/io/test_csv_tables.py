@@ -5,6 +5,7 @@ import io
 import random
 import re
 import unicodedata
+from contextlib import nullcontext
 
 import pytest
 
@@ -82,7 +83,6 @@ def test_a_layout_gives_the_same_case(folder, layout):
         ("utf-16", "\r\n"),
         ("utf-16-le", "\n"),
         ("utf-16-be", "\n"),
-        ("utf-32", "\n"),
         ("cp1252", "\r\r\n"),
         ("utf-8", "\r"),
     ],
@@ -91,14 +91,22 @@ def test_an_encoding_gives_the_same_case(folder, encoding, line_end):
     clean = load_case(folder)
     for path in folder.glob("*.*[vl]"):
         path.write_bytes(path.read_text("utf-8").replace("\n", line_end).encode(encoding))
-    assert load_case(folder) == clean
+    with pytest.warns(CaseWarning, match="1252") if encoding == "cp1252" else nullcontext():
+        assert load_case(folder) == clean
 
 
-@pytest.mark.parametrize("note", ["больница".encode("cp1251"), "café ".encode() + b"\xe9"])
+@pytest.mark.parametrize("note", ["Północ".encode("cp1250"), "café ".encode() + b"\xe9"])
 def test_text_that_is_not_really_windows_1252_is_flagged(folder, note):
     (folder / "nodes.csv").write_bytes(b"node,name\nDepot," + note)
     with pytest.warns(CaseWarning, match="read as Windows-1252"):
         load_case(folder)
+
+
+@pytest.mark.parametrize("name", ["ÑANDÚ", "ÉÈÀ", "°C ± €", "Ã©", "風", "😀"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
+def test_utf_8_is_never_taken_for_another_encoding(folder, name, encoding):
+    (folder / "nodes.csv").write_bytes(f"node,name\nDepot,{name}\nClinic,{name}".encode(encoding))
+    assert set(load_case(folder).nodes.name) == {name}
 
 
 def read_roads(folder, *rows, delimiter=","):

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from mwtlib import CaseWarning, WindRecipe, load_case
+from mwtlib import CaseError, WindRecipe, load_case, save_case, solve
 from tests.case_files import REFERENCE_CASES, WIND, edit, problems_of, small_case
 
 RECIPE = "[wind]\nshape = 2\nscale_ms = 7\n"
@@ -21,7 +21,6 @@ def overlay(base, name, settings="", **tables):
     return folder
 
 
-@pytest.mark.filterwarnings("ignore:odd-places")
 @pytest.mark.parametrize("folder", REFERENCE_CASES, ids=lambda path: path.name)
 def test_a_reference_case_loads_as_pandas_reads_it(folder):
     case = load_case(folder)
@@ -57,8 +56,8 @@ def test_the_nearest_wind_wins(base):
     assert load_case(overlay(drawn, "tabled", wind=WIND)) == load_case(base)
     emptied = overlay(base, "emptied", RECIPE, wind=WIND.splitlines()[0])
     assert load_case(emptied) == load_case(drawn)
-    with pytest.warns(CaseWarning, match="is not used"):
-        assert load_case(overlay(base, "both", RECIPE, wind=WIND)) == load_case(base)
+    (both,) = problems_of(overlay(base, "both", RECIPE, wind=WIND))
+    assert both.message == "[wind] and wind.csv each give the wind"
 
 
 def test_a_fault_names_the_folder_that_holds_it(base):
@@ -77,7 +76,7 @@ def test_a_base_that_leads_back_is_refused(base):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("format = 4", "upgrade mwtlib"),
+        ("format = 5", "upgrade mwtlib"),
         ("setup_minute = 2", "Did you mean 'setup_minutes'"),
         ("Periods = 2", "given twice"),
         ('wind_limit = "site"', "under [model]"),
@@ -100,7 +99,7 @@ def test_a_base_that_leads_back_is_refused(base):
     ids=lambda text: text[:24],
 )
 def test_a_bad_setting_is_explained(base, line, words):
-    edit(base / "case.toml", "= 30\n", f"= 30\n{line}\n")
+    edit(base / "case.toml", '= 30\n[model]\nwind_limit = "site"\n', f"= 30\n{line}\n")
     (problem,) = problems_of(base)
     assert words in str(problem)
 
@@ -112,10 +111,13 @@ def test_a_missing_file_is_named(base, file):
 
 
 @pytest.mark.parametrize("name", ["damages.csv", "damage.csv.txt", "damage.xlsx"])
-def test_a_misnamed_optional_table_is_not_passed_over_in_silence(base, name):
+def test_a_misnamed_optional_table_is_not_passed_over(base, name, tmp_path):
     (base / "damage.csv").rename(base / name)
-    with pytest.warns(CaseWarning, match="save it as damage.csv"):
-        assert load_case(base).damage.empty
+    case = load_case(base).with_fleet(1)
+    for use in solve, lambda case: save_case(case, tmp_path / "copy"):
+        with pytest.raises(CaseError, match=r"it is not read.*save it as damage\.csv"):
+            use(case)
+    assert solve(case.replace(damage=None)).outage_cost == 0
 
 
 def test_file_names_and_keys_may_have_any_letter_case(base):

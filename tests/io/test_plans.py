@@ -44,7 +44,7 @@ def test_a_plan_saved_in_format_1_still_loads_and_passes_its_audit(case):
 def test_the_index_is_strict_json_and_no_cell_is_a_formula(tmp_path):
     save_plan(replace(load_plan(SAVED / "plan"), bound=-math.inf), tmp_path)
     index = json.loads((tmp_path / "plan.json").read_text(), parse_constant=pytest.fail)
-    assert index["format"] == 1
+    assert index["format"] == 4
     assert load_plan(tmp_path).bound == -math.inf
     assert "\n'=U2," in (tmp_path / "routes.csv").read_text()
 
@@ -52,7 +52,7 @@ def test_the_index_is_strict_json_and_no_cell_is_a_formula(tmp_path):
 @pytest.mark.parametrize(
     ("damage", "words"),
     [
-        (lambda f: edit(f / "plan.json", '"format": 1', '"format": 4'), "Upgrade mwtlib"),
+        (lambda f: edit(f / "plan.json", '"format": 1', '"format": 5'), "Upgrade mwtlib"),
         (lambda f: edit(f / "plan.json", '"cur"', '"x"'), "'cur' is missing"),
         (lambda f: (f / "plan.json").unlink(), "no such file"),
         (lambda f: (f / "lines.csv").unlink(), r"lines\.csv: .* missing"),

@@ -178,14 +178,14 @@ def test_a_second_save_waits_until_the_first_has_moved_its_files(case, tmp_path,
 
 def test_a_save_during_a_load_gives_no_mix(case, tmp_path, monkeypatch):
     save_case(case, tmp_path)
-    read_table = load.read_table
+    find_header = load.find_header
 
     def overtaken(table, *arguments):
         if table.name == "fleet":
             save_case(case.with_fleet(5).with_road_times(2), tmp_path)
-        return read_table(table, *arguments)
+        return find_header(table, *arguments)
 
-    monkeypatch.setattr(load, "read_table", overtaken)
+    monkeypatch.setattr(load, "find_header", overtaken)
     with pytest.raises(CaseError, match="saved again while it was being read"):
         load_case(tmp_path)
 

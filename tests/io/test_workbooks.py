@@ -4,8 +4,8 @@ import sys
 import numpy as np
 import pytest
 
-from mwtlib import CaseError, CaseWarning, WindRecipe, load_case, save_case
-from mwtlib.io import workbooks
+from mwtlib import CaseError, WindRecipe, load_case, save_case, solve
+from mwtlib.validation import limits
 from mwtlib.validation.schema import TABLES
 from tests.case_files import contents, small_case
 from tests.imported import INPUTS
@@ -114,11 +114,36 @@ def test_faults_are_named(load, change, message):
         load(change)
 
 
-def test_what_would_be_lost_in_silence_is_warned_of(load):
-    with pytest.warns(CaseWarning, match="damages: the sheet is not read"):
-        load(lambda book: setattr(book["damage"], "title", "damages"))
-    with pytest.warns(CaseWarning, match="merged across rows, as F2:F3"):
-        load(lambda book: book["lines"].merge_cells("F2:F3"))
+def test_a_misnamed_sheet_is_not_passed_over(load):
+    case = load(lambda book: setattr(book["damage"], "title", "damages"))
+    with pytest.raises(CaseError, match=r"my\.xlsx/damages: it is not read.*save it as damage\."):
+        solve(case)
+
+
+def test_a_merged_cell_holds_in_all_its_cells(load):
+    def merge(book):
+        lines = book["lines"]
+        lines["F2"], lines["G1"] = 77, "max_kvar"
+        for block in "A2:A3", "F2:G3":
+            lines.merge_cells(block)
+        book["sites"].insert_rows(1, 2)
+        book["sites"]["A1"] = "Title"
+        book["sites"].merge_cells("A1:C2")
+
+    case = load_case(SAMPLE)
+    assert load(merge) == case.replace(lines=case.lines.assign(max_kw=77, max_kvar=77))
+
+
+def test_a_full_disk_is_explained_and_changes_nothing(tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(28, "No space left on device")
+
+    save_case(case := load_case(SAMPLE), tmp_path / "case.xlsx")
+    before = contents(tmp_path)
+    monkeypatch.setattr(openpyxl.Workbook, "save", full)
+    with pytest.raises(CaseError, match=r"nothing was saved \(No space left"):
+        save_case(case.with_fleet(0), tmp_path / "case.xlsx")
+    assert contents(tmp_path) == before
 
 
 def test_other_files_and_huge_ones_are_refused(tmp_path, monkeypatch):
@@ -126,7 +151,7 @@ def test_other_files_and_huge_ones_are_refused(tmp_path, monkeypatch):
     (tmp_path / "old.xls").write_bytes(b"\xd0\xcf\x11\xe0")
     with pytest.raises(CaseError, match=r"save it as \.xlsx"):
         load_case(tmp_path / "old.xls")
-    monkeypatch.setattr(workbooks, "_MOST_CELLS", 50)
+    monkeypatch.setattr(limits, "WORKBOOK_CELLS", 50)
     with pytest.raises(CaseError, match="limit of 50 cells"):
         load_case(SAMPLE)
     with pytest.raises(CaseError, match="as a folder"):

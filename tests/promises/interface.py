@@ -25,7 +25,7 @@ def _functions():
     found |= {f"wind.{n}": getattr(mwtlib.wind, n) for n in ("sample_speeds", "available_power")}
     for name, owner in list(found.items()):
         if inspect.isclass(owner):
-            found |= {f"{name}.{n}": member for n, member in vars(owner).items() if n[0] != "_"}
+            found |= {f"{name}.{n}": getattr(owner, n) for n in dir(owner) if n[0] != "_"}
     return {name: _arguments(f) if inspect.isfunction(f) else [] for name, f in found.items()}
 
 

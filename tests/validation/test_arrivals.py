@@ -2,17 +2,16 @@
 
 import pytest
 
-from mwtlib import CaseError, CaseWarning
-from mwtlib.validation.arrivals import available_from
+from mwtlib import CaseError
 from tests.toy import table, toy_case
 
 
 def test_a_fleet_has_the_column_only_if_it_was_given():
     case = toy_case().with_fleet(2)
-    assert "available_from" not in case.fleet and list(available_from(case)) == [1, 1]
+    assert "available_from" not in case.fleet and list(case.available_from) == [1, 1]
     late = case.replace(fleet=case.fleet.assign(**{"Available from": ["3.0", ""]}))
     assert late.fleet.available_from.tolist() == [3, 1]
-    assert list(available_from(late.with_road_times(2).with_fleet(3))) == [3, 3, 3]
+    assert list(late.with_road_times(2).with_fleet(3).available_from) == [3, 3, 3]
 
 
 def test_only_a_unit_on_the_road_changes_the_fingerprint():
@@ -27,12 +26,6 @@ def test_a_bad_period_is_refused_with_its_row(cell):
         toy_case().with_fleet(2, available_from=[1, cell])
     (problem,) = caught.value.problems
     assert (problem.file, problem.row, problem.column) == ("fleet.csv", 3, "available_from")
-
-
-def test_a_misspelt_column_is_kept_with_a_warning():
-    case = toy_case()
-    with pytest.warns(CaseWarning, match="rename it to available_from"):
-        assert case.replace(fleet=case.fleet.assign(availble_from=3)) == case
 
 
 def test_only_units_that_arrive_together_need_room_together():

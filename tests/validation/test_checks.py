@@ -1,6 +1,6 @@
 import pytest
 
-from mwtlib import CaseWarning, load_case
+from mwtlib import CaseError, load_case
 from tests.case_files import edit, problems_of, small_case
 
 
@@ -73,11 +73,11 @@ def test_the_faults_of_every_file_come_at_once(folder):
     assert found == sorted([*(f"{t}.csv" for t in one_each), "nodes.csv", *["case.toml"] * 2])
 
 
-def test_many_faults_of_one_kind_are_counted(folder):
+def test_many_faults_of_one_kind_are_cut_short(folder):
     (folder / "roads.csv").write_text("from_node,to_node,minutes\n" + "Depot,Clinic,-1\n" * 1000)
     problems = problems_of(folder)
     assert len(problems) == 51
-    assert "950 more rows" in problems[-1].message
+    assert str(CaseError(*problems)).startswith("The first of many problems")
 
 
 @pytest.mark.parametrize(("calm", "accepted"), [(0.24, True), (0.26, True), (0.27, False)])
@@ -88,29 +88,3 @@ def test_probabilities_must_nearly_sum_to_one(folder, calm, accepted):
         assert load_case(folder).wind.probability[0] == pytest.approx(calm / (calm + 0.75))
     else:
         assert "sum to 1.02" in str(problems_of(folder)[0])
-
-
-@pytest.mark.parametrize(
-    ("table", "old", "new", "words"),
-    [
-        ("sites", "Clinic", "Clinik", "node 'Clinik'. Did you mean 'Clinic'"),
-        ("roads", "Depot,Crossroads,15,false", "Crossroads,Depot,15,true", "no road from a depot"),
-        ("nodes", "y\nDepot,0,0\nCrossroads,8,1", "y,through\nCrossroads,8,1,no", "no road from"),
-        ("roads", "Clinic,Waterworks", "Clinic,#REF!", "spreadsheet's error"),
-        ("stops", "Clinic", "Clinik", "no road, site or depot"),
-        ("lines", "North,3,4,0.6,0.4,,\n", "", "bus '4' of 'North' to a substation"),
-        (
-            "buses",
-            "60,20,5,,,homes\nSouth,3,40",
-            "0.06,0,5,,,\nSouth,3,0.04",
-            "'South' look like MW",
-        ),
-        ("damage", "1,9", "60,", "after the end"),
-        ("hydrogen", "0.03", "3", "more energy than it takes"),
-    ],
-)
-def test_a_likely_slip_loads_with_a_warning(folder, table, old, new, words):
-    edit(folder / f"{table}.csv", old, new)
-    with pytest.warns(CaseWarning, match=words) as caught:
-        load_case(folder)
-    assert len(caught) == 1

@@ -38,21 +38,21 @@ def grow(path, size):
 
 
 TOO_LARGE = {
-    "limit of 256 MB": lambda f: grow(f / "wind.csv", 300_000_000),
-    "limit of 32 MB": lambda f: grow(f / "buses.csv", 40_000_000),
-    "limit of 0.1 MB": lambda f: grow(f / "case.toml", 200_000),
+    "limit of 256,000,000 bytes": lambda f: grow(f / "wind.csv", 300_000_000),
+    "limit of 32,000,000 bytes": lambda f: grow(f / "buses.csv", 40_000_000),
+    "limit of 100,000 bytes": lambda f: grow(f / "case.toml", 200_000),
     "limit of 2,500": lambda f: edit(f / "case.toml", "12", "1_000_000_000"),
     "limit of 100,000 rows": lambda f: add_rows(f / "buses.csv", "North,b{},1,1,1", 100_001),
     "limit of 1,000 rows": lambda f: add_rows(f / "fleet.csv", "u{},wind,1,Depot,1,0", 1001),
     "limit of 20,000 scenarios": lambda f: add_rows(f / "wind.csv", "{},0,North,1,0", 20_001),
-    "limit of 500,000 rows": lambda f: (f / "roads.csv").write_text("\n" * 5_000_000),
+    "limit of 500,000 rows": lambda f: add_rows(f / "roads.csv", "\n" * 5_000_000, 1),
     "limit of 200 columns": lambda f: (f / "wind.csv").write_text("x," * 300 + WIND),
     "limit of 1,000,000 characters": lambda f: add_rows(f / "lines.csv", "," * 20_000_000, 1),
     "samples: 1000000000": lambda f: with_recipe(f, "periods = 2\n[wind]\nsamples = 1e9"),
-    "9,000 samples x 2 microgrids x 2,000 periods": lambda f: with_recipe(
+    "samples x microgrids x periods: it has 9,000 x 2 x 2,000": lambda f: with_recipe(
         f, "periods = 2000\n[wind]\nsamples = 9000"
     ),
-    "19,002 scenarios x 2 microgrids x 2,500 periods": lambda f: (
+    "it has 19,002 x 2 x 2,500": lambda f: (
         add_rows(f / "wind.csv", "{},0,North,1,0", 19_000),
         edit(f / "case.toml", "12", "2500"),
     ),
@@ -88,5 +88,5 @@ def test_ten_times_the_papers_system_is_within_the_limits_but_a_huge_plan_is_not
         **dict.fromkeys(["damage", "profiles", "hydrogen"]),
     ).with_fleet(60)
     assert len(large.buses) == 2000
-    with pytest.raises(CaseError, match="5,000 scenarios x 24 periods x 2,000 buses"):
+    with pytest.raises(CaseError, match="scenarios x periods x buses: it has 5,000 x 24 x 2,000"):
         large.with_wind(samples=5000, keep=5000)

@@ -3,8 +3,7 @@
 import pandas as pd
 import pytest
 
-from mwtlib import CaseError, CaseWarning, load_case, save_case, wind_scenarios
-from mwtlib.validation.scenarios import differs_by_scenario, rows_in, scenario_of
+from mwtlib import CaseError, load_case, save_case, solve, wind_scenarios
 from tests.case_files import DATA, edit, problems_of, small_case
 
 pytestmark = pytest.mark.filterwarnings("error::mwtlib.CaseWarning")
@@ -41,10 +40,10 @@ def test_a_folder_names_scenarios_and_a_blank_is_every_one(case, folder):
     one_line(case, ["gale", None, " calm"], "Scenario").to_csv(folder / "damage.csv", index=False)
     state_format(folder, 3)
     loaded = load_case(folder)
-    assert list(scenario_of(loaded, "damage")) == ["", "calm", "gale"]
+    assert list(loaded.scenario_of("damage")) == ["", "calm", "gale"]
     assert list(loaded.damage.scenario) == ["", "calm", "gale"]
-    assert len(rows_in(loaded, "damage", "gale")) == 2
-    assert set(scenario_of(loaded, "profiles")) == {""}
+    assert len(loaded.rows_in("damage", "gale")) == 2
+    assert set(loaded.scenario_of("profiles")) == {""}
 
 
 def test_an_unknown_name_is_an_error_with_its_row(case, folder):
@@ -58,7 +57,7 @@ def test_an_unknown_name_is_an_error_with_its_row(case, folder):
 def test_a_named_profile_goes_before_a_blank_one(case):
     peak = case.profiles.head(1).assign(scenario="gale", load_factor=7)
     changed = case.replace(profiles=pd.concat([peak, case.profiles]))
-    gale, calm = (rows_in(changed, "profiles", name) for name in ("gale", "calm"))
+    gale, calm = (changed.rows_in("profiles", name) for name in ("gale", "calm"))
     assert calm.equals(case.profiles)
     assert len(gale) == len(calm)
     assert gale.set_index(["microgrid", "period"]).load_factor["North", 1] == 7
@@ -90,7 +89,7 @@ def test_a_recipes_scenarios_are_named_for_the_samples_that_it_keeps(case):
     drawn = case.with_wind(shape=2, scale_ms=8, samples=30, keep=2)
     names = wind_scenarios(drawn).names
     named = drawn.replace(damage=one_line(case, names))
-    assert differs_by_scenario(named.with_wind(multiplier=2))
+    assert named.with_wind(multiplier=2).differs_by_scenario
     with pytest.raises(CaseError, match=r"row \d, column scenario: unknown .* keeps the samples"):
         named.with_wind(seed=1)
     with pytest.raises(CaseError, match=f"scenario '{names[1]}' is missing period"):
@@ -112,58 +111,33 @@ def test_a_saved_case_is_the_same(tmp_path, place):
     assert again.profiles.equals(case.profiles)
 
 
-@pytest.mark.parametrize(("scenario", "number"), [("", 1), ("gale", 3)])
-def test_format_3_is_written_only_when_needed(case, tmp_path, scenario, number):
-    changed = case.replace(damage=one_line(case, [scenario]))
-    assert saved_again(changed, tmp_path / "saved") == changed
-    assert (tmp_path / "saved/case.toml").read_text().startswith(f"format = {number}\n")
-
-
 @pytest.fixture
 def older(case, folder):
     case.damage.assign(scenario="Irma, 2017").to_csv(folder / "damage.csv", index=False)
-    with pytest.warns(CaseWarning, match="damage.csv, column scenario.*write format = 3"):
-        return load_case(folder)
+    return load_case(folder)
 
 
 @pytest.mark.parametrize("place", PLACES)
-def test_an_older_cases_notes_stay_whole(case, older, tmp_path, place):
-    assert older == case
-    assert not differs_by_scenario(older)
-    with pytest.warns(CaseWarning, match="write format = 3"):
-        again = saved_again(older, tmp_path / place)
-    assert again == case
-    assert set(again.damage.scenario) == {"Irma, 2017"}
-
-
-def test_notes_stay_notes_in_a_changed_copy_until_they_are_replaced(older):
-    later = older.replace(damage=older.damage.assign(back_in=11))
-    assert set(later.damage.scenario) == {"Irma, 2017"}
-    assert not differs_by_scenario(later)
-    assert differs_by_scenario(older.replace(damage=older.damage.assign(scenario="gale")))
-
-
-def test_notes_are_renamed_if_the_other_table_needs_format_3(older, tmp_path):
-    peak = older.profiles.head(1).assign(scenario="gale")
-    mixed = older.replace(profiles=pd.concat([peak, older.profiles]))
-    again = saved_again(mixed, tmp_path / "saved")
-    assert again == mixed
-    assert set(again.damage.scenario_note) == {"Irma, 2017"}
+def test_an_older_cases_notes_stay_whole_and_are_not_solved(case, older, tmp_path, place):
+    again = saved_again(older.replace(damage=older.damage), tmp_path / place)
+    assert again == case and not again.differs_by_scenario
+    assert set(again.damage.scenario_in_doubt) == {"Irma, 2017"}
+    with pytest.raises(CaseError, match=r"column scenario: .* with format = 4 .* scenario_note"):
+        solve(again)
 
 
 def test_profiles_by_scenario_in_an_older_format_are_told_the_mend(case, folder):
     both = pd.concat([case.profiles.assign(scenario=name) for name in ("calm", "gale")])
     both.to_csv(folder / "profiles.csv", index=False)
-    assert all("write format = 3" in problem.mend for problem in problems_of(folder))
+    assert all("write format = 4" in problem.mend for problem in problems_of(folder))
 
 
-def test_a_table_has_the_format_of_its_own_folder(older, folder, tmp_path):
+def test_a_table_has_the_format_of_its_own_folder(older, case, folder, tmp_path):
     (child := tmp_path / "child").mkdir()
     (child / "case.toml").write_text('format = 3\nbase = "../case"\n')
-    with pytest.warns(CaseWarning, match="^case/damage.csv"):
-        assert not differs_by_scenario(load_case(child))
+    assert not load_case(child).differs_by_scenario
 
     state_format(folder, 3)
     (child / "case.toml").write_text('base = "../case"\n')
-    one_line(older, ["gale"]).to_csv(child / "damage.csv", index=False)
-    assert differs_by_scenario(load_case(child))
+    one_line(case, ["gale"]).to_csv(child / "damage.csv", index=False)
+    assert load_case(child).differs_by_scenario

@@ -15,7 +15,7 @@ from mwtlib.importers.feeders.matlab import Statement, arithmetic, matrix_rows, 
 from mwtlib.importers.feeders.network import CAPACITOR, GENERATOR, Branch, Bus, Network, Substation
 from mwtlib.io.text import read_bytes
 from mwtlib.validation import limits
-from mwtlib.validation.sheets import check_count
+from mwtlib.validation.limits import check_count
 from mwtlib.wording import listed, quoted, refuse
 
 # The leading columns of each matrix, under MATPOWER's own names.

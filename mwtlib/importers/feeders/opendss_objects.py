@@ -16,7 +16,6 @@ from mwtlib.errors import CaseError
 from mwtlib.importers.feeders import opendss_vocabulary as vocabulary
 from mwtlib.importers.feeders.opendss_vocabulary import unabbreviated
 from mwtlib.io.extras import library
-from mwtlib.io.text import check_bytes
 from mwtlib.validation import limits
 from mwtlib.wording import quoted, refuse
 
@@ -248,7 +247,7 @@ class Circuit:
 
     def _data_file(self, name: str) -> str:
         path = self.place.file_named(name)
-        check_bytes(path.stat().st_size, limits.TABLE_BYTES, str(path))
+        limits.check_count(str(path), path.stat().st_size, limits.TABLE_BYTES, "bytes")
         return str(path.resolve())
 
     def _enclosed(self, value: str) -> str:

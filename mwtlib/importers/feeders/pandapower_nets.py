@@ -17,7 +17,7 @@ from mwtlib.importers.feeders.network import (
     Substation,
 )
 from mwtlib.validation import limits
-from mwtlib.validation.sheets import check_count
+from mwtlib.validation.limits import check_count
 from mwtlib.wording import quoted, refuse
 
 _READ = {"bus", "line", "trafo", "impedance", "ext_grid", "gen", "load", "asymmetric_load", "motor"}

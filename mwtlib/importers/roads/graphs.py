@@ -15,8 +15,8 @@ import numpy as np
 from mwtlib.importers.roads.tables import Link, Roads, minutes_per_unit, road_tables, to_float
 from mwtlib.importers.units import TIME, has, stated_unit
 from mwtlib.validation import limits
+from mwtlib.validation.limits import check_count
 from mwtlib.validation.schema import TABLES
-from mwtlib.validation.sheets import check_count
 from mwtlib.validation.values import BadValue, Notation, to_value
 from mwtlib.wording import listed, quoted, refuse
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from mwtlib.importers.units import TIME, settled
 from mwtlib.validation import limits
+from mwtlib.validation.limits import check_count
 from mwtlib.validation.schema import TABLES
-from mwtlib.validation.sheets import check_count
 from mwtlib.wording import refuse
 
 Link = tuple[str, str, float, bool]  # a row of roads.csv

@@ -9,7 +9,7 @@ from mwtlib.importers.roads.tables import Link, Roads, minutes_per_unit, road_ta
 from mwtlib.importers.units import TIME, stated_unit
 from mwtlib.io.text import read_text
 from mwtlib.validation import limits
-from mwtlib.validation.sheets import header_key
+from mwtlib.validation.frames import header_key
 from mwtlib.wording import quoted, refuse
 
 _COLUMNS = ("init_node", "term_node", "capacity", "length", "free_flow_time")

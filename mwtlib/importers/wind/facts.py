@@ -13,7 +13,7 @@ from mwtlib.importers.units import (
 )
 from mwtlib.importers.wind.loose_tables import LooseTable
 from mwtlib.importers.wind.source import WindFormat, WindSource
-from mwtlib.validation.sheets import header_key
+from mwtlib.validation.frames import header_key
 from mwtlib.wording import refuse
 
 _AFTER_A_NUMBER = re.compile(r"(?<![\w.,])(?!0[.,]1\b)\d[\d.]* ?([^\W\d]\S*)")

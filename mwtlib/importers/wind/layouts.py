@@ -14,7 +14,7 @@ from mwtlib.importers.units import is_speed
 from mwtlib.importers.wind.loose_tables import LooseTable, read_loose, split_row, table_at
 from mwtlib.importers.wind.source import WindSource
 from mwtlib.io.extras import library
-from mwtlib.validation.sheets import header_key
+from mwtlib.validation.frames import header_key
 from mwtlib.wording import quoted, refuse
 
 TOP = 20_000  # characters: a format shows within so many, even with hundreds of columns

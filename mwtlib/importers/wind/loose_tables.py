@@ -11,8 +11,8 @@ import pandas as pd
 from mwtlib.errors import CaseError, Problem
 from mwtlib.io.csv_tables import candidate_headers, text_columns
 from mwtlib.validation import limits
+from mwtlib.validation.frames import series_cells, typed_frame
 from mwtlib.validation.schema import TABLES, Column, TableSchema
-from mwtlib.validation.sheets import series_cells, typed_sheet
 from mwtlib.validation.values import looks_numeric, trimmed
 
 _MOST_COLUMNS = 1000  # GHCNh has over 300
@@ -40,11 +40,11 @@ class LooseTable:
             cells = np.where(np.array(is_gap, dtype=bool), "", cells)
         column = Column("value", default=math.nan if gaps else None, low=low)
         problems: list[Problem] = []
-        table, rows = TableSchema("", (column,), len(cells)), self.cells.index.to_numpy()
-        sheet = typed_sheet(table, self.file, 1, rows, [("value", cells)], ",", problems)
-        if problems or sheet is None:
+        table, rows = TableSchema("", column, most_rows=len(cells)), self.cells.index
+        typed = typed_frame(table, 1, rows.rename(self.file), [("value", cells)], ",", problems)
+        if problems or typed is None:
             raise CaseError(*(Problem(p.file, p.message, p.mend, p.row, header) for p in problems))
-        return sheet["value"][np.argsort(sheet.rows)]
+        return typed["value"].sort_index().to_numpy(copy=True)
 
 
 def read_loose(text: str, file: str, wanted: Callable[[str], Any]) -> LooseTable | None:
@@ -76,12 +76,10 @@ def table_at(text: str, file: str, row: int, delimiter: str) -> LooseTable:
     """The table whose header stands in that row."""
     problems: list[Problem] = []
     # A record may be as long as a wind table, and has comments where that has.
-    layout = TableSchema(
-        "record", TABLES["sites"].columns, limits.WIND_VALUES, most_columns=_MOST_COLUMNS
-    )
-    rows, columns = text_columns(layout, text, file, row, delimiter, problems)
+    layout = TableSchema("record", *TABLES["sites"].columns, most_rows=limits.WIND_VALUES)
+    rows, columns = text_columns(layout, text, file, row, delimiter, problems, _MOST_COLUMNS)
     if problems:
         raise CaseError(*problems)
-    frame = pd.DataFrame(dict(enumerate(cells for _, cells in columns)), rows, dtype=object)
+    frame = pd.DataFrame(dict(enumerate(cells for _, cells in columns)), rows.array, dtype=object)
     frame.columns = pd.Index([header for header, _ in columns])
     return LooseTable(file, frame, text.split("\n", row - 1)[:-1])

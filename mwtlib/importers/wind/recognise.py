@@ -15,7 +15,7 @@ from mwtlib.importers.wind.loose_tables import LooseTable, read_loose, table_at
 from mwtlib.importers.wind.source import WindFormat, WindSource
 from mwtlib.io.csv_tables import candidate_headers
 from mwtlib.io.text import read_text
-from mwtlib.validation.sheets import header_key
+from mwtlib.validation.frames import header_key
 from mwtlib.validation.values import is_blank, looks_numeric
 from mwtlib.wording import listed, quoted, refuse
 

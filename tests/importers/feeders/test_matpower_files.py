@@ -188,7 +188,7 @@ def test_wrong_sources_are_refused(tmp_path):
     with (tmp_path / "huge.m").open("wb") as file:
         file.truncate(limits.TABLE_BYTES + 1)
     for source, message in [
-        (tmp_path / "huge.m", "above the limit"),
+        (tmp_path / "huge.m", "than the limit"),
         (tmp_path / "absent.m", "no such file"),
         (tmp_path / "net.p", "not read"),
         (7, "no feeder"),

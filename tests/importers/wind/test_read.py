@@ -317,7 +317,7 @@ def test_faults_are_named(read, text, message):
 
 def test_gzip_data_that_is_cut_or_huge_is_refused(tmp_path):
     (tmp_path / "a.gz").write_bytes(data := gzip.compress(b"1\n" * 100_000))
-    with pytest.raises(CaseError, match="above the limit"):
+    with pytest.raises(CaseError, match="than the limit"):
         read_text(tmp_path / "a.gz", 10_000, unzip=True)
     (tmp_path / "a.gz").write_bytes(data[:-20])
     with pytest.raises(CaseError, match="cut short"):

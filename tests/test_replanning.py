@@ -160,7 +160,7 @@ def test_a_unit_makes_room_for_one_that_arrives_even_with_no_site():
 
 
 @pytest.mark.parametrize("seed", [3, 4, 7, 9, 14, 20])
-def test_the_accelerator_routes_late_units_as_the_papers_equations_do(seed):
+def test_late_units_are_routed_as_in_the_papers_equations(seed):
     case = random_case(seed)
     case = case.replace(fleet=case.fleet.assign(available_from=lambda fleet: fleet.index + 1))
     expected = solve(case, "full", "HIGHS", gap=0).objective

@@ -1,8 +1,7 @@
 """Turn long tables, in any row order, into arrays, and name the cells that break a rule."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,45 +14,43 @@ class Unreadable(Exception):
     """A table is so broken that its numbers cannot be checked."""
 
 
-@dataclass(frozen=True)
 class Axis:
-    """The things along one dimension of an array, one for each row of `keys`."""
+    """The things along one dimension of an array: the rows of a table, known by some columns."""
 
-    keys: pd.DataFrame
+    def __init__(self, table: Any, *keys: str) -> None:
+        self.keys = {key: np.asarray(table[key]) for key in keys}
+        self._positions = {
+            thing: i for i, thing in enumerate(zip(*self.keys.values(), strict=True))
+        }
 
     def __len__(self) -> int:
-        return len(self.keys)
+        return len(self._positions)
 
-    def locate(self, table: pd.DataFrame, columns: list[str] | None = None) -> np.ndarray:
+    def locate(self, table: Any, columns: list[str] | None = None) -> np.ndarray:
         """Each row's position on this axis, or -1. `columns` are the table's names for the keys."""
-        ours, labels_by_key = self._numbered
-        theirs = np.zeros(len(table), dtype=np.int64)
-        for labels, column in zip(labels_by_key, columns or self.keys, strict=True):
-            theirs = theirs * (len(labels) + 1) + _codes(table[column], labels) + 1
-        return theirs - 1 if len(labels_by_key) == 1 else ours.get_indexer(theirs)
-
-    @cached_property
-    def _numbered(self) -> tuple[pd.Index, list[pd.Index]]:
-        """A number for each thing, with a digit for each key, and each key's labels."""
-        numbers, labels_by_key = np.zeros(len(self), dtype=np.int64), []
-        for key in self.keys:
-            codes, labels = pd.factorize(self.keys[key])
-            numbers = numbers * (len(labels) + 1) + codes + 1  # 0 stands for an unknown label
-            labels_by_key.append(labels)
-        return pd.Index(numbers), labels_by_key
+        given = [table[column] for column in columns or self.keys]
+        # A plan's tables repeat a few things very many times, so each is looked up only once.
+        codes, labels = zip(*map(_numbered, given), strict=True)
+        shape = [len(each) for each in labels]
+        rows, distinct = pd.factorize(np.ravel_multi_index(codes, shape, mode="wrap"))
+        keys = (
+            each[at] for each, at in zip(labels, np.unravel_index(distinct, shape), strict=True)
+        )
+        things = zip(*keys, strict=True)
+        return np.array([self._positions.get(thing, -1) for thing in things], dtype=int)[rows]
 
 
 def period_axis(periods: int) -> Axis:
-    return Axis(pd.DataFrame({"period": np.arange(1, periods + 1)}))
+    return Axis({"period": np.arange(1, periods + 1)}, "period")
 
 
-def describe_row(table: pd.DataFrame, position: int) -> str:
-    return ", ".join(f"{column} {table[column].iloc[position]}" for column in table)
+def describe_row(table: Any, keys: Iterable[str], position: int) -> str:
+    return ", ".join(f"{key} {np.asarray(table[key])[position]}" for key in keys)
 
 
 def row_order(name: str, table: pd.DataFrame, axes: list[Axis], values: list[str]) -> np.ndarray:
     """The row of `table` for each cell of the axes. It must have exactly one for each."""
-    keys = [str(key) for axis in axes for key in axis.keys]
+    keys = [key for axis in axes for key in axis.keys]
     absent = [column for column in keys + values if column not in table]
     if absent:
         raise Unreadable(f"{name}: there is no column {', '.join(absent)}")
@@ -62,7 +59,7 @@ def row_order(name: str, table: pd.DataFrame, axes: list[Axis], values: list[str
     for axis in axes:
         position = axis.locate(table)
         if (position < 0).any():
-            stranger = describe_row(table[list(axis.keys)], int(position.argmin()))
+            stranger = describe_row(table, axis.keys, int(position.argmin()))
             raise Unreadable(f"{name}: the case has no {stranger}")
         cell = cell * len(axis) + position
 
@@ -114,11 +111,13 @@ def outside(
 
 def _place(score: np.ndarray, axes: list[Axis]) -> str:
     cell = np.unravel_index(score.argmax(), score.shape)
-    return ", ".join(describe_row(axis.keys, int(i)) for axis, i in zip(axes, cell, strict=True))
+    return ", ".join(describe_row(a.keys, a.keys, int(i)) for a, i in zip(axes, cell, strict=True))
 
 
-def _codes(column: pd.Series, labels: pd.Index) -> np.ndarray:
+def _numbered(column: Any) -> tuple[np.ndarray, np.ndarray]:
+    """A number for each cell, and their labels. A blank has the number -1, and the last label."""
     if isinstance(column.dtype, pd.CategoricalDtype):
-        known = np.append(labels.get_indexer(column.cat.categories), -1)  # code -1 is a blank
-        return known[column.cat.codes.to_numpy()]
-    return labels.get_indexer(pd.Index(column))
+        codes, labels = column.array.codes, column.array.categories
+    else:
+        codes, labels = pd.factorize(np.asarray(column))
+    return codes, np.array([*labels.tolist(), None], dtype=object)

@@ -1,14 +1,9 @@
 import pandas as pd
 import pytest
 
-from mwtlib import travel_times
 from mwtlib.auditing.itineraries import complete_routes
-from mwtlib.validation import routes as rules
+from mwtlib.auditing.routes import route_violations
 from tests.toy import toy_case
-
-
-def route_violations(case, table):
-    return rules.route_violations(case, travel_times(case), table)
 
 
 def routes(*texts):

@@ -1,39 +1,35 @@
 """The first stage, eqs. (2)-(9): can the units drive these routes?"""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Container, Iterator
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from mwtlib.validation.arrivals import available_from
-from mwtlib.validation.plan_tables import Axis, Unreadable, period_axis, row_order
+from mwtlib.auditing.plan_tables import Axis, Unreadable, period_axis, row_order
+from mwtlib.roads import TravelTimes, travel_times
+from mwtlib.validation.contents import CaseData
+from mwtlib.validation.frames import tuples
 
-if TYPE_CHECKING:
-    from mwtlib.case import Case
-    from mwtlib.roads import TravelTimes
-
+COLUMNS = ["unit", "period", "node", "microgrid", "bus"]
 ROUTE_GROUPS = ("depots", "travel_times", "parking_room", "connections")
 
 
 def route_violations(
-    case: Case, times: TravelTimes, routes: pd.DataFrame, waived: Container[str] = ()
+    case: CaseData, routes: pd.DataFrame, waived: Container[str] = ()
 ) -> list[str]:
     """Why `routes`, in the form of `Plan.routes`, cannot be driven; nothing if they can."""
     try:
         routes = in_order(case, routes)
     except Unreadable as fault:
         return [str(fault)]
-    parked = routes[routes["node"].notna()]
+    times, parked = travel_times(case), routes[routes["node"].notna()]
     strangers = parked[~parked["node"].isin(times.stops)].drop_duplicates(["unit", "node"])
     if len(strangers):
         return [
             f"unit {unit} parks at node {node} in period {period}, but that node is not a stop"
-            for unit, period, node in strangers[["unit", "period", "node"]].to_numpy()
+            for unit, period, node in tuples(strangers, "unit", "period", "node")
         ]
     checks = (
         _starts(case, routes),
@@ -45,20 +41,20 @@ def route_violations(
     return [reason for check in standing for reason in check]
 
 
-def in_order(case: Case, routes: pd.DataFrame) -> pd.DataFrame:
+def in_order(case: CaseData, routes: pd.DataFrame) -> pd.DataFrame:
     """The routes by unit, as the fleet lists them, and then by period."""
-    axes = [Axis(case.fleet[["unit"]]), period_axis(case.periods)]
+    axes = [Axis(case._tables["fleet"], "unit"), period_axis(case.periods)]
     order = row_order("routes", routes, axes, ["node", "microgrid", "bus"])
     ordered = routes.iloc[order.ravel()].astype(object)
     ordered["period"] = ordered["period"].astype(int)
     return ordered
 
 
-def _starts(case: Case, routes: pd.DataFrame) -> Iterator[str]:
+def _starts(case: CaseData, routes: pd.DataFrame) -> Iterator[str]:
     """Eq. (4). A unit is on the road until `available_from`, and then at its depot."""
-    fleet = case.fleet
+    fleet = case._tables["fleet"]
     nodes = routes["node"].to_numpy().reshape(len(fleet), case.periods)
-    starts = zip(fleet["unit"], fleet["depot"], available_from(case), nodes, strict=True)
+    starts = zip(fleet["unit"], fleet["depot"], case.available_from, nodes, strict=True)
     for unit, depot, first, route in starts:
         if len(early := np.flatnonzero(pd.notna(route[: first - 1]))):
             yield (
@@ -72,7 +68,7 @@ def _starts(case: Case, routes: pd.DataFrame) -> Iterator[str]:
 
 def _trips(times: TravelTimes, parked: pd.DataFrame) -> Iterator[str]:
     """Each trip is no longer than two with a call between, so neighbouring stays are enough."""
-    stays = parked[["unit", "period", "node"]].to_numpy()
+    stays = tuples(parked, "unit", "period", "node")
     for (unit, left, start), (same_unit, arrived, end) in pairwise(stays):
         if unit != same_unit or start == end:
             continue
@@ -84,8 +80,8 @@ def _trips(times: TravelTimes, parked: pd.DataFrame) -> Iterator[str]:
             yield f"{move} in period {arrived}, but cannot arrive before {left + trip + 1:.0f}"
 
 
-def _parking(case: Case, parked: pd.DataFrame) -> Iterator[str]:
-    room = dict(case.stops[["node", "max_units"]].to_numpy())
+def _parking(case: CaseData, parked: pd.DataFrame) -> Iterator[str]:
+    room = dict(tuples(case._tables["stops"], "node", "max_units"))
     counts = Counter(zip(parked["node"], parked["period"], strict=True))
     for (node, period), units in sorted(counts.items()):
         if units > room.get(node, np.inf):
@@ -95,13 +91,13 @@ def _parking(case: Case, parked: pd.DataFrame) -> Iterator[str]:
             )
 
 
-def _connections(case: Case, routes: pd.DataFrame) -> Iterator[str]:
+def _connections(case: CaseData, routes: pd.DataFrame) -> Iterator[str]:
     sites = {
-        (mg, bus): node for mg, bus, node in case.sites[["microgrid", "bus", "node"]].to_numpy()
+        (mg, bus): node
+        for mg, bus, node in tuples(case._tables["sites"], "microgrid", "bus", "node")
     }
     connected = routes[routes["microgrid"].notna() | routes["bus"].notna()]
-    columns = ["unit", "period", "node", "microgrid", "bus"]
-    for unit, period, node, microgrid, bus in connected[columns].to_numpy():
+    for unit, period, node, microgrid, bus in tuples(connected, *COLUMNS):
         link = f"unit {unit} connects to bus {bus} of microgrid {microgrid} in period {period}"
         if (microgrid, bus) not in sites:
             yield f"{link}, but that is not a site"

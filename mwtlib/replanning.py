@@ -1,76 +1,59 @@
 """`Case.from_period`: what remains of a case when a plan has been followed for some time."""
 
-from __future__ import annotations
-
-import warnings
-from typing import TYPE_CHECKING, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from mwtlib.errors import CaseWarning
+from mwtlib.auditing.routes import in_order, route_violations
+from mwtlib.plan import Plan
 from mwtlib.validation import settings
-from mwtlib.validation.arrivals import available_from
+from mwtlib.validation.contents import CaseData
+from mwtlib.validation.frames import ids
 from mwtlib.validation.lookup import matching
-from mwtlib.validation.routes import in_order, route_violations
-from mwtlib.validation.scenarios import differs_by_scenario, rows_in
 from mwtlib.validation.schema import Column
+from mwtlib.wind import wind_scenarios
 from mwtlib.wording import listed, refuse
-
-if TYPE_CHECKING:
-    from mwtlib.case import Case
-    from mwtlib.plan import Plan
-    from mwtlib.roads import TravelTimes
 
 _WHERE = "from_period"
 _LINE = ["microgrid", "from_bus", "to_bus"]
 _ROUNDING = 1e-5  # the share of a tank by which a solver's level may pass its bounds
 
 
-def remaining_case(
-    case: Case,
-    period: int,
-    plan: Plan,
-    scenario: str | int | None,
-    times: TravelTimes,
-    wind: pd.DataFrame,
-) -> Case:
-    """See `Case.from_period`. `times` and `wind` are the case's trips and its wind table."""
-    period = _checked_period(case, period)
-    _check_plan(case, times, plan)
-    fleet, tanks = _fleet(case, period, plan), _tanks(case, period, plan, scenario)
-    damage, profiles = case.damage, case.profiles
-    if scenario is not None and differs_by_scenario(case):
-        name = wind["scenario"][matching(_WHERE, wind, scenario=scenario)].iloc[0]
-        damage, profiles = rows_in(case, "damage", name), rows_in(case, "profiles", name)
-    with warnings.catch_warnings():
-        # The reader typed none of this, so nothing in it is a slip of theirs.
-        warnings.simplefilter("ignore", CaseWarning)
-        return case.replace(
-            periods=case.periods - period + 1,
-            damage=_damage(damage, period, plan),
-            profiles=_renumbered(profiles, period),
-            wind=_renumbered(wind, period),
-            hydrogen=tanks,
-            fleet=fleet,
-            stops=_stops(case, fleet),
-        )
-
-
-def _checked_period(case: Case, period: int) -> int:
-    period = int(settings.argument(period, Column("period", "integer"), _WHERE))
+def remaining_parts(
+    case: CaseData, period: int, plan: Plan, scenario: str | int | None
+) -> dict[str, Any]:
+    """The settings and tables that change."""
+    period = settings.argument(period, Column("period", "integer"), _WHERE)
     if not 1 <= period <= case.periods:
         refuse(_WHERE, f"the case has no period {period}", f"Use 1 to {case.periods}")
-    return period
+    _check_plan(case, plan)
+    fleet, tanks = _fleet(case, period, plan), _tanks(case, period, plan, scenario)
+    wind = case._tables["wind"] if case._recipe is None else wind_scenarios(case).table()
+    damage, profiles = case._tables["damage"], case._tables["profiles"]
+    if scenario is not None and case.differs_by_scenario:
+        name = wind["scenario"][matching(_WHERE, wind, scenario=scenario)].iloc[0]
+        damage, profiles = case.rows_in("damage", name), case.rows_in("profiles", name)
+    return {
+        "periods": case.periods - period + 1,
+        "damage": _damage(damage, period, plan),
+        "profiles": _renumbered(profiles, period),
+        "wind": _renumbered(wind, period),
+        "hydrogen": tanks,
+        "fleet": fleet,
+        "stops": _stops(case, fleet),
+    }
 
 
-def _check_plan(case: Case, times: TravelTimes, plan: Plan) -> None:
+def _check_plan(case: CaseData, plan: Plan) -> None:
     """Wind, loads and damage may differ from those of the plan: that is the news to plan for."""
+    if not isinstance(plan, Plan):
+        raise TypeError(f"from_period needs a Plan, not {type(plan).__name__}. Call solve first.")
     if (periods := plan.restored["period"].max()) != case.periods:
         _refuse_plan(f"it has {periods} periods, and the case has {case.periods}")
-    if (stores := set(plan.hydrogen["name"])) != set(case.hydrogen["name"]):
+    if (stores := set(plan.hydrogen["name"])) != set(case._tables["hydrogen"]["name"]):
         _refuse_plan(f"its stores are {listed(sorted(stores)) or 'none'}")
-    if reasons := route_violations(case, times, plan.routes, plan.edit.waived if plan.edit else ()):
+    if reasons := route_violations(case, plan.routes, plan.edit.waived if plan.edit else ()):
         _refuse_plan(reasons[0])
 
 
@@ -113,9 +96,9 @@ def _as_switched(damage: pd.DataFrame, in_service: pd.DataFrame) -> pd.DataFrame
     return pd.DataFrame([*others, *spells], columns=damage.columns)
 
 
-def _tanks(case: Case, period: int, plan: Plan, scenario: str | int | None) -> pd.DataFrame:
+def _tanks(case: CaseData, period: int, plan: Plan, scenario: str | int | None) -> pd.DataFrame:
     """The stores, filled as at the end of the period before."""
-    stores, scenarios = case.hydrogen, plan.scenarios
+    stores, scenarios = case._tables["hydrogen"], plan.scenarios
     if scenario is None:
         weights = scenarios["probability"]
     elif pd.api.types.is_list_like(scenario):
@@ -130,16 +113,16 @@ def _tanks(case: Case, period: int, plan: Plan, scenario: str | int | None) -> p
     level = levels.loc[stores["name"], scenarios["scenario"]].to_numpy() @ weights.to_numpy()
     within = level.clip(stores["min_kg"].to_numpy(), stores["max_kg"].to_numpy())
     for store in np.flatnonzero(abs(level - within) > _ROUNDING * (1 + within)):
-        message = f"the plan leaves {level[store]:g} kg in {stores['name'][store]}"
+        message = f"the plan leaves {level[store]:g} kg in {stores['name'].iloc[store]}"
         refuse(_WHERE, f"{message}, outside its bounds", "Widen min_kg and max_kg in the case")
     return stores.assign(initial_kg=within)
 
 
-def _fleet(case: Case, period: int, plan: Plan) -> pd.DataFrame:
+def _fleet(case: CaseData, period: int, plan: Plan) -> pd.DataFrame:
     """Each unit's depot becomes the first stop at which it is parked from `period` on."""
-    fleet = case.fleet
+    fleet = case._tables["fleet"]
     nodes = in_order(case, plan.routes)["node"].to_numpy().reshape(len(fleet), case.periods)
-    depots, arrivals = fleet["depot"].to_numpy(copy=True), available_from(case)
+    depots, arrivals = fleet["depot"].to_numpy(copy=True), case.available_from
     for unit, route in enumerate(nodes):
         parked = np.flatnonzero(pd.notna(route)) + 1
         if len(to_come := parked[parked >= period]):
@@ -150,9 +133,9 @@ def _fleet(case: Case, period: int, plan: Plan) -> pd.DataFrame:
     return fleet if (arrivals > period).any() else fleet.drop(columns="available_from")
 
 
-def _stops(case: Case, fleet: pd.DataFrame) -> pd.DataFrame:
+def _stops(case: CaseData, fleet: pd.DataFrame) -> pd.DataFrame:
     """A depot that every unit has left is still a place to park, so it joins the stops."""
-    stops = case.stops
-    left = set(case.fleet["depot"]) - {*fleet["depot"], *case.sites["node"], *stops["node"]}
-    added = [{"node": node, "max_units": np.inf} for node in sorted(left)]
+    stops = case._tables["stops"]
+    left = ids(case._tables, "fleet.depot") - ids(case._tables, "sites.node", "stops.node")
+    added = [{"node": node, "max_units": np.inf} for node in sorted(left - {*fleet["depot"]})]
     return pd.DataFrame([*stops.to_dict("records"), *added], columns=stops.columns)
