@@ -27,15 +27,18 @@ def node_doubts(tables: Tables) -> Iterator[Problem]:
     roads = Counter(tables["roads"]["from_node"].tolist() + tables["roads"]["to_node"].tolist())
     places = ids(tables, "sites.node", "stops.node", "fleet.depot")
     nodes = places | set(roads) | listed
-    # A loose node is a place on no road, or the end of one road and nothing else.
-    loose = {node for node in nodes - listed if roads[node] == (0 if node in places else 1)}
+    # A loose node is on no road, or the end of one road and nothing else.
+    loose = {
+        node for node in nodes if roads[node] == (0 if node in places or node in listed else 1)
+    }
     causes: dict[str, str] = {}
     if roads and len(listed & set(roads)) >= _NEARLY_ALL * len(roads):
         causes |= dict.fromkeys(loose, "is missing from nodes.csv, which lists the others")
     for node in filter(_MANGLED.fullmatch, nodes - listed - (places & set(roads))):
         causes[node] = "looks like an id that a spreadsheet turned into a date or an error"
     if nodes != listed:
-        causes |= _look_alikes(sorted(nodes, key=lambda n: (n not in listed, -roads[n], n)), loose)
+        likeliest_first = sorted(nodes, key=lambda node: (node not in listed, -roads[node], node))
+        causes |= _look_alikes(likeliest_first, loose, listed)
     mend = "Correct it, or list it in nodes.csv if it is a place of its own"
     for node in sorted(causes.keys() - listed)[: MOST_ALIKE + 1]:
         name, column = next(c for c in _COLUMNS if node in ids(tables, c)).split(".")
@@ -43,16 +46,17 @@ def node_doubts(tables: Tables) -> Iterator[Problem]:
         yield fault(tables[name], row, column, f"node {quoted(node)} {causes[node]}", mend)
 
 
-def _look_alikes(nodes: list[str], loose: set[str]) -> dict[str, str]:
+def _look_alikes(nodes: list[str], loose: set[str], listed: set[str]) -> dict[str, str]:
     """The nodes that read like an earlier one, or that are loose and one slip from any other."""
     by_spelling: dict[str, str] = {}
     meant = {node: by_spelling.setdefault(_bare_spelling(node), node) for node in nodes}
     suspects = {form: node for node in sorted(loose) for form in _blurred(node)}
     for node in nodes if suspects else ():
         for suspect in filter(None, map(suspects.get, _blurred(node))):
-            if meant[suspect] == suspect and meant[node] == node and _is_slip(suspect, node):
-                meant[suspect] = node
-    hint = ", as when one file is saved in another encoding than UTF-8"
+            if suspect != node and _is_slip(suspect, node):
+                slip, other = (node, suspect) if suspect in listed else (suspect, node)
+                meant[slip] = other if meant[other] != slip else slip
+    hint = ". If a file is in another encoding than UTF-8, save it as UTF-8"
     return {
         node: f"looks like {quoted(other)}{hint * (not (node + other).isascii())}"
         for node, other in meant.items()

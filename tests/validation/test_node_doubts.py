@@ -82,9 +82,9 @@ def test_a_number_that_nodes_csv_lacks():
     assert "node '1003' is missing from nodes.csv, which lists the others" in message
 
 
-@pytest.fixture
-def folder(tmp_path):
-    save_case(load_case("toy").replace(nodes=None), tmp_path)
+@pytest.fixture(params=[{}, {"nodes": None}], ids=["with nodes.csv", "without"])
+def folder(tmp_path, request):
+    save_case(load_case("toy").replace(**request.param), tmp_path)
     return tmp_path
 
 
@@ -107,8 +107,8 @@ def test_a_slip_does_not_cut_a_site_off(folder, table, slip):
     [("Деревня", "cp1251"), ("Łąka", "cp1250"), ("Vodárna Březí", "cp1250"), ("村庄", "gbk")],
 )
 def test_a_file_in_another_code_page_does_not_cut_a_site_off(folder, name, encoding):
-    for table in "sites", "stops":
-        respell(folder, table, name)
+    for path in folder.glob("[sn]*.csv"):
+        respell(folder, path.stem, name)
     respell(folder, "roads", name, encoding)
     with pytest.warns(CaseWarning) as caught:
         case = load_case(folder)
@@ -121,7 +121,7 @@ def test_a_site_may_be_cut_off_on_purpose(folder):
     toy = load_case(folder)
     flooded = toy.replace(roads=toy.roads.query("from_node != 'Village' != to_node"))
     assert solve(flooded).objective == pytest.approx(2110)
-    save_case(flooded, folder)
+    save_case(flooded.replace(nodes=None), folder)
     with pytest.warns(CaseWarning, match="no road leads to node 'Village'") as caught:
         assert load_case(folder) == flooded
     assert [warning.filename for warning in caught] == [__file__]
