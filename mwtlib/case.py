@@ -112,7 +112,7 @@ class Case(CaseData):
     def from_period(self, period: int, plan: Plan, scenario: str | int | None = None) -> "Case":
         """The case that remains once `plan` has been followed up to the start of `period`.
 
-        That period becomes period 1. Damage, profiles and every wind scenario go on from there.
+        That period becomes period 1. Damage, closed roads, profiles and the wind go on from there.
         Each unit starts where the plan has it in that period. One that is on the road then ends
         its trip: its `depot` is its next stop, and `available_from` is its arrival.
 
@@ -128,7 +128,9 @@ class Case(CaseData):
     def fingerprint(self) -> str:
         """A SHA-256 of all that decides the result: not the name, notes or map coordinates."""
         scalars = [getattr(self, name) for name in settings.NAMES if name != "name"]
-        recipe = self._recipe and list(vars(self._recipe).values())
+        fields = vars(self._recipe).items() if self._recipe else ()
+        # Saved fingerprints of independent winds have no correlation in them.
+        recipe = [value for name, value in fields if value or name != "correlation"] or None
         digest = hashlib.sha256(json.dumps([scalars, recipe]).encode())
         for name in filter(self._tables.__contains__, TABLES):
             columns = list(decisive_columns(name, self._tables[name]).values())

@@ -19,6 +19,7 @@ class WindRecipe:
     location_ms: float = 0.0  # shifts every speed that is not calm; below zero is calm
     calm_share: float = 0.0
     autocorrelation: float = 0.0  # between one period and the next, of the Gaussian copula
+    correlation: float = 0.0  # between any two microgrids, likewise
     curve_ms: tuple[float, ...] = (4.0, 11.3, 25.0)  # linear between points, no power outside
     curve_kw: tuple[float, ...] = DEFAULT_CURVE_KW
     multiplier: float = 1.0  # ξ of eq. (35) is this many times the curve's power

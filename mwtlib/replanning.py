@@ -9,7 +9,7 @@ from mwtlib.auditing.routes import in_order, route_violations
 from mwtlib.plan import Plan
 from mwtlib.validation import settings
 from mwtlib.validation.contents import CaseData
-from mwtlib.validation.frames import ids
+from mwtlib.validation.frames import closures, ids
 from mwtlib.validation.lookup import matching
 from mwtlib.validation.schema import Column
 from mwtlib.wind import wind_scenarios
@@ -37,6 +37,7 @@ def remaining_parts(
     return {
         "periods": case.periods - period + 1,
         "damage": _damage(damage, period, plan),
+        "roads": _roads(case._tables["roads"], period),
         "profiles": _renumbered(profiles, period),
         "wind": _renumbered(wind, period),
         "hydrogen": tanks,
@@ -65,6 +66,16 @@ def _renumbered(table: pd.DataFrame, period: int) -> pd.DataFrame:
     """The rows from `period` on, with that period as the first."""
     later = table[table["period"] >= period]
     return later.assign(period=later["period"] - period + 1)
+
+
+def _roads(roads: pd.DataFrame, period: int) -> pd.DataFrame:
+    out_from, back_in = closures(roads)
+    if np.isnan(out_from).all():
+        return roads
+    out_from, back_in = (
+        np.where(back_in > period, p - period + 1, np.nan) for p in closures(roads)
+    )
+    return roads.assign(out_from=out_from.clip(min=1), back_in=back_in)
 
 
 def _damage(damage: pd.DataFrame, period: int, plan: Plan) -> pd.DataFrame:

@@ -50,7 +50,7 @@ def wind_scenarios(case: CaseData) -> Scenarios:
 
 
 def sample_speeds(recipe: WindRecipe, microgrids: int, periods: int) -> np.ndarray:
-    """Wind speeds in m/s, as (sample, microgrid, period). Microgrids are independent.
+    """Wind speeds in m/s, as (sample, microgrid, period).
 
     The random numbers depend on the seed alone, so recipes that differ in their distribution
     meet the same gusts and lulls, and more samples extend fewer.
@@ -58,6 +58,9 @@ def sample_speeds(recipe: WindRecipe, microgrids: int, periods: int) -> np.ndarr
     normal = np.random.default_rng(recipe.seed).standard_normal(
         (recipe.samples, microgrids, periods)
     )
+    if shared := recipe.correlation:
+        region = np.random.default_rng([recipe.seed, 1]).standard_normal(normal[:, :1].shape)
+        normal = np.sqrt(shared) * region + np.sqrt(1 - shared) * normal
     memory = recipe.autocorrelation
     for t in range(1, periods):
         normal[..., t] = memory * normal[..., t - 1] + np.sqrt(1 - memory**2) * normal[..., t]

@@ -107,6 +107,7 @@ def test_a_bad_change_is_refused(case, change, message):
         {"scale": 3},
         {"calm_share": 1.5},
         {"autocorrelation": 2},
+        {"correlation": -0.1},
         {"curve_ms": (4, 4, 25)},
         {"curve_kw": (0, 50)},
         {"curve_kw": 50},
@@ -137,6 +138,7 @@ def test_the_fingerprint_follows_what_decides_the_result(case):
         case.replace(wind=case.wind.assign(available_kw=1)),
         case.replace(wind=RECIPE),
         case.replace(wind=RECIPE).with_wind(seed=1),
+        case.replace(wind=RECIPE).with_wind(correlation=0.5),
         case.with_fleet(2, kind="diesel"),
         case.with_road_times(1 + 1e-12),
     ]

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.special import ndtri
 
 from mwtlib import WindRecipe, wind_scenarios
 from mwtlib.wind import available_power, sample_speeds
@@ -61,3 +62,18 @@ def test_a_shuffled_table_gives_the_same_scenarios():
     assert read.names == drawn.names
     assert read.probabilities == pytest.approx(drawn.probabilities)
     assert (read.available_kw == drawn.available_kw).all()
+
+
+@pytest.mark.parametrize("correlation", [0, 0.8, 1])
+def test_correlation_ties_the_microgrids_and_keeps_each_ones_wind(correlation):
+    recipe = WindRecipe(
+        shape=2, scale_ms=8, autocorrelation=0.6, correlation=correlation, samples=4000
+    )
+    speeds = sample_speeds(recipe, 3, 4)
+    scores = ndtri(1 - np.exp(-((speeds / 8) ** 2)))  # standard normal, if the speeds are Weibull
+    assert (scores.mean(), scores.std()) == pytest.approx((0, 1), abs=0.04)
+    assert np.corrcoef(scores[:, 0, 3], scores[:, 2, 3])[0, 1] == pytest.approx(
+        correlation, abs=0.04
+    )
+    assert np.corrcoef(scores[:, 1, 2], scores[:, 1, 3])[0, 1] == pytest.approx(0.6, abs=0.04)
+    assert np.array_equal(sample_speeds(replace(recipe, samples=5), 3, 4), speeds[:5])

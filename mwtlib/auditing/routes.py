@@ -72,10 +72,10 @@ def _trips(times: TravelTimes, parked: pd.DataFrame) -> Iterator[str]:
     for (unit, left, start), (same_unit, arrived, end) in pairwise(stays):
         if unit != same_unit or start == end:
             continue
-        trip = times.periods.to_numpy()[times.stops.index(start), times.stops.index(end)]
+        trip = times.trips[left - 1, times.stops.index(start), times.stops.index(end)]
         move = f"unit {unit} leaves node {start} after period {left} and is at node {end}"
         if np.isinf(trip):
-            yield f"{move} in period {arrived}, but no road leads there"
+            yield f"{move} in period {arrived}, but no open road leads there"
         elif arrived <= left + trip:
             yield f"{move} in period {arrived}, but cannot arrive before {left + trip + 1:.0f}"
 

@@ -34,11 +34,13 @@ def stays_by_unit(plan: Plan) -> dict[str, list[Stay]]:
 
 def position(stays: list[Stay], period: int, times: TravelTimes, places: Places) -> np.ndarray:
     """Where a unit is; on the road, it covers its path at an even pace."""
-    left = [stay for stay in stays if stay.first <= period][-1]
+    # A unit that starts on the road is drawn where it will arrive.
+    left = next((stay for stay in reversed(stays) if stay.first <= period), stays[0])
     reached = next((stay for stay in stays if stay.first > period), None)
     if period <= left.last or reached is None:
         return places[left.node]
-    path = np.array([places[node] for node in times.path(left.node, reached.node)])
+    nodes = times.after(left.last).path(left.node, reached.node)
+    path = np.array([places[node] for node in nodes])
     along = np.r_[0, np.hypot(*np.diff(path, axis=0).T).cumsum()]
     done = along[-1] * (period - left.last) / (reached.first - left.last)
     return np.array([np.interp(done, along, coordinate) for coordinate in path.T])

@@ -1,7 +1,7 @@
 """The road map, with the routes of a plan or its units in one period."""
 
 from collections import Counter
-from itertools import cycle, pairwise, product
+from itertools import compress, cycle, pairwise, product
 from math import dist
 from typing import Any
 
@@ -20,6 +20,7 @@ from mwtlib.plots.journeys import check_fit, position, stays_by_unit
 from mwtlib.plots.labels import Labels, node_names
 from mwtlib.plots.layouts import Places, extent, road_places, spread
 from mwtlib.roads import travel_times
+from mwtlib.validation.frames import closures
 
 Look = dict[str, Any]
 
@@ -43,7 +44,7 @@ def road_map(
     period: int | None = None,
     simple: bool = False,
 ) -> Axes:
-    """Roads, depots, and sites in their microgrid's colour.
+    """Roads, depots, and sites in their microgrid's colour. Roads that close are dotted.
 
     With a plan, each trip is an arrow in its unit's colour and dashes, and the driven roads are
     darker. With a period too, the map shows where the units are. For either, crowded towns are
@@ -81,6 +82,12 @@ def road_map(
     dots([*stops, *others], "o", 5, "#888888")
     dots(case.fleet["depot"], "s", 10, style.INK)
     keys: dict[str, Artist] = {"Depot": style.key("s", style.INK)}
+    out_from, back_in = closures(case.roads)
+    closed = (out_from <= period) & (period < back_in) if period else np.isfinite(out_from)
+    if np.isfinite(out_from).any():
+        look: Look = {"color": style.DAMAGE, "lw": 2, "ls": ":"}
+        ax.add_collection(LineCollection([*compress(roads, closed)], gid="closed", **look), False)
+        keys["Closed" if period else "Closed at some time"] = Line2D([], [], **look)
     if plan and routed:
         dots(case.sites["node"], "o", 6, "white", style.INK)  # here the colours are the units'
         keys["Site"] = style.key("o", "white", style.INK, 6)
@@ -106,8 +113,10 @@ def _routes(
 ) -> dict[str, Artist]:
     times, routes = travel_times(case), stays_by_unit(plan)
     looks = dict(zip(case.fleet["unit"], cycle(_LOOKS)))
-    trips = [(u, a.node, b.node) for u in looks for a, b in pairwise(routes[u]) if a.node != b.node]
-    driven = [[places[node] for node in times.path(start, end)] for _, start, end in trips]
+    moves = [(u, a, b) for u in looks for a, b in pairwise(routes[u]) if a.node != b.node]
+    trips = [(unit, a.node, b.node) for unit, a, b in moves]
+    paths = [times.after(a.last).path(a.node, b.node) for _, a, b in moves]
+    driven = [[places[node] for node in path] for path in paths if path]
     ax.add_collection(LineCollection(driven, colors="#999999", lw=1.2, zorder=1))
     keys: dict[str, Artist] = {}
     if simple:
@@ -163,7 +172,7 @@ def _arrows(
 def _units(ax: Axes, case: Case, plan: Plan, period: int, places: Places) -> dict[str, Artist]:
     times = travel_times(case)
     crowds: Counter[tuple[float, float, bool]] = Counter()
-    for stays in stays_by_unit(plan).values():
+    for stays in filter(None, stays_by_unit(plan).values()):
         x, y = position(stays, period, times, places)
         parked = any(stay.first <= period <= stay.last for stay in stays)
         driving = (crowd for crowd in crowds if not (parked or crowd[2]))

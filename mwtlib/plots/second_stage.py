@@ -44,6 +44,15 @@ def dispatch(
     burnt, made = total(plan.hydrogen, "h2p_kw"), total(plan.hydrogen, "p2h_kw")
     stores.stairs(burnt, edges, fill=True, color=green, label="Fuel cell")
     stores.stairs(-made, edges, fill=True, color=orange, label="Electrolyser\n(below zero)")
+    if plan.edit and len(injected := plan.edit.injections):
+        units.stairs(
+            total(injected, "p_kw"),
+            edges,
+            baseline=None,
+            color=pink,
+            lw=1.8,
+            label="Injected (net)",
+        )
     shed.stairs(total(plan.buses, "shed_kw"), edges, fill=True, color=pink, label="Load not served")
     level = [case.hydrogen["initial_kg"].sum(), *total(plan.hydrogen, "level_kg")]
     tanks.plot(edges, level, color=green, lw=1.8, label="In the tanks")

@@ -4,13 +4,14 @@ import re
 from collections.abc import Iterator
 from math import prod
 
+import numpy as np
 import pandas as pd
 
 from mwtlib.errors import CaseError, Problem
 from mwtlib.validation import settings
 from mwtlib.validation.contents import CaseData
 from mwtlib.validation.feeder_rules import trees_of
-from mwtlib.validation.frames import fault, faulty_rows, header_key, tuples, uses
+from mwtlib.validation.frames import closures, fault, faulty_rows, header_key, tuples, uses
 from mwtlib.validation.node_doubts import node_doubts
 from mwtlib.validation.schema import FORMAT, IN_DOUBT, TABLES, TableSchema
 from mwtlib.validation.values import is_blank
@@ -42,7 +43,7 @@ def refuse_doubts(case: CaseData) -> None:
 
 
 def _unlikely_rows(case: CaseData) -> Iterator[Problem]:
-    buses, damage, stores = (case._tables[name] for name in ("buses", "damage", "hydrogen"))
+    buses, roads, stores = (case._tables[name] for name in ("buses", "roads", "hydrogen"))
     trees, _ = trees_of(case._tables["lines"])
     fed = {trees[bus] for bus in tuples(case._tables["microgrids"], "microgrid", "substation_bus")}
     loads = tuples(buses, "microgrid", "bus", "p_kw")
@@ -50,10 +51,20 @@ def _unlikely_rows(case: CaseData) -> Iterator[Problem]:
         message = f"no line ties bus {quoted(row.bus)} of {quoted(row.microgrid)} to a substation"
         mend = "Add the line to lines.csv. If the bus is cut off, list that line in damage.csv too"
         yield fault(buses, row, "bus", message, mend)
-    for row in faulty_rows(damage, damage["out_from"].to_numpy() > case.periods):
-        message = f"{row.out_from:g} is after the last period, {case.periods}"
-        mend = "Count in periods, not in minutes, or remove what starts after the end"
-        yield fault(damage, row, "out_from", message, mend)
+    for frame in case._tables["damage"], roads:
+        for row in faulty_rows(frame, closures(frame)[0] > case.periods):
+            message = f"{row.out_from:g} is after the last period, {case.periods}"
+            mend = "Count in periods, not in minutes, or remove what starts after the end"
+            yield fault(frame, row, "out_from", message, mend)
+    if (closes := np.isfinite(closures(roads)[0])).any():
+        rows = tuples(roads, "from_node", "to_node", "minutes", "one_way")
+        alike = pd.Index(
+            [(*(ends if one else sorted(ends)), length) for *ends, length, one in rows]
+        )
+        for row in faulty_rows(roads, closes & alike.duplicated(keep=False)):
+            message = "another row repeats this road, and would keep it open while this is closed"
+            mend = "Keep one row. To close a road twice, split it into two at a new node"
+            yield fault(roads, row, None, message, mend)
     round_trip = prod(stores[factor].to_numpy() for factor in _ROUND_TRIP)
     for row in faulty_rows(stores, (round_trip > 1.001) & (stores["p2h_kw"].to_numpy() > 0)):
         message = f"store {quoted(row.name)} gives back more energy than it takes"

@@ -13,7 +13,7 @@ import pandas as pd
 
 from mwtlib.errors import MOST_ALIKE, Problem
 from mwtlib.validation import limits
-from mwtlib.validation.schema import SCENARIO, Column, TableSchema
+from mwtlib.validation.schema import CLOSURE, SCENARIO, Column, TableSchema
 from mwtlib.validation.values import BadValue, Notation, at_once, to_value, trimmed
 from mwtlib.wording import nearest, quoted
 
@@ -51,6 +51,12 @@ def or_default(frame: pd.DataFrame, column: Column) -> np.ndarray:
 def uses(frame: pd.DataFrame, column: Column) -> bool:
     """Whether an optional column makes any difference."""
     return column.name in frame and not frame[column.name].isin([column.default]).all()
+
+
+def closures(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Each road's or damaged line's first period out, or NaN for none, and first period back."""
+    out_from, back_in = (or_default(frame, column) for column in CLOSURE)
+    return np.where(np.isnan(out_from) & np.isfinite(back_in), 1, out_from), back_in
 
 
 def faulty_rows(frame: pd.DataFrame, wrong: Any) -> Iterable[Any]:

@@ -25,6 +25,7 @@ SCENARIOS = 20_000
 SAMPLES_TO_REDUCE = 10_000  # the reduction holds the distance between every two samples
 WIND_VALUES = 5_000_000
 SEARCHED_NODES = 150_000_000  # stops x road nodes; such a case loads, but is not routed
+CLOSURE_STEPS = 1_000_000_000  # periods x stops x links that close x (stops + those links)
 
 # Each size may be in range while their product is not.
 PRODUCTS = {

@@ -66,6 +66,7 @@ def _period(name: str, default: float | None = None, since: int = 1) -> Column:
 
 AVAILABLE_FROM = _period("available_from", 1)
 SCENARIO = Column("scenario", "id", default="", since=3)  # a blank means every scenario
+CLOSURE = _period("out_from", nan, since=4), _period("back_in", inf, since=4)  # of a road
 BY_SCENARIO = ("damage", "profiles")
 
 _TABLES = (
@@ -126,6 +127,7 @@ _TABLES = (
         Column("minutes"),
         Column("one_way", "flag", False),
         most_rows=limits.ROADS,
+        later=CLOSURE,
     ),
     TableSchema(
         "nodes",

@@ -33,6 +33,7 @@ RECIPE = (
     Column("location_ms", low=-_FASTEST_MS, high=_FASTEST_MS),
     Column("calm_share", high=1),
     Column("autocorrelation", low=-1, high=1),
+    Column("correlation", high=1),
     Column("curve_ms", high=_FASTEST_MS),
     Column("curve_kw"),
     Column("multiplier", high=1e6),

@@ -11,7 +11,16 @@ import numpy as np
 import pandas as pd
 
 from mwtlib.errors import MOST_ALIKE, Problem
-from mwtlib.validation.frames import Tables, fault, faulty_rows, ids, or_default, tuples, uses
+from mwtlib.validation.frames import (
+    Tables,
+    closures,
+    fault,
+    faulty_rows,
+    ids,
+    or_default,
+    tuples,
+    uses,
+)
 from mwtlib.validation.schema import AVAILABLE_FROM, BY_SCENARIO, FORMAT, IN_DOUBT, SCENARIO, TABLES
 from mwtlib.wording import listed, quoted, suggestion
 
@@ -31,9 +40,10 @@ def table_faults(name: str, frame: pd.DataFrame) -> Iterator[Problem]:
         for row in faulty_rows(frame, frame[low].to_numpy() > frame[high].to_numpy()):
             message = f"{low} {getattr(row, low):.15g} is above {high} {getattr(row, high):.15g}"
             yield fault(frame, row, low, message, f"Lower {low}, or raise {high}")
-    if name == "damage":
-        for row in faulty_rows(frame, frame["back_in"].to_numpy() <= frame["out_from"].to_numpy()):
-            message = f"back_in {row.back_in:g} is not after out_from {row.out_from:g}"
+    if name in ("damage", "roads"):
+        out_from, back_in = closures(frame)
+        for row in faulty_rows(frame, back_in <= out_from):
+            message = f"back_in {row.back_in:g} is not after out_from, which is 1 if it is blank"
             mend = (
                 "Give the first period in which it can be used again, or leave it blank for never"
             )

@@ -43,7 +43,7 @@ def test_undrivable_routes_are_explained(route, reason):
 def test_a_one_way_road_does_not_lead_back():
     case = toy_case(roads="from_node,to_node,minutes,one_way; D,A,30,yes; A,B,30,no")
     (found,) = route_violations(case, routes("D-a--D"))
-    assert "no road leads there" in found
+    assert "no open road leads there" in found
 
 
 def test_parking_is_limited():

@@ -1,4 +1,5 @@
 import pytest
+from matplotlib.figure import Figure
 
 from mwtlib import evaluate, load_case, plots, solve
 from tests.toy import steady_wind, table, toy_case
@@ -54,3 +55,11 @@ def test_a_wrong_scenario_or_wind_is_refused(toy):
         plots.dispatch(case, plan, 1)
     with pytest.raises(ValueError, match="other scenarios"):
         plots.dispatch(case.with_wind(shape=2, scale_ms=8, samples=3, keep=3), plan)
+
+
+def test_an_edits_injections_are_drawn():
+    case = toy_case()
+    plan = solve(case, edit=lambda m: m.inject("M", 3, kw=7, kvar=0))
+    (units, *_) = plots.dispatch(case, plan, figure=Figure()).axes
+    (line,) = (patch for patch in units.patches if patch.get_label() == "Injected (net)")
+    assert line.get_data().values == pytest.approx([7] * 6)
