@@ -1,6 +1,7 @@
 """What every notebook starts with: `study = mwtlib.notebook.begin(globals())`."""
 
 import dis
+import math
 import re
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping
@@ -61,7 +62,7 @@ class Study:
 
     def __init__(self, namespace: dict[str, Any]) -> None:
         self._namespace = namespace
-        self._parameter_names = [name for name in namespace if not name.startswith("_")]
+        self._parameter_names = [name for name in namespace if re.match("[a-z]", name)]
         self.project = project_folder()
         self._record = RunRecord()
         self._tolerances: dict[str, Tolerance] = {}  # of each table that was saved
@@ -257,7 +258,7 @@ class Study:
 
     def _record_of(self, name: str) -> bytes:
         values = {key: self._parameter(key) for key in self._parameter_names if key != "workers"}
-        numbers = {key: value for key, value in values.items() if isinstance(value, Real)}
+        numbers = {k: v for k, v in values.items() if isinstance(v, Real) and math.isfinite(v)}
         return self._record.to_json(numbers, dict(self._tolerances.get(name) or {}))
 
     def _note_if_the_cell_fails(self) -> None:

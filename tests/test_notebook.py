@@ -38,7 +38,9 @@ def test_a_project_uses_its_own_data_and_other_folders_the_bundled(begin, tmp_pa
 
 
 def test_files_are_saved_with_a_record_of_inputs_and_solves(begin, tmp_path):
-    study = begin(output_dir=str(tmp_path / "out"), solver="HIGHS", gap=1e-6, seed=7)
+    study = begin(
+        output_dir=str(tmp_path / "out"), solver="HIGHS", gap=1e-6, seed=7, AXIS=1, inf=1e999
+    )
     loaded, small = study.load("case-1"), mwtlib.load_case(SMALL)
     plan = study.sweep({("small", 1): small})["small", 1]
     study.save_table("table", FRAME)
