@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import TypeVar
 
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from mwtlib.case import Case
 from mwtlib.plan import Plan
 from mwtlib.roads import TravelTimes, travel_times
+from mwtlib.validation.frames import closures
 from mwtlib.wording import listed
 
 _MOST_WAYPOINTS = 10  # a street map would give hundreds
@@ -27,7 +28,7 @@ def orders(case: Case, plan: Plan) -> str:
     times, names = travel_times(case), dict(case.nodes[["node", "name"]].to_numpy())
     output_kw, convoys = _expected(plan, plan.dispatch, ["unit"], "p_kw"), defaultdict(list)
     for unit, route in plan.routes.sort_values("period", kind="stable").groupby("unit", sort=False):
-        convoys[tuple(_steps(route, output_kw.loc[unit], times, names))].append(str(unit))
+        convoys[tuple(_steps(case, route, output_kw.loc[unit], times, names))].append(str(unit))
     lines = ["Orders, by period and by hours:minutes from the start, with each unit's expected kW"]
     for steps, units in convoys.items():
         lines.append(f"  {', '.join(units)}")
@@ -135,7 +136,7 @@ def _buses(names: list[str]) -> str:
 
 
 def _steps(
-    route: pd.DataFrame, output_kw: pd.Series, times: TravelTimes, names: dict[str, str]
+    case: Case, route: pd.DataFrame, output_kw: pd.Series, times: TravelTimes, names: dict[str, str]
 ) -> Iterator[tuple[int, int, str]]:
     """The first period, last period and words of each order to one unit."""
     states = route[["node", "microgrid", "bus"]].astype(object)
@@ -149,7 +150,8 @@ def _steps(
         elif node:
             order = f"wait at {_place(node, names)}"
         elif before and after:
-            order = _trip(times.path(before, after), names)
+            path = times.after(first - 1).path(before, after)
+            order = "; ".join([_trip(path, names), *_closed(case, path, first, last, names)])
         elif before:
             order = f"leave {_place(before, names)}"
         else:  # a unit that starts on the road
@@ -163,6 +165,18 @@ def _trip(path: list[str], names: dict[str, str]) -> str:
     between = [names.get(node) or _place(node, names) for node in path[1:-1]]
     way = ", ".join(between) if len(between) <= _MOST_WAYPOINTS else "the fastest roads"
     return f"drive to {_place(path[-1], names)}" + (f", via {way}" if way else "")
+
+
+def _closed(case: Case, path: list[str], first: int, last: int, names: dict[str, str]) -> list[str]:
+    """The roads of a trip that are closed during it. The unit passes before that, or waits."""
+    legs, roads = {frozenset(leg) for leg in pairwise(path)}, case.roads
+    return [
+        f"the road between {_place(a, names)} and {_place(b, names)} is closed from "
+        + _clock(case, shuts - 1)
+        + (f" to {_clock(case, opens - 1)}" if opens <= case.periods else " on")
+        for a, b, shuts, opens in zip(roads.from_node, roads.to_node, *closures(roads), strict=True)
+        if shuts <= last and opens > first and {a, b} in legs
+    ]
 
 
 def _place(node: str, names: dict[str, str]) -> str:

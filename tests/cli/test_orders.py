@@ -50,6 +50,31 @@ def test_a_unit_may_make_room_or_end_on_the_road():
     ]
 
 
+@pytest.mark.parametrize(
+    ("closure", "stays", "order"),
+    [
+        ("1,4", "U1,D,1,1; U1,B,5,6", "drive to B, via C"),
+        ("1,4", "U1,D,1,3; U1,B,6,6", "drive to B, via A"),
+        (
+            "1,3",
+            "U1,D,1,1; U1,B,5,6",
+            "drive to B, via A; the road between D and A is closed from 0:00 to 1:00",
+        ),
+        (
+            "3,",
+            "U1,D,1,1; U1,B,4,6",
+            "drive to B, via A; the road between D and A is closed from 1:00 on",
+        ),
+    ],
+)
+def test_a_drive_takes_the_way_that_is_quickest_when_it_begins(closure, stays, order):
+    """By A it takes an hour, and any wait. The way by C is longer."""
+    detour = 45 if closure == "1,4" else 60
+    roads = f"D,A,30,{closure}; A,B,30,,; D,C,{detour},,; C,B,{detour},,"
+    case = toy_case(roads=f"from_node,to_node,minutes,out_from,back_in; {roads}")
+    assert lines(orders(case, driven(case, stays)))[3].split(maxsplit=2)[2] == order
+
+
 def test_a_long_way_is_not_spelled_out():
     nodes = ["D", *range(30), "A"]
     roads = ";".join(f"{nodes[k]},{nodes[k + 1]},0.5" for k in range(31))
