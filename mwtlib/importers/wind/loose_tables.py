@@ -26,6 +26,7 @@ class LooseTable:
     file: str
     cells: pd.DataFrame
     titles: list[str] = field(default_factory=list)  # the lines above the header
+    delimiter: str = ","  # between semicolons, 15.000 may be fifteen thousand
 
     @classmethod
     def of_frame(cls, file: str, frame: pd.DataFrame) -> "LooseTable":
@@ -40,8 +41,9 @@ class LooseTable:
             cells = np.where(np.array(is_gap, dtype=bool), "", cells)
         column = Column("value", default=math.nan if gaps else None, low=low)
         problems: list[Problem] = []
-        table, rows = TableSchema("", column, most_rows=len(cells)), self.cells.index
-        typed = typed_frame(table, 1, rows.rename(self.file), [("value", cells)], ",", problems)
+        table = TableSchema("", column, most_rows=len(cells))
+        rows = self.cells.index.rename(self.file)
+        typed = typed_frame(table, 1, rows, [("value", cells)], self.delimiter, problems)
         if problems or typed is None:
             raise CaseError(*(Problem(p.file, p.message, p.mend, p.row, header) for p in problems))
         return typed["value"].sort_index().to_numpy(copy=True)
@@ -82,4 +84,4 @@ def table_at(text: str, file: str, row: int, delimiter: str) -> LooseTable:
         raise CaseError(*problems)
     frame = pd.DataFrame(dict(enumerate(cells for _, cells in columns)), rows.array, dtype=object)
     frame.columns = pd.Index([header for header, _ in columns])
-    return LooseTable(file, frame, text.split("\n", row - 1)[:-1])
+    return LooseTable(file, frame, text.split("\n", row - 1)[:-1], delimiter)

@@ -4,7 +4,7 @@ import builtins
 import os
 import re
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta, timezone
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -16,7 +16,6 @@ from numpy.typing import ArrayLike
 from mwtlib.importers.units import SPEED, settled, stated_unit
 from mwtlib.importers.wind.even_steps import at_even_steps, in_one_year
 from mwtlib.importers.wind.facts import height_of, unit_of, values_with_gaps
-from mwtlib.importers.wind.loose_tables import LooseTable
 from mwtlib.importers.wind.recognise import open_source
 from mwtlib.importers.wind.source import WindFormat, WindSource
 from mwtlib.importers.wind.times import times_of
@@ -154,7 +153,7 @@ def _by_time(form: WindFormat, source: WindSource, speeds: np.ndarray) -> pd.Ser
     if times is None:
         filled = ~np.isnan(speeds)  # a row with no speed and no first cell has no time either
         filled[~filled] = [not is_blank(cell) for cell in cells.iloc[~filled, 0]]
-        speeds, times = speeds[filled], times_of(LooseTable(file, cells[filled]))
+        speeds, times = speeds[filled], times_of(replace(source.table, cells=cells[filled]))
         if times is None:
             return None
         hours_ahead = form.hours_ahead if source.hours_ahead is None else source.hours_ahead

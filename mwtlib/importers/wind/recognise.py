@@ -16,7 +16,7 @@ from mwtlib.importers.wind.source import WindFormat, WindSource
 from mwtlib.io.csv_tables import candidate_headers
 from mwtlib.io.text import read_text
 from mwtlib.validation.frames import header_key
-from mwtlib.validation.values import is_blank, looks_numeric
+from mwtlib.validation.values import looks_numeric
 from mwtlib.wording import listed, quoted, refuse
 
 _ANY_TABLE = WindFormat("a table of no known format")
@@ -135,11 +135,13 @@ def _as_frame(series: Any, column: str | None) -> pd.DataFrame:
 def _check_one_record(table: LooseTable) -> None:
     for what, pattern in _ONE_OF_EACH.items():
         for header in _matching(pattern, table.cells)[:1]:
-            cells = pd.unique(table.cells[[header]].iloc[:, 0])
-            names = list(dict.fromkeys(str(cell).strip() for cell in cells if not is_blank(cell)))
+            rows = table.cells[[header]].iloc[:, 0].astype(str).value_counts(sort=False)
+            # A name in one row only is a slip or a footer, and no record.
+            names = sorted({str(name).strip() for name in rows.index[rows > 1]} - {"", "nan"})
             if len(names) > 1:
                 message = f"it holds several {what}: {listed(names)}"
-                refuse(table.file, message, "Keep the rows of one", column=header)
+                mend = "Keep the rows of one. If the column means something else, rename it"
+                refuse(table.file, message, mend, column=header)
 
 
 def _speed_header(form: WindFormat, table: LooseTable, column: str | None) -> str:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NoReturn
 
 import numpy as np
@@ -56,7 +57,7 @@ _EPOCHS = (("s", "1970", 3e8, 4e9), ("ms", "1970", 3e11, 4e12), ("D", "1899-12-3
 def times_of(table: LooseTable) -> pd.Index | None:
     """The time of each row, or None if the table has none. Elapsed times are timedeltas."""
     cells = table.cells.loc[:, ~table.cells.columns.duplicated()]
-    table = LooseTable(table.file, cells)
+    table = replace(table, cells=cells)
     parts = {p: h for p, form in _PARTS.items() for h in cells if re.fullmatch(form, words(h))}
     if not ({"year", "month", "day"} <= set(parts) or {"year", "day of the year"} <= set(parts)):
         return _from_whole_dates(table, parts)

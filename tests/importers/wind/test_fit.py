@@ -73,6 +73,17 @@ def test_the_curve_is_sorted_clipped_and_ends_at_cut_out():
     assert available_power(fit(curve=CURVE, cut_out_ms=8), [8, 8.1]) == pytest.approx([46, 0])
 
 
+def test_points_between_semicolons_are_not_taken_for_decimals(tmp_path):
+    (tmp_path / "curve.csv").write_text("m/s;Power [W]\n3;0\n8;4.800\n12;15.000\n")
+    with pytest.raises(CaseError, match=r"'4\.800' is ambiguous"):
+        fit(curve=tmp_path / "curve.csv")
+
+
+def test_the_default_curve_is_not_passed_off_as_the_users():
+    assert not fit().states_curve
+    assert max(fit(rated_kw=30).curve_kw) == 30 and fit(rated_kw=30).states_curve
+
+
 def test_a_curve_file(tmp_path):
     text = "Cp [-],Power [kW],Wind Speed [m/s]\n0,0,3\n0.3,40,11\n"
     (tmp_path / "curve.csv").write_text(text, encoding="utf-8")

@@ -124,7 +124,7 @@ def test_knmi_prefers_the_hourly_mean_and_has_no_code_99(read):
     assert (read(text).tolist(), str(read(text).index[-1])) == ([9.9, 3], "2023-03-15 00:00:00")
     assert read(text, column="FF").tolist() == [1, 2]
     with pytest.raises(CaseError, match="several stations: 260, 270"):
-        read(text + "\n270,20230314,24,20,30")
+        read(text + "\n270,20230314,23,20,30\n270,20230314,24,20,30")
     with pytest.raises(CaseError, match="whole tenths"):
         read(text.replace(",99", ",9.9"))
     assert read(text.replace(",99", ",9.9"), unit="m/s").tolist() == [9.9, 30]

@@ -174,11 +174,13 @@ def test_several_records_in_one_table_are_refused(read):
     frame = pd.read_csv(path, parse_dates=["time"])
     both = frame.set_index(["station", "time"])
     for source in (path, frame, frame.set_index("time"), both, both.wind_speed_ms):
-        with pytest.raises(CaseError, match="several stations: Ridge, Marsh"):
+        with pytest.raises(CaseError, match="several stations: Marsh, Ridge"):
             read_wind(source)
     assert read_wind(both.loc[["Ridge"]]).attrs["step_minutes"] == 60
+    one = frame[frame.station == "Ridge"]
+    assert len(read_wind(one.assign(station=["Ridge?", *one.station[1:]]))) == len(one)
     text = (INPUTS / "wind-heights-in-rows/farm.csv").read_text(encoding="utf-8")
-    with pytest.raises(CaseError, match="several heights: 3, 10"):
+    with pytest.raises(CaseError, match="several heights: 10, 3"):
         read(text, step_minutes=60)
     with pytest.raises(CaseError, match="its times repeat"):
         read(text.replace("wind_height", "z"), step_minutes=60)
@@ -304,7 +306,7 @@ def test_an_old_ndbc_file(read):
         ("time,speed_ms\n#REF!,1\n2024-01-01 01:00,1", "row 2, column time.*no time"),
         ("time,speed_ms\n2024-01-01 00:00,1\n,1", "row 3, column time.*no time"),
         ("time,speed_ms\n2024-01-01 00:00,1\n2024-01-01 00:01,1\n2124-01-01 00:00,1", "span"),
-        (downloaded("asos.csv") + "XYZ,2021-04-01 00:53,1,1,1,M", "several stations"),
+        (downloaded("asos.csv") + "XYZ,2021-04-01 00:53,1,1,1,M\n" * 2, "several stations"),
         (downloaded("isd-lite.txt")[:-20], "row 116: the row has 9 cells"),
         (downloaded("site.epw").replace("1993,1,1,3", "1993,1,41,3"), "as it was downloaded"),
     ],
