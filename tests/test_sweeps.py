@@ -216,7 +216,7 @@ def stuck_unless_bare(case, *rest):
 sweeps._solve = stuck_unless_bare
 sweeps.disk.write_plan = lambda *entry: (write(*entry), print("cached", flush=True))
 case = mwtlib.load_case(sys.argv[1])
-mwtlib.sweep([case.with_fleet(count) for count in range(5)], workers=2)
+mwtlib.sweep([case.with_fleet(count) for count in range(12)], workers=2)
 """
 
 
@@ -228,6 +228,7 @@ def test_ctrl_c_ends_busy_workers_and_keeps_what_was_cached(folder):
         process.send_signal(signal.SIGINT)
         _, errors = process.communicate(timeout=60)  # a surviving worker would hold the pipes open
     assert "KeyboardInterrupt" in errors
+    assert "Exception in thread" not in errors
     assert len(list(folder.iterdir())) == 1
 
 

@@ -3,8 +3,9 @@
 import os
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import contextmanager, suppress
 from threading import Thread
 from typing import Any
@@ -28,21 +29,33 @@ def run_jobs(
         # A worker would spend longer on its imports than it could save.
         yield from ((key, job()) for key, job in jobs.items())
         return
-    batches = [list(jobs)]
-    while batches:
-        batch, lost = batches.pop(0), set()
+    # A pool that is stopped with more jobs in it prints an error. A cluster's size is unknown.
+    most, waiting = len(jobs) if cluster else 2 * workers, deque(jobs)
+    while waiting:
+        running: dict[Future, Any] = {}
+        lost = []
         with _executor(min(workers, len(jobs)), cluster) as executor:
-            keys = {executor.submit(jobs[key]): key for key in batch}
-            for future in as_completed(keys):
-                if (error := future.exception()) is None:
-                    yield keys.pop(future), future.result()
-                elif isinstance(error, BrokenProcessPool) and len(batch) > 1:
-                    lost.add(keys[future])
-                else:  # such as a lack of memory
-                    yield keys[future], f"{type(error).__name__}: {error}"
-        # One death ends the pool. Jobs start in order, so the first few now run alone.
-        again = [key for key in batch if key in lost]
-        batches += filter(None, [*([key] for key in again[:workers]), again[workers:]])
+            while True:
+                with suppress(BrokenProcessPool):  # the running jobs will say so too
+                    while waiting and len(running) < most:
+                        running[executor.submit(jobs[waiting[0]])] = waiting[0]
+                        waiting.popleft()
+                if not running:  # all are done, or the pool is broken
+                    break
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    key = running.pop(future)
+                    if isinstance(future.exception(), BrokenProcessPool):
+                        lost.append(key)
+                    else:
+                        yield key, _outcome(future)
+        for key in lost:  # one death ends the pool, so each runs alone to find the cause
+            with _executor(1, None) as executor:
+                yield key, _outcome(executor.submit(jobs[key]))
+
+
+def _outcome(future: Future) -> Any:
+    error = future.exception()
+    return f"{type(error).__name__}: {error}" if error else future.result()
 
 
 @contextmanager

@@ -10,11 +10,11 @@ from mwtlib.runs import engines
 
 
 def test_a_job_that_kills_its_worker_costs_no_other_job():
-    jobs = {str(number): partial(abs, -number) for number in range(6)}
+    jobs = {str(number): partial(abs, -number) for number in range(9)}
     jobs["1"] = partial(os._exit, 1)
     results = dict(engines.run_jobs(jobs, 2, None))
     assert "terminated" in results.pop("1")
-    assert results == {"0": 0, "2": 2, "3": 3, "4": 4, "5": 5}
+    assert results == {str(number): number for number in range(9) if number != 1}
 
 
 def test_workers_use_one_blas_thread_and_a_single_job_needs_none(monkeypatch):
