@@ -124,7 +124,9 @@ def test_the_last_section_shows_up_what_the_notebook_leaves_out(project):
         ("", "nodes", {"through": False}, "nodes that no path may cross"),
         ("", "profiles", {"scenario": "s1"}, "damage or load by scenario"),
         ("setup_minutes = 60", "roads", {}, "a time to set up"),
-        ("wind.autocorrelation = 0.9", "roads", {}, "calms or autocorrelation"),
+        ("wind.autocorrelation = 0.9", "roads", {}, "correlated wind"),
+        ("wind.correlation = 0.5", "roads", {}, "correlated wind"),
+        ("wind.calm_share = 0.1", "roads", {}, "calm periods"),
         ('model.wind_limit = "turbine"', "roads", {}, "another wind_limit"),
     ],
 )
