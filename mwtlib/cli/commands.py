@@ -180,6 +180,7 @@ def reproduce(
     with _running_notebooks():
         if copy_only:
             job.copy_project(project)
+            _say(f"Copied the project into {project}, without the answers.")
         else:
             job.reproduce(project, _chosen(names, beyond), dict(parameters))
 

@@ -3,7 +3,7 @@
 import json
 import shutil
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -124,6 +124,10 @@ def _run_in_scratch(
         for part in "data", "notebooks":
             shutil.copytree(project / part, scratch / part)
         write_atomically(scratch / "figures" / LISTING, b"{}")
+        for entry in project.glob("[!.]*"):  # a reader's notebook may read ../my-case
+            if entry.name not in ("data", "notebooks", "figures", "fits"):
+                with suppress(OSError):  # Windows may not allow links
+                    (scratch / entry.name).symlink_to(entry)
 
         def run(name: str, cores: int) -> None:
             file = scratch / f"notebooks/{name}.ipynb"
@@ -131,7 +135,7 @@ def _run_in_scratch(
             # The reader's own folders might lead to a full cache, or back into the project.
             own = {n: "" for n in _OWN_FOLDERS if n in assignments(parameters_cell(notebook))}
             executed = execute(
-                notebook, given[name] | own, file.parent, scratch, cores, scratch / "cache"
+                notebook, given[name] | own, file.parent, scratch, cores, scratch / ".cache"
             )
             shown = [output for cell in executed.cells for output in cell.get("outputs", [])]
             saved = filter(None, (output.get("metadata", {}).get("saved") for output in shown))

@@ -1,6 +1,7 @@
 """The command, on a small project. tests/notebooks/test_paper.py runs it on the real notebooks."""
 
 import json
+import os
 import warnings
 
 import matplotlib
@@ -117,6 +118,16 @@ def test_any_notebook_gets_its_reference_from_accept(project, notebook, options,
     assert command(project, *options, name=notebook).exit_code == 0
     write(project, 8.0, notebook, "other")
     assert command(project, *options, name=notebook).exit_code == 1
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs symbolic links")
+def test_a_readers_notebook_finds_the_projects_other_files_and_they_stay(project):
+    (project / "my-case").mkdir()
+    (project / "my-case/cost.txt").write_text("7.0")
+    write(project, "float((study.project / 'my-case/cost.txt').read_text())", "mine", "other")
+    assert command(project, "--accept", name="mine").exit_code == 0
+    assert pd.read_csv(project / "figures/other.csv")["Outage (k$)"][0] == 7
+    assert (project / "my-case/cost.txt").is_file()
 
 
 def test_accept_removes_what_is_no_longer_saved_and_never_takes_anothers_table(project):
