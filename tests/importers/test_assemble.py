@@ -53,6 +53,22 @@ def test_a_wind_table_for_larger_turbines_needs_their_size():
     assert len(assemble(**options, fleet=pd.DataFrame({"capacity_kw": [250]})).fleet) == 1
 
 
+def test_a_road_that_closes_is_kept_by_assembling_and_combining():
+    roads = mwtlib.read_roads(nx.Graph([("yard", 7, {"minutes": 20})]))
+    roads.roads[["out_from", "back_in"]] = 1, 3
+    options = {"sites": {3: 7}, "depot": "yard"}
+    closed = assemble_case(FEEDER, roads, **options)
+    as_table = assemble_case(FEEDER, roads.roads, **options)
+    combined = mwtlib.combine_cases([closed, closed])
+    never_closed = closed.replace(roads=closed.roads.drop(columns=["out_from", "back_in"]))
+    for case in (closed, as_table, combined):
+        assert case.roads[["out_from", "back_in"]].to_numpy().tolist() == [[1, 3]]
+    for other in (never_closed, closed.replace(roads=closed.roads.assign(back_in=4))):
+        for pair in ([closed, other], [other, closed]):
+            with pytest.raises(CaseError, match="differ in roads"):
+                mwtlib.combine_cases(pair)
+
+
 def test_tables_and_rows_agree():
     tables = assemble(
         sites=pd.DataFrame({"Bus": [3, 40], "node": [7, 8]}).set_index("Bus"),

@@ -53,8 +53,9 @@ def at_even_steps(reports: pd.Series, file: str, special_reports: bool) -> pd.Se
         message = f"its times span more than {limits.WIND_VALUES:,} steps, to {ends[1]}"
         refuse(file, message, "Check the first and last times, or take a part")
     steps = origin + pd.to_timedelta(np.arange(first, max(last, first + 1) + 1) * step_s, unit="s")
-    reach = pd.Timedelta(seconds=0.4999 * step_s)  # so that no report serves two steps
-    even = speeds.reindex(steps.rename("time"), method="nearest", tolerance=reach)
+    late = steps + pd.Timedelta(microseconds=1)  # so that a report halfway serves one step only
+    nearest = speeds.reindex(late, method="nearest", tolerance=pd.Timedelta(seconds=step_s / 2))
+    even = nearest.set_axis(steps.rename("time"))
     if (left_out := clashes + len(speeds) - even.count()) and not special_reports:
         message = f"{left_out:,} speed(s) share a step of {step_s / 60:g} minutes, and are left out"
         warn(file, message, "Check the times, which summer time may repeat")

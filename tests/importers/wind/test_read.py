@@ -268,6 +268,11 @@ def test_a_day_and_month_that_could_swap_must_be_told(read):
     assert read(days.replace("date", "date (dd/mm)")).index[0].month == 1
 
 
+def test_a_clock_that_moves_by_half_a_step_loses_no_speed():
+    times = TIMES[:25].append(TIMES[25:] + pd.Timedelta(minutes=30))
+    assert read_wind(pd.Series(range(40), times), unit="m/s").dropna().tolist() == list(range(40))
+
+
 def test_the_hour_that_summer_time_repeats_counts_once(read):
     with pytest.warns(CaseWarning, match="1 speed.s. share a step"):
         assert read(TRUTH.rename("speed_ms").to_csv() + "2024-03-30 11:00:00,7").equals(TRUTH)
