@@ -3,11 +3,8 @@
 from dataclasses import dataclass
 
 
-class _Default(tuple[float, ...]):
+class DefaultCurve(tuple[float, ...]):
     """Equal to the same numbers typed out, but it shows that nobody chose them."""
-
-
-DEFAULT_CURVE_KW = _Default((0.0, 50.0, 50.0))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,12 +18,8 @@ class WindRecipe:
     autocorrelation: float = 0.0  # between one period and the next, of the Gaussian copula
     correlation: float = 0.0  # between any two microgrids, likewise
     curve_ms: tuple[float, ...] = (4.0, 11.3, 25.0)  # linear between points, no power outside
-    curve_kw: tuple[float, ...] = DEFAULT_CURVE_KW
+    curve_kw: tuple[float, ...] = DefaultCurve((0.0, 50.0, 50.0))
     multiplier: float = 1.0  # ξ of eq. (35) is this many times the curve's power
     samples: int = 500
     keep: int = 20
     seed: int = 0
-
-    @property
-    def states_curve(self) -> bool:
-        return not isinstance(self.curve_kw, _Default)

@@ -35,9 +35,7 @@ def reduce_scenarios(
     if keep >= len(points):
         return Reduction(np.arange(len(points)), weights, 0.0)
     if len(points) > SAMPLES_TO_REDUCE:
-        raise ValueError(
-            f"at most {SAMPLES_TO_REDUCE:,} samples can be reduced, not {len(points):,}"
-        )
+        raise ValueError(f"at most {SAMPLES_TO_REDUCE:,} samples can be reduced")
 
     distances = squareform(pdist(points))
     kept = _survivors(distances, weights, keep)

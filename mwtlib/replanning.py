@@ -1,6 +1,7 @@
 """`Case.from_period`: what remains of a case when a plan has been followed for some time."""
 
-from typing import Any, NoReturn
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,14 +10,13 @@ from mwtlib.auditing.routes import in_order, route_violations
 from mwtlib.plan import Plan
 from mwtlib.validation import settings
 from mwtlib.validation.contents import CaseData
-from mwtlib.validation.frames import closures, ids
+from mwtlib.validation.frames import closures, ids, tuples
 from mwtlib.validation.lookup import matching
-from mwtlib.validation.schema import Column
+from mwtlib.validation.schema import LINE, Column
 from mwtlib.wind import wind_scenarios
 from mwtlib.wording import listed, refuse
 
 _WHERE = "from_period"
-_LINE = ["microgrid", "from_bus", "to_bus"]
 _ROUNDING = 1e-5  # the share of a tank by which a solver's level may pass its bounds
 
 
@@ -27,17 +27,22 @@ def remaining_parts(
     period = settings.argument(period, Column("period", "integer"), _WHERE)
     if not 1 <= period <= case.periods:
         refuse(_WHERE, f"the case has no period {period}", f"Use 1 to {case.periods}")
-    _check_plan(case, plan)
+    if not isinstance(plan, Plan):
+        raise TypeError(f"from_period needs a Plan, not {type(plan).__name__}. Call solve first.")
+    for reason in _misfits(case, plan):
+        refuse(_WHERE, f"the plan is not one of this case: {reason}", "Use the case that it solves")
     fleet, tanks = _fleet(case, period, plan), _tanks(case, period, plan, scenario)
     wind = case._tables["wind"] if case._recipe is None else wind_scenarios(case).table()
     damage, profiles = case._tables["damage"], case._tables["profiles"]
     if scenario is not None and case.differs_by_scenario:
         name = wind["scenario"][matching(_WHERE, wind, scenario=scenario)].iloc[0]
         damage, profiles = case.rows_in("damage", name), case.rows_in("profiles", name)
+    if plan.edit and plan.edit.in_service is not None:
+        damage = _as_switched(damage, plan.edit.in_service)
     return {
         "periods": case.periods - period + 1,
-        "damage": _damage(damage, period, plan),
-        "roads": _roads(case._tables["roads"], period),
+        "damage": _later(damage, period).dropna(subset="out_from"),
+        "roads": _later(case._tables["roads"], period),
         "profiles": _renumbered(profiles, period),
         "wind": _renumbered(wind, period),
         "hydrogen": tanks,
@@ -46,20 +51,13 @@ def remaining_parts(
     }
 
 
-def _check_plan(case: CaseData, plan: Plan) -> None:
+def _misfits(case: CaseData, plan: Plan) -> Iterator[str]:
     """Wind, loads and damage may differ from those of the plan: that is the news to plan for."""
-    if not isinstance(plan, Plan):
-        raise TypeError(f"from_period needs a Plan, not {type(plan).__name__}. Call solve first.")
     if (periods := plan.restored["period"].max()) != case.periods:
-        _refuse_plan(f"it has {periods} periods, and the case has {case.periods}")
+        yield f"it has {periods} periods, and the case has {case.periods}"
     if (stores := set(plan.hydrogen["name"])) != set(case._tables["hydrogen"]["name"]):
-        _refuse_plan(f"its stores are {listed(sorted(stores)) or 'none'}")
-    if reasons := route_violations(case, plan.routes, plan.edit.waived if plan.edit else ()):
-        _refuse_plan(reasons[0])
-
-
-def _refuse_plan(reason: str) -> NoReturn:
-    refuse(_WHERE, f"the plan is not one of this case: {reason}", "Use the case that it solves")
+        yield f"its stores are {listed(sorted(stores)) or 'none'}"
+    yield from route_violations(case, plan.routes, plan.edit.waived if plan.edit else ())
 
 
 def _renumbered(table: pd.DataFrame, period: int) -> pd.DataFrame:
@@ -68,43 +66,27 @@ def _renumbered(table: pd.DataFrame, period: int) -> pd.DataFrame:
     return later.assign(period=later["period"] - period + 1)
 
 
-def _roads(roads: pd.DataFrame, period: int) -> pd.DataFrame:
-    out_from, back_in = closures(roads)
-    if np.isnan(out_from).all():
-        return roads
-    out_from, back_in = (
-        np.where(back_in > period, p - period + 1, np.nan) for p in closures(roads)
-    )
-    return roads.assign(out_from=out_from.clip(min=1), back_in=back_in)
-
-
-def _damage(damage: pd.DataFrame, period: int, plan: Plan) -> pd.DataFrame:
-    if plan.edit and plan.edit.in_service is not None:
-        damage = _as_switched(damage, plan.edit.in_service)
-    damage = damage[damage["back_in"] > period]
-    return damage.assign(
-        out_from=(damage["out_from"] - period + 1).clip(lower=1),
-        back_in=damage["back_in"] - period + 1,
-    )
+def _later(table: pd.DataFrame, period: int) -> pd.DataFrame:
+    """Damage or roads from `period` on. A spell that is over by then becomes blank."""
+    if "out_from" not in table and "back_in" not in table:
+        return table
+    out_from, back_in = closures(table)
+    shift = np.where(back_in > period, period - 1, np.nan)
+    return table.assign(out_from=(out_from - shift).clip(min=1), back_in=back_in - shift)
 
 
 def _as_switched(damage: pd.DataFrame, in_service: pd.DataFrame) -> pd.DataFrame:
     """The damage, with the plan's own spells out of service for the lines that its edit set."""
     switched, spells = set(), []
-    for (microgrid, *ends), rows in in_service.groupby(_LINE, observed=True):
-        switched.add((microgrid, frozenset(ends)))
+    for (microgrid, one, other), rows in in_service.groupby(list(LINE), observed=True):
+        switched |= {(microgrid, one, other), (microgrid, other, one)}
         is_out = ~rows.sort_values("period")["in_service"].to_numpy(dtype=bool)
-        changes = np.flatnonzero(np.diff(is_out, prepend=False, append=False)) + 1
-        for out_from, back_in in changes.reshape(-1, 2):
-            never = back_in > len(is_out)
-            spell = microgrid, *ends, out_from, np.inf if never else back_in
-            spells.append(dict(zip([*_LINE, "out_from", "back_in"], spell, strict=True)))
-    others = [
-        row
-        for row in damage.to_dict("records")
-        if (row["microgrid"], frozenset([row["from_bus"], row["to_bus"]])) not in switched
-    ]
-    return pd.DataFrame([*others, *spells], columns=damage.columns)
+        changes = np.flatnonzero(np.diff(is_out, prepend=False, append=False)) + 1.0
+        changes[changes > len(is_out)] = np.inf
+        spells += [(microgrid, one, other, *spell) for spell in changes.reshape(-1, 2)]
+    others = damage.loc[[line not in switched for line in tuples(damage, *LINE)]]
+    decided = pd.DataFrame(spells, columns=[*LINE, "out_from", "back_in"]).to_dict("records")
+    return pd.DataFrame(others.to_dict("records") + decided, columns=damage.columns)
 
 
 def _tanks(case: CaseData, period: int, plan: Plan, scenario: str | int | None) -> pd.DataFrame:

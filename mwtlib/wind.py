@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import log_ndtr
 
-from mwtlib.recipe import WindRecipe
+from mwtlib.recipe import DefaultCurve, WindRecipe
 from mwtlib.reduction import reduce_scenarios
 from mwtlib.validation.contents import CaseData
 from mwtlib.wording import refuse
@@ -26,23 +26,26 @@ class Scenarios:
     def table(self) -> pd.DataFrame:
         """The scenarios in the columns of wind.csv."""
         scenario, microgrid, period = np.indices(self.available_kw.shape).reshape(3, -1)
-        return pd.DataFrame(
-            {
-                "scenario": np.array(self.names, dtype=object)[scenario],
-                "probability": self.probabilities[scenario],
-                "microgrid": np.array(self.microgrids, dtype=object)[microgrid],
-                "period": period + 1,
-                "available_kw": self.available_kw.ravel(),
-            }
-        )
+        columns = {
+            "scenario": np.array(self.names, dtype=object)[scenario],
+            "probability": self.probabilities[scenario],
+            "microgrid": np.array(self.microgrids, dtype=object)[microgrid],
+            "period": period + 1,
+            "available_kw": self.available_kw.ravel(),
+        }
+        return pd.DataFrame(columns)
 
 
 def wind_scenarios(case: CaseData) -> Scenarios:
     """The case's scenarios. Those drawn by a recipe are named by their sample's number, from 1."""
     microgrids, wind = tuple(case._tables["microgrids"]["microgrid"]), case._recipe
-    if wind is None:
-        return _from_table(case._tables["wind"], microgrids, case.periods)
-    if not wind.states_curve:
+    if wind is None:  # the table is complete, and sorted by scenario, microgrid and period
+        table = case._tables["wind"]
+        power = table["available_kw"].to_numpy(copy=True).reshape(-1, len(microgrids), case.periods)
+        firsts = table.iloc[:: power[0].size]
+        weights = firsts["probability"].to_numpy(copy=True)
+        return Scenarios(tuple(firsts["scenario"]), weights, microgrids, power)
+    if isinstance(wind.curve_kw, DefaultCurve):
         _check_default_curve(wind, case._tables["fleet"])
     kept, probabilities, power = _drawn(wind, len(microgrids), case.periods)
     names = tuple(str(sample + 1) for sample in kept)
@@ -55,9 +58,8 @@ def sample_speeds(recipe: WindRecipe, microgrids: int, periods: int) -> np.ndarr
     The random numbers depend on the seed alone, so recipes that differ in their distribution
     meet the same gusts and lulls, and more samples extend fewer.
     """
-    normal = np.random.default_rng(recipe.seed).standard_normal(
-        (recipe.samples, microgrids, periods)
-    )
+    shape = recipe.samples, microgrids, periods
+    normal = np.random.default_rng(recipe.seed).standard_normal(shape)
     if shared := recipe.correlation:
         region = np.random.default_rng([recipe.seed, 1]).standard_normal(normal[:, :1].shape)
         normal = np.sqrt(shared) * region + np.sqrt(1 - shared) * normal
@@ -94,11 +96,3 @@ def _check_default_curve(recipe: WindRecipe, fleet: pd.DataFrame) -> None:
             message = f"a turbine has {kw:g} kW, but the default power curve is for {rated_kw:g} kW"
             mend = f"Give the wind recipe its curve, such as curve_kw = [0, {kw:g}, {kw:g}]"
             refuse("case.toml", message, mend)
-
-
-def _from_table(wind: pd.DataFrame, microgrids: tuple[str, ...], periods: int) -> Scenarios:
-    """The table is complete, and sorted by scenario, microgrid and period."""
-    power = wind["available_kw"].to_numpy(copy=True).reshape(-1, len(microgrids), periods)
-    firsts = wind.iloc[:: len(microgrids) * periods]
-    probabilities = firsts["probability"].to_numpy(copy=True)
-    return Scenarios(tuple(firsts["scenario"]), probabilities, microgrids, power)

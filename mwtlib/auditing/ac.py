@@ -11,16 +11,11 @@ from scipy.sparse.csgraph import connected_components
 
 from mwtlib.auditing import audit
 from mwtlib.auditing.ac_flows import power_flow
-from mwtlib.auditing.operation import Operation, numbers, total_at
-from mwtlib.auditing.physics import (
-    bus_generation_kw,
-    line_end_buses,
-    lines_in_service,
-    unused_wind_kw,
-)
+from mwtlib.auditing.operation import Operation, total_at
+from mwtlib.auditing.physics import unused_wind_kw
 from mwtlib.plan import Plan
 from mwtlib.validation.contents import CaseData
-from mwtlib.wording import listed, quoted
+from mwtlib.validation.lookup import matching
 
 _KW = 1e-3  # less than this is no power, and no excess
 _TOLERANCES = {
@@ -62,44 +57,33 @@ def ac_check(
     op = Operation(case, plan)
     chosen = _positions("scenario", scenarios, op.wind.names)
     times = _positions("period", periods, range(1, case.periods + 1))
-    buses, in_service = _bus_states(op), lines_in_service(op)
-    tables = []
+    buses, tables = _bus_states(op), []
     for s in chosen:
         states = {name: values[s, times].ravel() for name, values in buses.items()}
-        tables.append(_islands(op, s, states, in_service[s, times]))
+        tables.append(_islands(op, s, states, op.in_service[s, times]))
     table = pd.concat(tables, ignore_index=True)
     broken = np.transpose([table[column] > most for column, most in _TOLERANCES.values()])
     words = [", ".join(compress(_TOLERANCES, row)) for row in broken]
     return table.assign(broken=np.where(table["converged"], words, "no convergence"))
 
 
-def _positions(what: str, chosen: Any, known: Iterable[Any]) -> list[int]:
-    position = {str(name): index for index, name in enumerate(known)}
-    if chosen is None:
-        return list(position.values())
-    names = [str(name) for name in (chosen if pd.api.types.is_list_like(chosen) else [chosen])]
-    if unknown := [name for name in names or [""] if name not in position]:
-        raise ValueError(f"There is no {what} {quoted(unknown[0])}, only {listed(list(position))}")
-    return sorted({position[name] for name in names})
+def _positions(what: str, chosen: Any, known: Iterable[Any]) -> np.ndarray:
+    return np.flatnonzero(matching("ac_check", pd.DataFrame({what: known}), **{what: chosen}))
 
 
 def _bus_states(op: Operation) -> dict[str, np.ndarray]:
     """The plan at every bus, as (scenario, period, bus)."""
-    case, count = op.case, len(op.bus)
-    roots = op.bus.locate(case._tables["microgrids"], ["microgrid", "substation_bus"])
-    most_kw, most_kvar = (
-        numbers(case._tables["microgrids"], name)[op.bus_microgrid]
-        for name in ("substation_kw", "substation_kvar")
-    )
+    count, roots = len(op.bus), op.substation_bus
+    most_kw = op.microgrid["substation_kw"][op.bus_microgrid]
     supplies = np.isin(np.arange(count), roots) & (most_kw > 0)
     grid_kw, grid_kvar = (total_at(power, roots, count) for power in (op.grid_kw, op.grid_kvar))
-    served_kw, electrolysis = op.demand_kw - op.shed_kw, op.bus.locate(case._tables["hydrogen"])
+    served_kw = op.demand_kw - op.shed_kw
     # An edit's injections count as generation at their bus, or as load.
-    made_kw = bus_generation_kw(op) + np.maximum(op.injected_kw, 0)
-    taken_kw = served_kw + total_at(op.p2h, electrolysis, count) - np.minimum(op.injected_kw, 0)
+    made_kw = op.generation_kw + np.maximum(op.injected_kw, 0)
+    taken_kw = served_kw + total_at(op.p2h, op.store_bus, count) - np.minimum(op.injected_kw, 0)
     taken_kvar = op.demand_kvar - op.shed_kvar - op.injected_kvar
     states = {
-        "period": np.arange(1, case.periods + 1)[:, None],
+        "period": np.arange(1, op.case.periods + 1)[:, None],
         "bus": np.arange(count),
         "supplies": supplies,
         "has_power": (taken_kw > _KW) | (abs(taken_kvar) > _KW),
@@ -111,7 +95,7 @@ def _bus_states(op: Operation) -> dict[str, np.ndarray]:
         # What counts if the bus is a slack: a substation's figures, or else its generation's.
         "spare_kw": np.where(supplies, most_kw - grid_kw, _spare_generation(op)).clip(min=0),
         "source_kvar": np.where(supplies, grid_kvar, op.generation_kvar),
-        "most_kvar": most_kvar,
+        "most_kvar": op.microgrid["substation_kvar"][op.bus_microgrid],
     }
     return {name: np.broadcast_to(values, op.v_pu.shape) for name, values in states.items()}
 
@@ -120,9 +104,9 @@ def _islands(
     op: Operation, scenario: int, state: dict[str, np.ndarray], in_service: np.ndarray
 ) -> pd.DataFrame:
     """The rows of one scenario. Its periods stand side by side, as one network of many islands."""
-    buses, lines, count = op.case._tables["buses"], op.case._tables["lines"], len(state["bus"])
+    bus, count = state["bus"], len(state["bus"])
     time, line = np.nonzero(in_service)
-    ends = np.array(line_end_buses(op))[:, line] + time * len(buses)
+    ends = np.array(op.line_ends)[:, line] + time * len(op.bus)
     links = coo_array((np.ones(len(line)), tuple(ends)), shape=(count, count))
     islands, island = connected_components(links, directed=False)
 
@@ -138,17 +122,15 @@ def _islands(
     # With no source, reactive loads of opposite sign may cancel, but nothing is lit.
     lit = np.where(slack["supplies"], largest(state["has_power"]) > 0, slack["made_kw"] > _KW)
 
-    kv = numbers(op.case._tables["microgrids"], "base_kv")[op.microgrid.locate(lines)]
-    impedance = (numbers(lines, "r_ohm") + 1j * numbers(lines, "x_ohm")) / kv**2
+    impedance = (op.line["r_ohm"] + 1j * op.line["x_ohm"]) / op.line_kv**2
     load_kva = (state["load_kw"] + 1j * state["load_kvar"]) * lit[island]
     v_pu, into, extra = power_flow(ends, impedance[line], load_kva, slacks, slack["v_pu"])
 
-    bounds = {name: numbers(buses, name)[state["bus"]] for name in ("v_min_pu", "v_max_pu")}
-    outside = np.maximum(bounds["v_min_pu"] - v_pu, v_pu - bounds["v_max_pu"])
-    above_kw = abs(into.real).max(axis=0) - numbers(lines, "max_kw")[line]
-    above_kvar = abs(into.imag).max(axis=0) - numbers(lines, "max_kvar")[line]
+    outside = np.maximum(op.bus["v_min_pu"][bus] - v_pu, v_pu - op.bus["v_max_pu"][bus])
+    above_kw = abs(into.real).max(axis=0) - op.line["max_kw"][line]
+    above_kvar = abs(into.imag).max(axis=0) - op.line["max_kvar"][line]
     kw, kvar = slack["made_kw"] + extra.real, slack["source_kvar"] + extra.imag
-    low, high = (kw * numbers(buses, name)[slack["bus"]] for name in ("q_per_p_min", "q_per_p_max"))
+    low, high = (kw * op.bus[name][slack["bus"]] for name in ("q_per_p_min", "q_per_p_max"))
     low, high = np.where(slack["supplies"], [0 * kw, slack["most_kvar"]], [low, high])
     error = largest(abs(v_pu - state["v_pu"]))
 
@@ -158,8 +140,8 @@ def _islands(
     columns = {
         "scenario": op.wind.names[scenario],
         "period": slack["period"],
-        "microgrid": buses["microgrid"].to_numpy()[slack["bus"]],
-        "slack_bus": buses["bus"].to_numpy()[slack["bus"]],
+        "microgrid": op.bus["microgrid"][slack["bus"]],
+        "slack_bus": op.bus["bus"][slack["bus"]],
         "islanded": ~slack["supplies"],
         "buses": np.bincount(island),
         "served_kw": np.bincount(island, state["served_kw"]),
@@ -181,8 +163,8 @@ def _islands(
 def _spare_generation(op: Operation) -> np.ndarray:
     """The kW that each bus's units and fuel cells could add within the period."""
     case, count = op.case, len(op.bus)
-    is_wind = (case._tables["fleet"]["kind"] == "wind").to_numpy()
-    room = numbers(case._tables["fleet"], "capacity_kw") - op.unit_kw
+    is_wind = op.unit["kind"] == "wind"
+    room = op.unit["capacity_kw"] - op.unit_kw
     unused, _ = unused_wind_kw(op)
     if case.wind_limit == "turbine":
         turbines = total_at(np.minimum(room, unused) * is_wind, op.unit_bus, count)
@@ -190,9 +172,8 @@ def _spare_generation(op: Operation) -> np.ndarray:
         at_bus = unused[..., op.bus_microgrid] if case.wind_limit == "microgrid" else unused
         turbines = np.minimum(total_at(room * is_wind, op.unit_bus, count), at_bus)
 
-    stores = case._tables["hydrogen"]
-    kwh_per_kg = numbers(stores, "h2p_efficiency") * numbers(stores, "h2p_kwh_per_kg")
-    in_tank = (op.level - numbers(stores, "min_kg")) * kwh_per_kg / case.hours
-    fuel_cells = np.minimum(numbers(stores, "h2p_kw") - op.h2p, in_tank) * (op.p2h <= _KW)
+    kwh_per_kg = op.store["h2p_efficiency"] * op.store["h2p_kwh_per_kg"]
+    in_tank = (op.level - op.store["min_kg"]) * kwh_per_kg / case.hours
+    fuel_cells = np.minimum(op.store["h2p_kw"] - op.h2p, in_tank) * (op.p2h <= _KW)
     diesel = total_at(room * ~is_wind, op.unit_bus, count)
-    return turbines + diesel + total_at(fuel_cells, op.bus.locate(stores), count)
+    return turbines + diesel + total_at(fuel_cells, op.store_bus, count)

@@ -77,10 +77,8 @@ def complete_routes(
     elif set(routes) >= _STAY_COLUMNS:
         rows = _from_stays(case, routes)
     else:
-        _refuse(
-            f"the columns are {', '.join(map(str, routes)) or 'missing'}",
-            f"Give unit, node, arrive, leave; or {', '.join(COLUMNS)}",
-        )
+        mend = f"Give unit, node, arrive, leave; or {', '.join(COLUMNS)}"
+        _refuse(f"the columns are {', '.join(map(str, routes)) or 'missing'}", mend)
     complete = pd.DataFrame(rows, columns=COLUMNS, dtype=object).astype({"period": int})
     if reasons := route_violations(case, complete, waived):
         raise CaseError(*(Problem("routes", reason, "Change that route") for reason in reasons))

@@ -1,12 +1,12 @@
 """A plan's numbers and its case's, laid out side by side."""
 
 import numpy as np
-import pandas as pd
 
-from mwtlib.auditing.plan_tables import Axis, arrays, period_axis
+from mwtlib.auditing.plan_tables import Axis, Unreadable, arrays, period_axis
 from mwtlib.auditing.routes import in_order
 from mwtlib.plan import Plan
 from mwtlib.validation.contents import CaseData
+from mwtlib.validation.schema import LINE
 from mwtlib.wind import wind_scenarios
 
 
@@ -20,7 +20,7 @@ class Operation:
         self.period = period_axis(case.periods)
         self.microgrid = Axis(case._tables["microgrids"], "microgrid")
         self.bus = Axis(case._tables["buses"], "microgrid", "bus")
-        self.line = Axis(case._tables["lines"], "microgrid", "from_bus", "to_bus")
+        self.line = Axis(case._tables["lines"], *LINE)
         self.unit = Axis(case._tables["fleet"], "unit")
         self.store = Axis(case._tables["hydrogen"], "name")
 
@@ -41,10 +41,17 @@ class Operation:
         self.unit_bus = self.bus.locate(routes).reshape(by_unit).T  # -1 unless connected
 
         self.bus_microgrid = self.microgrid.locate(case._tables["buses"])
+        self.store_bus = self.bus.locate(self.store.table)
+        self.substation_bus = self.bus.locate(self.microgrid.table, ["microgrid", "substation_bus"])
+        self.line_ends = [self.bus.locate(self.line.keys, ["microgrid", end]) for end in LINE[1:]]
+        self.line_kv = self.microgrid["base_kv"][self.bus_microgrid[self.line_ends[0]]]
+        self.in_service = self._in_service()
+        fuel_cells = total_at(self.h2p, self.store_bus, len(self.bus))
+        self.generation_kw = fuel_cells + total_at(self.unit_kw, self.unit_bus, len(self.bus))
         factor, price = self._profiles()
-        self.demand_kw = factor * numbers(case._tables["buses"], "p_kw")
-        self.demand_kvar = factor * numbers(case._tables["buses"], "q_kvar")
-        self.value_per_kwh = price + numbers(case._tables["buses"], "outage_cost_per_kwh")
+        self.demand_kw = factor * self.bus["p_kw"]
+        self.demand_kvar = factor * self.bus["q_kvar"]
+        self.value_per_kwh = price + self.bus["outage_cost_per_kwh"]
 
     def over(self, things: Axis) -> list[Axis]:
         return [self.scenario, self.period, things]
@@ -60,26 +67,38 @@ class Operation:
         found = arrays("injections", table, self.over(places), ["p_kw", "q_kvar"])
         return [total_at(values, self.bus.locate(places.keys), len(self.bus)) for values in found]
 
-    def scenario_of(self, table: str) -> np.ndarray:
+    def _scenario_of(self, table: str) -> np.ndarray:
         """The scenario of each row of damage or profiles, or -1 if it holds in all."""
         return self.scenario.locate({"scenario": self.case.scenario_of(table)})
 
+    def _in_service(self) -> np.ndarray:
+        damage, period = self.case._tables["damage"], self.period.keys["period"]
+        reverse = self.line.locate(damage, ["microgrid", "to_bus", "from_bus"])
+        hit = np.maximum(self.line.locate(damage), reverse)
+        live = np.ones([len(axis) for axis in self.over(self.line)], dtype=bool)
+        spells = zip(damage["out_from"], damage["back_in"], strict=True)
+        for s, line, (out, back) in zip(self._scenario_of("damage"), hit, spells, strict=True):
+            live[s if s >= 0 else slice(None), (out <= period) & (period < back), line] = False
+        if self.plan.edit and (table := self.plan.edit.in_service) is not None:
+            lines = Axis(table.drop_duplicates(list(LINE)), *LINE)
+            if ((places := self.line.locate(lines.keys)) < 0).any():
+                raise Unreadable("in_service: it names a line that the case does not have")
+            (status,) = arrays("in_service", table, [self.period, lines], ["in_service"])
+            live[..., places] = status == 1
+        return live
+
     def _profiles(self) -> list[np.ndarray]:
         """Load factors and prices, as (scenario, period, bus)."""
-        profiles, s = self.case._tables["profiles"], self.scenario_of("profiles")
+        profiles, s = self.case._tables["profiles"], self._scenario_of("profiles")
         t, m, own = self.period.locate(profiles), self.microgrid.locate(profiles), s >= 0
         found = []
         for column, default in (("load_factor", 1.0), ("price_per_kwh", 0.0)):
-            given = numbers(profiles, column)
+            given = profiles[column].to_numpy()
             values = np.full([len(axis) for axis in self.over(self.microgrid)], default)
             values[:, t[~own], m[~own]] = given[~own]
             values[s[own], t[own], m[own]] = given[own]
             found.append(values[..., self.bus_microgrid])
         return found
-
-
-def numbers(table: pd.DataFrame, column: str) -> np.ndarray:
-    return table[column].to_numpy(dtype=float)
 
 
 def total_at(values: np.ndarray, places: np.ndarray, count: int) -> np.ndarray:

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mwtlib.auditing.operation import Operation, numbers, total_at
-from mwtlib.auditing.plan_tables import KW, Axis, Unreadable, arrays, exceeds, outside
+from mwtlib.auditing.operation import Operation, total_at
+from mwtlib.auditing.plan_tables import KW, Axis, exceeds, outside
 
 _SQUARED_PU = 2e-7  # the tolerance on squared voltages, which is 1e-7 p.u.
 
 
 def unit_capacity(op: Operation) -> Iterator[str]:
     """Eq. (34): a unit supplies only while it is connected, and at most its capacity."""
-    limit = numbers(op.case._tables["fleet"], "capacity_kw") * (op.unit_bus >= 0)
+    limit = op.unit["capacity_kw"] * (op.unit_bus >= 0)
     yield from outside("a unit's output (kW)", op.unit_kw, 0, limit, op.over(op.unit))
 
 
@@ -36,19 +36,16 @@ def shedding(op: Operation) -> Iterator[str]:
 
 def substation_limits(op: Operation) -> Iterator[str]:
     """Eqs. (18)-(19): a substation only supplies."""
-    microgrids, axes = op.case._tables["microgrids"], op.over(op.microgrid)
-    most_kw, most_kvar = (
-        numbers(microgrids, "substation_kw"),
-        numbers(microgrids, "substation_kvar"),
-    )
+    axes = op.over(op.microgrid)
+    most_kw, most_kvar = op.microgrid["substation_kw"], op.microgrid["substation_kvar"]
     yield from outside("a substation's supply (kW)", op.grid_kw, 0, most_kw, axes)
     yield from outside("a substation's supply (kvar)", op.grid_kvar, 0, most_kvar, axes)
 
 
 def real_balance(op: Operation) -> Iterator[str]:
     """Eqs. (14) and (20): what reaches a bus is used there or flows on."""
-    electrolysis = total_at(op.p2h, op.bus.locate(op.case._tables["hydrogen"]), len(op.bus))
-    local = bus_generation_kw(op) + op.injected_kw - electrolysis - op.demand_kw + op.shed_kw
+    electrolysis = total_at(op.p2h, op.store_bus, len(op.bus))
+    local = op.generation_kw + op.injected_kw - electrolysis - op.demand_kw + op.shed_kw
     return _balance(op, "real balance (kW)", local, op.grid_kw, op.flow_kw)
 
 
@@ -61,63 +58,59 @@ def reactive_balance(op: Operation) -> Iterator[str]:
 def _balance(
     op: Operation, name: str, local: np.ndarray, grid: np.ndarray, flow: np.ndarray
 ) -> Iterator[str]:
-    (source, sink), count = line_end_buses(op), len(op.bus)
+    (source, sink), count = op.line_ends, len(op.bus)
     net = local + total_at(flow, sink, count) - total_at(flow, source, count)
-    net[..., op.bus.locate(op.case._tables["microgrids"], ["microgrid", "substation_bus"])] += grid
+    net[..., op.substation_bus] += grid
     yield from exceeds(f"the {name} is off", abs(net), op.over(op.bus))
 
 
 def power_factor(op: Operation) -> Iterator[str]:
     """Eq. (21), on a bus's generation."""
-    buses, real = op.case._tables["buses"], bus_generation_kw(op)
-    low, high = real * numbers(buses, "q_per_p_min"), real * numbers(buses, "q_per_p_max")
+    real = op.generation_kw
+    low, high = real * op.bus["q_per_p_min"], real * op.bus["q_per_p_max"]
     yield from outside("reactive generation (kvar)", op.generation_kvar, low, high, op.over(op.bus))
 
 
 def line_limits(op: Operation) -> Iterator[str]:
     """Eqs. (22)-(23): a line keeps to its rating, and a damaged one carries nothing."""
-    lines, axes, live = op.case._tables["lines"], op.over(op.line), lines_in_service(op)
+    axes, live = op.over(op.line), op.in_service
     for unit, flow, rating in (("kW", op.flow_kw, "max_kw"), ("kvar", op.flow_kvar, "max_kvar")):
         size = abs(flow)
         yield from exceeds(f"a damaged line's flow ({unit}) is above zero", size * ~live, axes)
-        yield from exceeds(
-            f"a flow ({unit}) is above its limit", size - numbers(lines, rating), axes
-        )
+        yield from exceeds(f"a flow ({unit}) is above its limit", size - op.line[rating], axes)
 
 
 def voltages(op: Operation) -> Iterator[str]:
     """Eqs. (24)-(26): bounds, and the linear drop along each line in service."""
-    buses, lines = op.case._tables["buses"], op.case._tables["lines"]
-    low, high = numbers(buses, "v_min_pu"), numbers(buses, "v_max_pu")
+    low, high = op.bus["v_min_pu"], op.bus["v_max_pu"]
     yield from outside("a voltage (p.u.)", op.v_pu, low, high, op.over(op.bus), _SQUARED_PU / 2)
 
-    source, sink = line_end_buses(op)
-    kv = numbers(op.case._tables["microgrids"], "base_kv")[op.microgrid.locate(lines)]
-    loading = numbers(lines, "r_ohm") * op.flow_kw + numbers(lines, "x_ohm") * op.flow_kvar
+    source, sink = op.line_ends
+    loading = op.line["r_ohm"] * op.flow_kw + op.line["x_ohm"] * op.flow_kvar
     squared = op.v_pu**2
-    miss = squared[..., source] - squared[..., sink] - 2 * loading / (1000 * kv**2)
+    miss = squared[..., source] - squared[..., sink] - 2 * loading / (1000 * op.line_kv**2)
     rule = "a voltage drop (p.u. squared) is off"
-    yield from exceeds(rule, abs(miss) * lines_in_service(op), op.over(op.line), _SQUARED_PU)
+    yield from exceeds(rule, abs(miss) * op.in_service, op.over(op.line), _SQUARED_PU)
 
 
 def hydrogen_balance(op: Operation) -> Iterator[str]:
     """Eqs. (28)-(30): a tank gains what is electrolysed and loses what is burnt."""
-    stores, axes = op.case._tables["hydrogen"], op.over(op.store)
-    made = op.p2h * numbers(stores, "p2h_efficiency") * numbers(stores, "p2h_kg_per_kwh")
-    burnt = op.h2p / (numbers(stores, "h2p_efficiency") * numbers(stores, "h2p_kwh_per_kg"))
-    gain = np.diff(op.level - numbers(stores, "initial_kg"), axis=1, prepend=0)
+    axes = op.over(op.store)
+    made = op.p2h * op.store["p2h_efficiency"] * op.store["p2h_kg_per_kwh"]
+    burnt = op.h2p / (op.store["h2p_efficiency"] * op.store["h2p_kwh_per_kg"])
+    gain = np.diff(op.level - op.store["initial_kg"], axis=1, prepend=0)
     miss = abs(gain - op.case.hours * (made - burnt))
     tolerance = KW + 1e-15 * op.level  # a huge tank has no digits left for grams
     yield from exceeds("the tank balance (kg) is off", miss, axes, tolerance)
-    low, high = numbers(stores, "min_kg"), numbers(stores, "max_kg")
+    low, high = op.store["min_kg"], op.store["max_kg"]
     yield from outside("a tank's level (kg)", op.level, low, high, axes)
 
 
 def hydrogen_modes(op: Operation) -> Iterator[str]:
     """Eqs. (31)-(33): a store charges or discharges, within its ratings, and never both."""
-    stores, axes = op.case._tables["hydrogen"], op.over(op.store)
-    yield from outside("an electrolyser (kW)", op.p2h, 0, numbers(stores, "p2h_kw"), axes)
-    yield from outside("a fuel cell (kW)", op.h2p, 0, numbers(stores, "h2p_kw"), axes)
+    axes = op.over(op.store)
+    yield from outside("an electrolyser (kW)", op.p2h, 0, op.store["p2h_kw"], axes)
+    yield from outside("a fuel cell (kW)", op.h2p, 0, op.store["h2p_kw"], axes)
     both = np.minimum(op.p2h, op.h2p)
     yield from exceeds("charging and discharging (kW) overlap", both, axes)
 
@@ -138,14 +131,9 @@ LAWS = (
 )
 
 
-def bus_generation_kw(op: Operation) -> np.ndarray:
-    fuel_cells = total_at(op.h2p, op.bus.locate(op.case._tables["hydrogen"]), len(op.bus))
-    return fuel_cells + total_at(op.unit_kw, op.unit_bus, len(op.bus))
-
-
 def unused_wind_kw(op: Operation) -> tuple[np.ndarray, Axis]:
     """The wind on offer less the output, for each of the things that the case's limit is on."""
-    output = op.unit_kw * (op.case._tables["fleet"]["kind"] == "wind").to_numpy()
+    output = op.unit_kw * (op.unit["kind"] == "wind")
     wind = op.wind.available_kw.transpose(0, 2, 1)
     microgrid = np.where(op.unit_bus >= 0, op.bus_microgrid[op.unit_bus], -1)
     if op.case.wind_limit == "turbine":
@@ -153,26 +141,3 @@ def unused_wind_kw(op: Operation) -> tuple[np.ndarray, Axis]:
     if op.case.wind_limit == "microgrid":
         return wind - total_at(output, microgrid, len(op.microgrid)), op.microgrid
     return wind[..., op.bus_microgrid] - total_at(output, op.unit_bus, len(op.bus)), op.bus
-
-
-def line_end_buses(op: Operation) -> list[np.ndarray]:
-    return [op.bus.locate(op.line.keys, ["microgrid", end]) for end in ("from_bus", "to_bus")]
-
-
-def lines_in_service(op: Operation) -> np.ndarray:
-    """(scenario, period, line)"""
-    damage = op.case._tables["damage"]
-    reverse = op.line.locate(damage, ["microgrid", "to_bus", "from_bus"])
-    hit = np.maximum(op.line.locate(damage), reverse)
-    period = np.arange(1, op.case.periods + 1)
-    live = np.ones((len(op.scenario), len(period), len(op.line)), dtype=bool)
-    rows = zip(op.scenario_of("damage"), hit, damage["out_from"], damage["back_in"], strict=True)
-    for s, line, out_from, back_in in rows:
-        live[s if s >= 0 else slice(None), (out_from <= period) & (period < back_in), line] = False
-    if op.plan.edit and (table := op.plan.edit.in_service) is not None:
-        lines = Axis(table.drop_duplicates(list(op.line.keys)), *op.line.keys)
-        if ((places := op.line.locate(lines.keys)) < 0).any():
-            raise Unreadable("in_service: it names a line that the case does not have")
-        (status,) = arrays("in_service", table, [op.period, lines], ["in_service"])
-        live[..., places] = status == 1
-    return live

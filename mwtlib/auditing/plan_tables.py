@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 KW = 1e-4  # the tolerance on kW, kvar and kg
 
@@ -15,16 +14,19 @@ class Unreadable(Exception):
 
 
 class Axis:
-    """The things along one dimension of an array: the rows of a table, known by some columns."""
+    """The things along one dimension of an array: the rows of a table, known by `keys`."""
 
     def __init__(self, table: Any, *keys: str) -> None:
+        self.table = table
         self.keys = {key: np.asarray(table[key]) for key in keys}
-        self._positions = {
-            thing: i for i, thing in enumerate(zip(*self.keys.values(), strict=True))
-        }
+        things = zip(*self.keys.values(), strict=True)
+        self._positions = {thing: position for position, thing in enumerate(things)}
 
     def __len__(self) -> int:
         return len(self._positions)
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        return self.table[column].to_numpy()
 
     def locate(self, table: Any, columns: list[str] | None = None) -> np.ndarray:
         """Each row's position on this axis, or -1. `columns` are the table's names for the keys."""
@@ -32,11 +34,11 @@ class Axis:
         # A plan's tables repeat a few things very many times, so each is looked up only once.
         codes, labels = zip(*map(_numbered, given), strict=True)
         shape = [len(each) for each in labels]
-        rows, distinct = pd.factorize(np.ravel_multi_index(codes, shape, mode="wrap"))
-        keys = (
-            each[at] for each, at in zip(labels, np.unravel_index(distinct, shape), strict=True)
-        )
-        things = zip(*keys, strict=True)
+        rows, distinct = codes[0], np.arange(shape[0])
+        if len(given) > 1:
+            rows, distinct = pd.factorize(np.ravel_multi_index(codes, shape, mode="wrap"))
+        places = zip(labels, np.unravel_index(distinct, shape), strict=True)
+        things = zip(*(each[at] for each, at in places), strict=True)
         return np.array([self._positions.get(thing, -1) for thing in things], dtype=int)[rows]
 
 
@@ -86,11 +88,9 @@ def arrays(name: str, table: pd.DataFrame, axes: list[Axis], values: list[str]) 
     return found
 
 
-def exceeds(
-    rule: str, excess: np.ndarray, axes: list[Axis], tolerance: ArrayLike = KW
-) -> Iterator[str]:
+def exceeds(rule: str, excess: np.ndarray, axes: list[Axis], tolerance: Any = KW) -> Iterator[str]:
     """One sentence on the worst cell, if `excess` is above the tolerance anywhere."""
-    broken = excess > np.asarray(tolerance)
+    broken = excess > tolerance
     if broken.any():
         size = np.where(broken, excess, 0)
         count = f" (the worst of {broken.sum():,})" if broken.sum() > 1 else ""
@@ -98,12 +98,7 @@ def exceeds(
 
 
 def outside(
-    what: str,
-    value: np.ndarray,
-    low: np.ndarray | float,
-    high: np.ndarray | float,
-    axes: list[Axis],
-    tolerance: float = KW,
+    what: str, value: np.ndarray, low: Any, high: Any, axes: list[Axis], tolerance: float = KW
 ) -> Iterator[str]:
     yield from exceeds(f"{what} is below its limit", low - value, axes, tolerance)
     yield from exceeds(f"{what} is above its limit", value - high, axes, tolerance)

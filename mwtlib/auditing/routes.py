@@ -57,10 +57,8 @@ def _starts(case: CaseData, routes: pd.DataFrame) -> Iterator[str]:
     starts = zip(fleet["unit"], fleet["depot"], case.available_from, nodes, strict=True)
     for unit, depot, first, route in starts:
         if len(early := np.flatnonzero(pd.notna(route[: first - 1]))):
-            yield (
-                f"unit {unit} is on the road before period {first}, "
-                f"but parks at node {route[early[0]]} in period {early[0] + 1}"
-            )
+            parks = f"parks at node {route[early[0]]} in period {early[0] + 1}"
+            yield f"unit {unit} is on the road before period {first}, but {parks}"
         if first <= case.periods and (pd.isna(node := route[first - 1]) or node != depot):
             when = "" if first == 1 else f" in period {first},"
             yield f"unit {unit} must start at its depot, node {depot},{when} but is {_where(node)}"
@@ -85,17 +83,13 @@ def _parking(case: CaseData, parked: pd.DataFrame) -> Iterator[str]:
     counts = Counter(zip(parked["node"], parked["period"], strict=True))
     for (node, period), units in sorted(counts.items()):
         if units > room.get(node, np.inf):
-            yield (
-                f"{units} units park at node {node} in period {period}, "
-                f"but it has room for {room[node]:.0f}"
-            )
+            crowd = f"{units} units park at node {node} in period {period}"
+            yield f"{crowd}, but it has room for {room[node]:.0f}"
 
 
 def _connections(case: CaseData, routes: pd.DataFrame) -> Iterator[str]:
-    sites = {
-        (mg, bus): node
-        for mg, bus, node in tuples(case._tables["sites"], "microgrid", "bus", "node")
-    }
+    rows = tuples(case._tables["sites"], "microgrid", "bus", "node")
+    sites = {(microgrid, bus): node for microgrid, bus, node in rows}
     connected = routes[routes["microgrid"].notna() | routes["bus"].notna()]
     for unit, period, node, microgrid, bus in tuples(connected, *COLUMNS):
         link = f"unit {unit} connects to bus {bus} of microgrid {microgrid} in period {period}"

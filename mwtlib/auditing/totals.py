@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mwtlib.auditing.operation import Operation, numbers, total_at
+from mwtlib.auditing.operation import Operation, total_at
 from mwtlib.auditing.physics import LAWS
 from mwtlib.auditing.plan_tables import KW, Unreadable, arrays, exceeds
 from mwtlib.auditing.routes import ROUTE_GROUPS, route_violations
@@ -36,19 +36,19 @@ def audit(case: CaseData, plan: Plan) -> list[str]:
 def _totals(op: Operation) -> Iterator[str]:
     """Eqs. (1) and (10), the capacity utilisation rate and the emissions."""
     case, plan, weights = op.case, op.plan, op.wind.probabilities
-    axes, fleet = [op.scenario], case._tables["fleet"]
+    axes = [op.scenario]
     costs = case.hours * (op.shed_kw * op.value_per_kwh).sum(axis=(1, 2))
     chance, stated = arrays("scenarios", plan.scenarios, axes, ["probability", "outage_cost"])
     yield from exceeds("a scenario's probability is off", abs(chance - weights), axes, 1e-9)
     yield from exceeds("a scenario's outage cost is off", abs(stated - costs), axes, _slack(costs))
 
     kwh = case.hours * weights @ op.unit_kw.sum(axis=1)
-    most_kwh = case.hours * case.periods * numbers(fleet, "capacity_kw").sum()
+    most_kwh = case.hours * case.periods * op.unit["capacity_kw"].sum()
     true = {
         "outage_cost": weights @ costs,
-        "travel_cost": op.on_road.sum(axis=0) @ numbers(fleet, "travel_cost_per_period"),
+        "travel_cost": op.on_road.sum(axis=0) @ op.unit["travel_cost_per_period"],
         "cur": kwh.sum() / most_kwh if most_kwh else 0.0,
-        "co2_kg": kwh @ numbers(fleet, "co2_kg_per_kwh"),
+        "co2_kg": kwh @ op.unit["co2_kg_per_kwh"],
     }
     if not np.isnan(plan.unserved_kwh):  # an earlier release did not save it
         true["unserved_kwh"] = case.hours * weights @ op.shed_kw.sum(axis=(1, 2))
@@ -76,9 +76,8 @@ def _restored(op: Operation) -> Iterator[str]:
     true = total_at(np.stack(expected), op.bus_microgrid, len(op.microgrid))
     stated = arrays("restored", op.plan.restored, axes, columns)
     for column, given, value in zip(columns, stated, true, strict=True):
-        yield from exceeds(
-            f"restored: {column} is off", abs(given - value), axes, KW + _slack(value)
-        )
+        tolerance = KW + _slack(value)
+        yield from exceeds(f"restored: {column} is off", abs(given - value), axes, tolerance)
 
 
 def _slack(value: np.ndarray | float) -> np.ndarray:

@@ -17,14 +17,15 @@ from mwtlib.validation.values import looks_numeric, trimmed
 from mwtlib.wording import refuse
 
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
+_LONG_LINE = re.compile(f"(?m)^.{{{limits.LINE_CHARACTERS},}}")
 _MOST_TITLE_LINES = 100
 
 
-def candidate_headers(text: str, label: str) -> Iterator[tuple[int, str, list[str]]]:
+def candidate_headers(text: str) -> Iterator[tuple[int, str, list[str]]]:
     """Each of the top rows, split at each delimiter."""
-    for row, line in enumerate(islice(_lines(text, label), _MOST_TITLE_LINES), 1):
+    for row, line in enumerate(islice(_LINE.finditer(text), _MOST_TITLE_LINES), 1):
         for delimiter in ",;\t|":
-            reader = csv.reader([line[:20_000]], delimiter=delimiter, skipinitialspace=True)
+            reader = csv.reader([line[0][:20_000]], delimiter=delimiter, skipinitialspace=True)
             yield row, delimiter, next(reader)
 
 
@@ -32,7 +33,7 @@ def find_header(table: TableSchema, text: str, label: str) -> tuple[int, str]:
     """The row and delimiter that give the most known column names."""
     required = sum(column.default is None for column in table.columns)
     found, header_row, delimiter, seen = 0, 0, ",", {(0, ","): list[str]()}
-    for row, mark, cells in candidate_headers(text, label):
+    for row, mark, cells in candidate_headers(text):
         if found >= max(required, 2) and row > header_row:
             break
         seen[row, mark], count = cells, len({*map(header_key, cells)} & {*table.names})
@@ -62,6 +63,8 @@ def text_columns(
     """The number of each row that holds data, and each column's header and cells."""
     if text.count("\n") > max(table.most_rows, limits.SHEET_ROWS) + _MOST_TITLE_LINES:
         limits.check_count(label, text.count("\n"), table.most_rows, "rows")  # if empty ones too
+    longest = max(map(len, _LONG_LINE.findall(text)), default=0)
+    limits.check_count(label, longest, limits.LINE_CHARACTERS, "characters in a row")
     records = _records(text, label, header_row, delimiter)
     headers = [unprotect(trimmed(cell)) for cell in next(records)[1]]
     limits.check_count(label, len(headers) * any(headers[most_columns:]), most_columns, "columns")
@@ -78,7 +81,9 @@ def text_columns(
             spilt |= {row} if trimmed("".join(cells[width:])) else set()
             cells = [*cells, *[""] * width][:width]
         flat += map(shared.setdefault, cells, cells)
-        limits.check_count(label, len(widths), most_rows, "rows")
+        if len(widths) > most_rows:
+            break
+    limits.check_count(label, len(widths), most_rows, "rows")
 
     mend = "Remove the surplus, or put quotes around a cell that holds the delimiter"
     cause = ""
@@ -103,13 +108,6 @@ def text_columns(
     ]
 
 
-def _lines(text: str, label: str) -> Iterator[str]:
-    for line in _LINE.finditer(text):
-        length = line.end() - line.start()
-        limits.check_count(label, length, limits.LINE_CHARACTERS, "characters in a row")
-        yield line[0]
-
-
 def _is_data(table: TableSchema, headers: list[str], cells: list[str]) -> bool:
     """Sorting a sheet with its header leaves data above it, which must not pass for a title."""
     filled = {header_key(h): cell for h, cell in zip(headers, cells, strict=False) if trimmed(cell)}
@@ -127,7 +125,7 @@ def _records(
     text: str, label: str, header_row: int, delimiter: str
 ) -> Iterator[tuple[int, list[str]]]:
     """The header and each row after it that is not empty, with its number."""
-    lines = islice(_lines(text, label), header_row - 1, None)
+    lines = islice(map(re.Match.group, _LINE.finditer(text)), header_row - 1, None)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     row = header_row
     try:

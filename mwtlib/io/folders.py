@@ -36,7 +36,7 @@ class FolderKind:
     def check(self, folder: str | os.PathLike[str]) -> None:
         """Raise the CaseError that `write` would, as far as that can be known without writing."""
         with _explained(folder):
-            path = _resolved(folder)
+            path = Path(folder).expanduser().resolve()
             existing = next(parent for parent in (path, *path.parents) if parent.exists())
             if not existing.is_dir():
                 message = f"{existing.name} is a file, not a folder"
@@ -44,14 +44,14 @@ class FolderKind:
             if not os.access(existing, os.W_OK):
                 raise PermissionError(0, "permission denied")
             if existing == path:
-                with locked(path):
+                with SoftFileLock(path / _LOCK, _LONGEST_WAIT_S):
                     self._ours(path)
 
     def write(self, folder: str | os.PathLike[str], files: Mapping[str, bytes]) -> None:
         """Write the files, in place of an earlier, unedited output of this kind."""
         self.check(folder)
         with _explained(folder):
-            path = _resolved(folder)
+            path = Path(folder).expanduser().resolve()
             fresh = not path.exists()
             draft = path / f".mwtlib-draft-{uuid4().hex[:12]}"
             try:
@@ -62,7 +62,7 @@ class FolderKind:
                         file.write(content)
                         file.flush()
                         os.fsync(file.fileno())
-                with locked(path):
+                with SoftFileLock(path / _LOCK, _LONGEST_WAIT_S):
                     self._exchange(path, draft, list(files))
             finally:
                 shutil.rmtree(draft, ignore_errors=True)
@@ -72,9 +72,8 @@ class FolderKind:
 
     def _ours(self, folder: Path) -> list[str]:
         """The files in the way, all of which must be just as we left them."""
-        found = [
-            p for p in sorted(folder.iterdir()) if p.name.lower() in (self.index, *self.tables)
-        ]
+        names = self.index, *self.tables
+        found = [path for path in sorted(folder.iterdir()) if path.name.lower() in names]
         _check_unedited(found, folder / self.receipt, self.name)
         return [path.name for path in found]
 
@@ -107,7 +106,7 @@ def write_workbook(path: Path, make: Callable[[], bytes]) -> None:
     with _explained(path):
         content = make()  # which takes room on the disk too
         path.parent.mkdir(parents=True, exist_ok=True)
-        with locked(path.parent):
+        with SoftFileLock(path.with_name(_LOCK), _LONGEST_WAIT_S):
             receipt = path.with_name(".mwtlib-workbooks.json")
             hashes = _check_unedited([path], receipt, "case")
             write_atomically(path, content)
@@ -159,15 +158,6 @@ def one_save(index: Path) -> Iterator[None]:
         if identity() != before:
             message = "it was saved again while it was being read"
             refuse(str(index.parent), message, "Load it again")
-
-
-def locked(folder: Path) -> SoftFileLock:
-    """Hold off the other saves and runs in this folder."""
-    return SoftFileLock(folder / _LOCK, timeout=_LONGEST_WAIT_S)
-
-
-def _resolved(folder: str | os.PathLike[str]) -> Path:
-    return Path(folder).expanduser().resolve()
 
 
 @contextmanager

@@ -19,7 +19,6 @@ from mwtlib.io.folders import one_save
 from mwtlib.io.paths import bundled_data
 from mwtlib.io.text import read_text
 from mwtlib.io.workbooks import read_workbook
-from mwtlib.recipe import WindRecipe
 from mwtlib.validation import limits, settings
 from mwtlib.validation.contents import CaseData, checked
 from mwtlib.validation.frames import from_frame, header_key, ids, typed_frame
@@ -30,11 +29,7 @@ _BUNDLED = ("case-1", "case-2", "case-3", "case-1b", "case-2b", "case-3b", "smal
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 _TABLE_FILES = (".csv", ".tsv", ".txt", *_WORKBOOKS)
 _MOST_DOTS = 1000  # tomllib's memory grows with the square of the dots in a key
-_SECTIONS = {
-    "": ["format", "base", *(column.name for column in settings.GENERAL), "model", "wind"],
-    "model": [column.name for column in settings.MODEL],
-    "wind": settings.RECIPE_NAMES,
-}
+_KEYS = ["format", "base", *settings.NAMES, *settings.RECIPE_NAMES]
 
 
 @dataclass(frozen=True)
@@ -44,8 +39,7 @@ class _Layer:
     folder: Path
     # By lower-case name, so that every system finds the same ones. A sheet is here as its text.
     files: Mapping[str, Path | str]
-    keys: dict[str, Any]  # the top level and [model]
-    wind: dict[str, Any] | None
+    keys: dict[str, Any]  # of all sections, since no two keys share a name
 
     def label(self, file: str = settings.FILE) -> str:
         if self.folder.is_file():
@@ -63,28 +57,28 @@ def load_case(source: str | os.PathLike[str]) -> Case:
     problems: list[Problem] = []
     with ExitStack() as reading:
         layers = _layers(os.fspath(source), reading, problems)
+        own = layers[0].folder
+        given: dict[str, Any] = {"name": own.stem if own.is_file() else own.name}
+        files = dict.fromkeys(_KEYS, layers[0].label())
+        for layer in reversed(layers):
+            if {"shape", "scale_ms"} & set(layer.keys):
+                settings.check_new_distribution(layer.keys, given, layer.label())
+            given |= layer.keys
+            files |= dict.fromkeys(layer.keys, layer.label())
         found = {name: _table(name, layers, problems) for name in TABLES if name != "wind"}
-        found["wind"], recipe = _wind(layers, problems)
-    own = layers[0].folder
-    given: dict[str, Any] = {"name": own.stem if own.is_file() else own.name}
-    files = dict.fromkeys(settings.NAMES, layers[0].label())
-    for layer in reversed(layers):
-        given |= layer.keys
-        files |= dict.fromkeys(layer.keys, layer.label())
+        found["wind"], is_drawn = _wind(layers, problems)
     tables = {name: frame for name, frame in found.items() if frame is not None}
     draft = CaseData(
         **settings.checked_settings(given, files, problems),
         _tables=tables,
-        _recipe=recipe,
+        _recipe=settings.checked_recipe(given, files, problems) if is_drawn else None,
         _states_wind_limit="wind_limit" in given,
         _unread=_unread(layers),
     )
     case = Case(checked(draft, list(tables), problems))
     mapped = ids(tables, "roads.from_node", "roads.to_node", "fleet.depot", "nodes.node")
     if off_the_map := sorted(ids(tables, "sites.node", "stops.node") - mapped):
-        message = (
-            f"no road leads to node {listed([*map(quoted, off_the_map)])}, so no unit goes there"
-        )
+        message = f"no road leads to node {listed([*map(quoted, off_the_map)])}"
         warn(str(tables["roads"].index.name), message, "If that is meant, list it in nodes.csv")
     return case
 
@@ -125,20 +119,24 @@ def _layers(source: str, reading: ExitStack, problems: list[Problem]) -> list[_L
 
 
 def _layer(folder: Path, problems: list[Problem]) -> _Layer:
-    label = _Layer(folder, {}, {}, None).label()
-    content, files = read_workbook(folder) if folder.is_file() else _read_folder(folder, label)
-    keys = _section(content, "", label, problems)
+    label, keys = _Layer(folder, {}, {}).label(), {}
+    pairs, files = read_workbook(folder) if folder.is_file() else _read_folder(folder, label)
+    for written, value in pairs:
+        if (key := header_key(written)) not in _KEYS:
+            problems.append(settings.unknown_key(label, written, _KEYS))
+        elif key in keys:
+            problems.append(Problem(label, f"{key} is given twice", "Remove one"))
+        else:
+            keys[key] = value
     known = range(1, FORMAT + 1)
     if (version := keys.get("format", 1)) not in (*known, *map(str, known)):
         message = f"format {quoted(version)} is not known to this version of mwtlib"
         refuse(label, message, f"Write one of {listed(known)}, or upgrade mwtlib")
-    keys |= _section(keys.get("model", {}), "model", label, problems)
-    wind = _section(keys["wind"], "wind", label, problems) if "wind" in keys else None
-    return _Layer(folder, files, keys, wind)
+    return _Layer(folder, files, keys)
 
 
-def _read_folder(folder: Path, label: str) -> tuple[dict[str, Any], dict[str, Path]]:
-    """The content of case.toml, and the files that may hold a table."""
+def _read_folder(folder: Path, label: str) -> tuple[list[tuple[str, Any]], dict[str, Path]]:
+    """The keys and values of case.toml, and the folder's files."""
     files: dict[str, Path] = {}
     try:
         paths = sorted(folder.iterdir())
@@ -156,7 +154,7 @@ def _read_folder(folder: Path, label: str) -> tuple[dict[str, Any], dict[str, Pa
     if any(line.count(".") > _MOST_DOTS for line in text.split("\n")):
         refuse(label, "a line has too many dots", "Break it into shorter lines")
     try:
-        return tomllib.loads(text), files
+        content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         line = re.search(r"at line (\d+)", str(error))
         mend = (
@@ -165,25 +163,9 @@ def _read_folder(folder: Path, label: str) -> tuple[dict[str, Any], dict[str, Pa
         )
         message = f"this is not valid TOML: {str(error)[:200]}"
         refuse(label, message, mend, int(line[1]) if line else None)
-
-
-def _section(content: Any, name: str, label: str, problems: list[Problem]) -> dict[str, Any]:
-    if not isinstance(content, dict):
-        refuse(label, f"{name} is not a section", f"Write [{name}] above its keys")
-    keys: dict[str, Any] = {}
-    for written, value in content.items():
-        key = header_key(written)
-        home = next((section for section, known in _SECTIONS.items() if key in known), None)
-        if home is None:
-            problems.append(settings.unknown_key(label, written, _SECTIONS[name]))
-        elif home != name:
-            mend = f"Move it under [{home}]" if home else "Move it above the first [section]"
-            problems.append(Problem(label, f"the key {quoted(written)} is out of place", mend))
-        elif key in keys:
-            problems.append(Problem(label, f"{key} is given twice", "Remove one"))
-        else:
-            keys[key] = value
-    return keys
+    names = [name for name in content if header_key(name) in ("model", "wind")]
+    sections = [content.pop(name) for name in names if isinstance(content[name], dict)]
+    return [pair for section in (content, *sections) for pair in section.items()], files
 
 
 def _unread(layers: list[_Layer]) -> dict[str, Problem]:
@@ -195,9 +177,7 @@ def _unread(layers: list[_Layer]) -> dict[str, Problem]:
             stem, is_table = file.partition(".")[0], file.endswith(_TABLE_FILES)
             if is_table and stem != "notes" and (meant := nearest(stem, absent, cutoff=0.8)):
                 name = Path(layer.label(f"{meant}.csv")).name
-                mend = (
-                    f"If it is the {meant} table, save it as {name}. If not, give it another name"
-                )
+                mend = f"If it is the {meant} table, save it as {name}. If not, rename it"
                 unread[meant] = Problem(layer.label(file), "it is not read", mend)
     return unread
 
@@ -228,26 +208,16 @@ def _table(name: str, layers: list[_Layer], problems: list[Problem]) -> pd.DataF
         return None
 
 
-def _wind(
-    layers: list[_Layer], problems: list[Problem]
-) -> tuple[pd.DataFrame | None, WindRecipe | None]:
-    """The nearest wind, which is a table or a recipe. A recipe takes what it lacks from bases."""
-    file = TABLES["wind"].file
-    own = next((layer for layer in layers if file in layer.files or layer.wind is not None), None)
-    if own is None:
-        mend = f"Add {file}, or a [wind] section with shape and scale_ms to {settings.FILE}"
-        problems.append(Problem(layers[0].label(file), "the case has no wind", mend))
-        return None, None
-    if own.wind is None:
-        return _table("wind", [own], problems), None
-    if (table := _table("wind", [own], problems)) is not None and len(table):
-        message = f"[wind] and {file} each give the wind"
-        problems.append(Problem(own.label(), message, "Remove one of the two"))
-    given: dict[str, Any] = {}
-    files = dict.fromkeys(settings.RECIPE_NAMES, own.label())
-    for layer in reversed(layers):
-        if layer.wind and {"shape", "scale_ms"} & set(layer.wind):
-            settings.check_new_distribution(layer.wind, given, layer.label())
-        given |= layer.wind or {}
-        files |= dict.fromkeys(layer.wind or {}, layer.label())
-    return None, settings.checked_recipe(given, files, problems)
+def _wind(layers: list[_Layer], problems: list[Problem]) -> tuple[pd.DataFrame | None, bool]:
+    """The nearest wind: its table, and whether it is a recipe instead."""
+    for layer in layers:
+        is_drawn = not layer.keys.keys().isdisjoint(settings.RECIPE_NAMES)
+        table = _table("wind", [layer], problems) if "wind.csv" in layer.files else None
+        if is_drawn and table is not None and len(table):
+            message = "[wind] and wind.csv each give the wind"
+            problems.append(Problem(layer.label(), message, "Remove one of the two"))
+        if is_drawn or "wind.csv" in layer.files:
+            return None if is_drawn else table, is_drawn
+    mend = f"Add wind.csv, or a [wind] section with shape and scale_ms to {settings.FILE}"
+    problems.append(Problem(layers[0].label("wind.csv"), "the case has no wind", mend))
+    return None, False

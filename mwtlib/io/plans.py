@@ -41,17 +41,16 @@ def save_plan(plan: Plan, folder: str | os.PathLike[str]) -> None:
     the way, or writing fails, this raises `CaseError` and leaves the folder as it was.
     """
     frames = {name: getattr(plan, name) for name in _TABLES}
-    scalars = plan.summary() | {name: getattr(plan, name) for name in _SCALARS}
-    edit = plan.edit
-    frames |= {n: getattr(edit, n) for n in _EDIT_TABLES if getattr(edit, n, None) is not None}
-    index = {
-        "format": _FORMAT,
-        **{name: _for_json(value) for name, value in scalars.items()},
-        **({"edit": _edit_for_json(edit)} if edit else {}),
-        "tables": {name: _layout(frame) for name, frame in frames.items()},
-    }
+    index: dict[str, Any] = {"format": _FORMAT, **plan.summary()}
+    index |= {name: getattr(plan, name) for name in _SCALARS}
+    if plan.edit:
+        parts = {name: part for name, part in vars(plan.edit).items() if part is not None}
+        frames |= {name: parts.pop(name) for name in _EDIT_TABLES if name in parts}
+        index["edit"] = parts
+    index = _for_json(index) | {"tables": {name: _layout(frame) for name, frame in frames.items()}}
     files = {f"{name}.csv": as_csv(frame) for name, frame in frames.items()}
-    _FOLDER.write(folder, files | {_FOLDER.index: json.dumps(index, indent=1).encode() + b"\n"})
+    files[_FOLDER.index] = json.dumps(index, indent=1, default=float).encode() + b"\n"
+    _FOLDER.write(folder, files)
 
 
 def load_plan(folder: str | os.PathLike[str]) -> Plan:
@@ -76,16 +75,6 @@ def load_plan(folder: str | os.PathLike[str]) -> Plan:
         return Plan(**parts)
 
 
-def _edit_for_json(edit: Edit) -> dict[str, Any]:
-    return {
-        "changes": edit.changes,
-        "waived": edit.waived,
-        "costs": edit.costs,
-        "values": _arrays_for_json(edit.values),
-        "first_stage": _arrays_for_json(edit.first_stage),
-    }
-
-
 def _edit_from_json(saved: dict[str, Any]) -> dict[str, Any]:
     return {
         "changes": {name: _from_json(verb, str) for name, verb in saved["changes"].items()},
@@ -93,13 +82,6 @@ def _edit_from_json(saved: dict[str, Any]) -> dict[str, Any]:
         "costs": {name: float(cost) for name, cost in saved["costs"].items()},
         "values": _arrays_from_json(saved["values"]),
         "first_stage": _arrays_from_json(saved.get("first_stage", {})),  # older releases had none
-    }
-
-
-def _arrays_for_json(arrays: dict[str, np.ndarray]) -> dict[str, Any]:
-    return {
-        name: {"shape": array.shape, "entries": list(map(_for_json, array.ravel()))}
-        for name, array in arrays.items()
     }
 
 
@@ -121,9 +103,13 @@ def _explained(path: Path) -> Iterator[None]:
         refuse(str(path), f"the saved plan is damaged: {reason}", _MEND)
 
 
-def _for_json(value: Any) -> str | float:
+def _for_json(value: Any) -> Any:
     """Strict JSON has no infinity, so that is written as text."""
-    return float(value) if not isinstance(value, str) and math.isfinite(value) else str(value)
+    if isinstance(value, np.ndarray):
+        return {"shape": value.shape, "entries": list(map(_for_json, value.ravel().tolist()))}
+    if isinstance(value, dict):
+        return {name: _for_json(part) for name, part in value.items()}
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _from_json(value: Any, kind: Any) -> Any:

@@ -17,7 +17,7 @@ from mwtlib.errors import CaseError
 from mwtlib.io.cells import protect
 from mwtlib.io.extras import library
 from mwtlib.io.text import read_bytes
-from mwtlib.validation import limits, settings
+from mwtlib.validation import limits
 from mwtlib.validation.frames import header_key
 from mwtlib.validation.limits import check_count
 from mwtlib.validation.schema import TABLES
@@ -32,17 +32,8 @@ _RESAVE = "Open it in a spreadsheet, and save it as .xlsx with no password"
 Rows = list[list[Any]]
 
 
-def read_workbook(path: Path) -> tuple[dict[str, Any], dict[str, str]]:
-    """The settings as case.toml would give them, and each sheet as a CSV file's name and text."""
-    sheets = _sheets(path)
-    if _SETTINGS not in sheets:
-        mend = "Add it, with the columns key and value, and rows for periods and period_minutes"
-        refuse(path.name, f"it has no sheet named {_SETTINGS}", mend)
-    keys = _settings(sheets.pop(_SETTINGS), f"{path.name}/{_SETTINGS}")
-    return keys, {f"{name}.csv": _as_csv(rows) for name, rows in sheets.items()}
-
-
-def _sheets(path: Path) -> dict[str, Rows]:
+def read_workbook(path: Path) -> tuple[list[tuple[str, Any]], dict[str, str]]:
+    """The settings' keys and values, and each sheet as a CSV file's name and text."""
     openpyxl, data = library("openpyxl", "excel"), read_bytes(path, limits.TABLE_BYTES, path.name)
     found: dict[str, Rows] = {}
     try:
@@ -70,7 +61,11 @@ def _sheets(path: Path) -> dict[str, Rows]:
         raise
     except Exception as error:  # openpyxl lets out whatever a malformed part happens to cause
         refuse(path.name, f"this is no Excel workbook that can be read ({quoted(error)})", _RESAVE)
-    return found
+    if _SETTINGS not in found:
+        mend = "Add it, with the columns key and value, and rows for periods and period_minutes"
+        refuse(path.name, f"it has no sheet named {_SETTINGS}", mend)
+    keys = list(_settings(found.pop(_SETTINGS)))
+    return keys, {f"{name}.csv": _as_csv(rows) for name, rows in found.items()}
 
 
 def _fill(rows: Rows, left: int, top: int, right: int, bottom: int) -> None:
@@ -117,14 +112,13 @@ def _as_text(value: Any) -> str:
     return "" if value is None else protect(re.sub(r"[\r\n]+", " ", str(value)))
 
 
-def _settings(rows: Rows, label: str) -> dict[str, Any]:
-    """Keys need no section, as no two share a name. A curve fills a row, or stands in one cell."""
-    keys: dict[str, Any] = {}
+def _settings(rows: Rows) -> Iterator[tuple[str, Any]]:
+    """A curve fills a row, or stands in one cell."""
     top, key_at, value_at = 0, 0, 1
     for number, row in enumerate(rows, start=1):
         if {"key", "value"} <= set(names := [header_key(cell) for cell in row]):
             top, key_at, value_at = number, names.index("key"), names.index("value")
-    for number, row in enumerate(rows[top:], start=top + 1):
+    for row in rows[top:]:
         written, (value, *more) = [*row[key_at:], None][0], [*row[value_at:], None]
         if is_blank(written) or str(written).startswith(("#", "[")):
             continue
@@ -133,24 +127,16 @@ def _settings(rows: Rows, label: str) -> dict[str, Any]:
             value = re.split(r"[;\s]+" if ";" in value else r"[,\s]+", value.strip("[]() "))
         elif key.startswith("curve"):
             value = [cell for cell in (value, *more) if isinstance(cell, int | float)]
-        home = "wind" if key in settings.RECIPE_NAMES else ""
-        home = "model" if key in (column.name for column in settings.MODEL) else home
-        section = keys.setdefault(home, {}) if home else keys
-        if key in section or key in ("wind", "model"):
-            refuse(label, f"{key} is given twice, or is no key", "Remove the row", number)
         if not is_blank(value):
-            section[key] = value
-    return keys
+            yield key, value
 
 
 def workbook_bytes(keys: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], file: str) -> bytes:
     """Numbers keep every digit, and text stays text however it begins."""
-    if (
-        sum(f.size + f.shape[1] for f in tables.values()) + 2 * len(keys) + 2
-        > limits.WORKBOOK_CELLS
-    ):
-        message = f"nothing was saved, as a workbook may have {limits.WORKBOOK_CELLS:,} cells"
-        refuse(file, message, "Save the case as a folder")
+    first = pd.DataFrame(keys.items(), columns=["key", "value"], dtype=object)
+    sheets = {_SETTINGS: first, **tables}
+    cells = sum(frame.size + frame.shape[1] for frame in sheets.values())
+    check_count(file, cells, limits.WORKBOOK_CELLS, "cells in a workbook. Save it as a folder")
     openpyxl = library("openpyxl", "excel")
     book = openpyxl.Workbook(write_only=True)
 
@@ -164,8 +150,7 @@ def workbook_bytes(keys: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], 
             made.number_format = "@"
         return made
 
-    first = pd.DataFrame(keys.items(), columns=["key", "value"], dtype=object)
-    for name, frame in {_SETTINGS: first, **tables}.items():
+    for name, frame in sheets.items():
         sheet = book.create_sheet(name)
         sheet.freeze_panes = "A2"
         for number, header in enumerate(frame, start=1):

@@ -11,8 +11,8 @@ from matplotlib.lines import Line2D
 from mwtlib.case import Case
 from mwtlib.plan import Plan
 from mwtlib.plots import style
-from mwtlib.plots.journeys import check_fit, stays_by_unit
 from mwtlib.plots.labels import Labels, node_names
+from mwtlib.plots.readings import check_fit, stays_by_unit
 
 
 def timeline(case: Case, plan: Plan, ax: Axes | None = None) -> Axes:

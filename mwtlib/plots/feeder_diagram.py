@@ -15,10 +15,9 @@ from mwtlib.case import Case
 from mwtlib.model.data import Data, from_case, positions
 from mwtlib.plan import Plan
 from mwtlib.plots import style
-from mwtlib.plots.journeys import check_fit
 from mwtlib.plots.labels import Labels, node_names
 from mwtlib.plots.layouts import bus_places
-from mwtlib.plots.scenarios import Scenario, check_scenarios, weights
+from mwtlib.plots.readings import Scenario, check_fit, check_scenarios, weights
 
 Bus = tuple[str, str]  # microgrid, bus
 

@@ -16,9 +16,9 @@ from matplotlib.patches import ConnectionStyle, FancyArrowPatch
 from mwtlib.case import Case
 from mwtlib.plan import Plan
 from mwtlib.plots import style
-from mwtlib.plots.journeys import check_fit, position, stays_by_unit
 from mwtlib.plots.labels import Labels, node_names
 from mwtlib.plots.layouts import Places, extent, road_places, spread
+from mwtlib.plots.readings import check_fit, position, stays_by_unit
 from mwtlib.roads import travel_times
 from mwtlib.validation.frames import closures
 
@@ -156,9 +156,8 @@ def _arrows(
         (x, y), (dx, dy) = places[start] - centre, places[end] - places[start]
         twins = [{start, end} == set(trip[1:]) for trip in trips]
         apart = min(0.2, 0.7 / sum(twins))
-        bend = np.copysign(
-            0.2 + apart * sum(twins[:number]), x * dy - y * dx
-        )  # away from the crowd
+        outwards = x * dy - y * dx  # its sign bends the arrow away from the crowd
+        bend = np.copysign(0.2 + apart * sum(twins[:number]), outwards)
         arc = ConnectionStyle.Arc3(bend)
         ends: Any = places[start], places[end]
         arrow = FancyArrowPatch(*ends, shrinkA=clear_pt, shrinkB=clear_pt, connectionstyle=arc)

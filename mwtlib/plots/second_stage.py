@@ -8,8 +8,7 @@ from matplotlib.figure import Figure
 from mwtlib.case import Case
 from mwtlib.plan import Plan
 from mwtlib.plots import style
-from mwtlib.plots.journeys import check_fit
-from mwtlib.plots.scenarios import Scenario, check_scenarios, weighted, weights
+from mwtlib.plots.readings import Scenario, check_fit, check_scenarios, weighted, weights
 from mwtlib.wind import wind_scenarios
 
 _SHARE_THE_WIND = {"site": ["bus"], "microgrid": [], "turbine": ["unit"]}  # within a microgrid

@@ -8,9 +8,8 @@ from mwtlib.case import Case
 from mwtlib.plan import Plan
 from mwtlib.plots import style
 from mwtlib.plots.feeder_diagram import feeders
-from mwtlib.plots.journeys import check_fit
 from mwtlib.plots.maps import road_map
-from mwtlib.plots.scenarios import weighted, weights
+from mwtlib.plots.readings import check_fit, weighted, weights
 
 _MOST_NAMED = 16
 

@@ -64,24 +64,27 @@ def changed(old: CaseData | None, parts: Mapping[str, Any]) -> CaseData:
     known = [*settings.NAMES, *TABLES]
     problems = [settings.unknown_key("Case", key, known) for key in parts if key not in known]
     if old is None:
+        old = CaseData(_tables={}, _recipe=None, _states_wind_limit=False, _unread={})
         parts = dict.fromkeys(TABLES) | dict(parts)
-    tables = {name: t for name, t in old._tables.items() if name not in parts} if old else {}
-    recipe = old._recipe if old and "wind" not in parts else None
+    tables = {name: t for name, t in old._tables.items() if name not in parts}
+    recipe = None if "wind" in parts else old._recipe
     new = {}
     for name, part in ((name, parts[name]) for name in TABLES if name in parts):
         if name == "wind" and isinstance(part, WindRecipe | Mapping):
             fields = vars(part) if isinstance(part, WindRecipe) else part
+            names = settings.RECIPE_NAMES
+            problems += [settings.unknown_key("wind", key, names) for key in fields.keys() - names]
             recipe = settings.checked_recipe(fields, {}, problems)
         elif name == "wind" and part is None:
             problems.append(Problem("Case", "no wind", "Pass wind= a WindRecipe or a wind table"))
         elif (frame := from_frame(TABLES[name], part, problems)) is not None:
             new[name] = frame
     draft = CaseData(
-        **settings.checked_settings({**(vars(old) if old else {}), **parts}, {}, problems),
+        **settings.checked_settings({**vars(old), **parts}, {}, problems),
         _tables=tables | new,
         _recipe=recipe,
-        _states_wind_limit="wind_limit" in parts or bool(old and old._states_wind_limit),
-        _unread={name: old._unread[name] for name in old._unread.keys() - parts} if old else {},
+        _states_wind_limit="wind_limit" in parts or old._states_wind_limit,
+        _unread={name: old._unread[name] for name in old._unread.keys() - parts},
     )
     return checked(draft, list(new), problems)
 

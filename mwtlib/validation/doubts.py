@@ -58,10 +58,8 @@ def _unlikely_rows(case: CaseData) -> Iterator[Problem]:
             yield fault(frame, row, "out_from", message, mend)
     if (closes := np.isfinite(closures(roads)[0])).any():
         rows = tuples(roads, "from_node", "to_node", "minutes", "one_way")
-        alike = pd.Index(
-            [(*(ends if one else sorted(ends)), length) for *ends, length, one in rows]
-        )
-        for row in faulty_rows(roads, closes & alike.duplicated(keep=False)):
+        alike = [(*(ends if one_way else sorted(ends)), time) for *ends, time, one_way in rows]
+        for row in faulty_rows(roads, closes & pd.Index(alike).duplicated(keep=False)):
             message = "another row repeats this road, and would keep it open while this is closed"
             mend = "Keep one row. To close a road twice, split it into two at a new node"
             yield fault(roads, row, None, message, mend)

@@ -8,9 +8,9 @@ import pandas as pd
 
 from mwtlib.errors import Problem
 from mwtlib.validation.frames import Tables, fault, faulty_rows, ids, tuples
+from mwtlib.validation.schema import LINE
 from mwtlib.wording import listed, quoted, suggestion
 
-LINE = ("microgrid", "from_bus", "to_bus")
 _BUS_COLUMNS = {
     "microgrids": ("substation_bus",),
     "lines": LINE[1:],

@@ -50,7 +50,8 @@ def or_default(frame: pd.DataFrame, column: Column) -> np.ndarray:
 
 def uses(frame: pd.DataFrame, column: Column) -> bool:
     """Whether an optional column makes any difference."""
-    return column.name in frame and not frame[column.name].isin([column.default]).all()
+    values = frame[column.name].to_numpy() if column.name in frame else np.empty(0)
+    return bool(((values != column.default) & pd.notna(values)).any())
 
 
 def closures(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
@@ -161,7 +162,7 @@ def _distinct(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     # pandas takes True for 1, cannot hash a list, and cuts text at a NUL or a broken character.
     is_text = pd.api.types.infer_dtype(cells, skipna=False) == "string"
     if cells.dtype != object or (is_text and "".join(cells).isprintable()):
-        return pd.factorize(cells, use_na_sentinel=False)
+        return pd.factorize(cells, use_na_sentinel=is_text)
     return np.arange(len(cells)), cells
 
 

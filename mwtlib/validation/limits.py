@@ -8,17 +8,15 @@ SETTINGS_BYTES = 100_000
 LINE_CHARACTERS = 1_000_000
 ID_CHARACTERS = 200
 COLUMNS = 200
+CURVE_POINTS = 1_000
 CELLS = 30_000_000
 WORKBOOK_CELLS = 2_000_000
 SHEET_ROWS = 2**20  # Excel's own limit
 MAGNITUDE = 1e12  # solvers take much larger numbers for infinity
 
 PERIODS = 2_500
-MICROGRIDS = 1_000
 BUSES = 100_000
 UNITS = 1_000
-STORES = 10_000
-SITES = 10_000
 STOPS = 2_000
 ROADS = 500_000
 SCENARIOS = 20_000
@@ -26,6 +24,10 @@ SAMPLES_TO_REDUCE = 10_000  # the reduction holds the distance between every two
 WIND_VALUES = 5_000_000
 SEARCHED_NODES = 150_000_000  # stops x road nodes; such a case loads, but is not routed
 CLOSURE_STEPS = 1_000_000_000  # periods x stops x links that close x (stops + those links)
+
+ROWS = {"microgrids": 1_000, "profiles": 1_000 * PERIODS, "wind": WIND_VALUES, "fleet": UNITS}
+ROWS |= {"buses": BUSES, "lines": BUSES, "damage": BUSES, "hydrogen": 10_000}
+ROWS |= {"roads": ROADS, "nodes": ROADS, "stops": STOPS, "sites": 10_000}
 
 # Each size may be in range while their product is not.
 PRODUCTS = {

@@ -26,11 +26,9 @@ def node_doubts(tables: Tables) -> Iterator[Problem]:
     listed = ids(tables, "nodes.node")
     roads = Counter(tables["roads"]["from_node"].tolist() + tables["roads"]["to_node"].tolist())
     places = ids(tables, "sites.node", "stops.node", "fleet.depot")
-    nodes = places | set(roads) | listed
+    nodes = (known := places | listed) | set(roads)
     # A loose node is on no road, or the end of one road and nothing else.
-    loose = {
-        node for node in nodes if roads[node] == (0 if node in places or node in listed else 1)
-    }
+    loose = {node for node in nodes if roads[node] == (0 if node in known else 1)}
     causes: dict[str, str] = {}
     if roads and len(listed & set(roads)) >= _NEARLY_ALL * len(roads):
         causes |= dict.fromkeys(loose, "is missing from nodes.csv, which lists the others")

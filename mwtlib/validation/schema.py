@@ -8,6 +8,7 @@ from mwtlib.validation import limits
 
 FORMAT = 4  # the newest, in which cases are saved
 IN_DOUBT = "_in_doubt"  # ends the name of an older format's note that the newest takes for data
+_OPTIONAL = ("damage", "profiles", "nodes", "stops", "hydrogen", "wind")
 
 
 @dataclass(frozen=True)
@@ -36,14 +37,12 @@ class TableSchema:
         self,
         name: str,
         *columns: Column,
-        most_rows: int,
         key: tuple[str, ...] = (),  # no two rows agree in all of these
-        optional: bool = False,
         later: tuple[Column, ...] = (),  # columns that a table has only if they were given
     ) -> None:
         self.name, self.file = name, f"{name}.csv"
-        self.columns, self.later = columns, later
-        self.most_rows, self.key, self.optional = most_rows, key, optional
+        self.columns, self.later, self.key = columns, later, key
+        self.most_rows, self.optional = limits.ROWS[name], name in _OPTIONAL
         self.names = [column.name for column in columns]
         self.all_names = [column.name for column in columns + later]
 
@@ -67,6 +66,7 @@ def _period(name: str, default: float | None = None, since: int = 1) -> Column:
 AVAILABLE_FROM = _period("available_from", 1)
 SCENARIO = Column("scenario", "id", default="", since=3)  # a blank means every scenario
 CLOSURE = _period("out_from", nan, since=4), _period("back_in", inf, since=4)  # of a road
+LINE = ("microgrid", "from_bus", "to_bus")
 BY_SCENARIO = ("damage", "profiles")
 
 _TABLES = (
@@ -76,7 +76,6 @@ _TABLES = (
         Column("base_kv", low=0.001, high=2000),
         Column("substation_kw"),
         Column("substation_kvar"),
-        most_rows=limits.MICROGRIDS,
         key=("microgrid",),
     ),
     TableSchema(
@@ -89,26 +88,18 @@ _TABLES = (
         Column("v_max_pu", default=1.1, high=10, above_low=True),
         signed("q_per_p_min", -0.48),
         signed("q_per_p_max", 0.48),
-        most_rows=limits.BUSES,
         key=("microgrid", "bus"),
     ),
     TableSchema(
         "lines",
-        *_ids("microgrid", "from_bus", "to_bus"),
+        *_ids(*LINE),
         Column("r_ohm"),
         Column("x_ohm"),
         Column("max_kw", default=inf),
         Column("max_kvar", default=inf),
-        most_rows=limits.BUSES,
     ),
     TableSchema(
-        "damage",
-        *_ids("microgrid", "from_bus", "to_bus"),
-        _period("out_from", 1),
-        _period("back_in", inf),
-        most_rows=limits.BUSES,
-        optional=True,
-        later=(SCENARIO,),
+        "damage", *_ids(*LINE), _period("out_from", 1), _period("back_in", inf), later=(SCENARIO,)
     ),
     TableSchema(
         "profiles",
@@ -116,9 +107,7 @@ _TABLES = (
         _period("period"),
         Column("load_factor", default=1.0, blank_is_default=False),
         Column("price_per_kwh", default=0.0, blank_is_default=False),
-        most_rows=limits.MICROGRIDS * limits.PERIODS,
         key=("microgrid", "period"),
-        optional=True,
         later=(SCENARIO,),
     ),
     TableSchema(
@@ -126,7 +115,6 @@ _TABLES = (
         *_ids("from_node", "to_node"),
         Column("minutes"),
         Column("one_way", "flag", False),
-        most_rows=limits.ROADS,
         later=CLOSURE,
     ),
     TableSchema(
@@ -136,21 +124,10 @@ _TABLES = (
         signed("x", nan),
         signed("y", nan),
         Column("through", "flag", True),
-        most_rows=limits.ROADS,
         key=("node",),
-        optional=True,
     ),
-    TableSchema(
-        "stops",
-        *_ids("node"),
-        Column("max_units", "integer", default=inf),
-        most_rows=limits.STOPS,
-        key=("node",),
-        optional=True,
-    ),
-    TableSchema(
-        "sites", *_ids("microgrid", "bus", "node"), most_rows=limits.SITES, key=("microgrid", "bus")
-    ),
+    TableSchema("stops", *_ids("node"), Column("max_units", "integer", inf), key=("node",)),
+    TableSchema("sites", *_ids("microgrid", "bus", "node"), key=("microgrid", "bus")),
     TableSchema(
         "fleet",
         *_ids("unit"),
@@ -159,7 +136,6 @@ _TABLES = (
         *_ids("depot"),
         Column("travel_cost_per_period"),
         Column("co2_kg_per_kwh"),
-        most_rows=limits.UNITS,
         key=("unit",),
         later=(AVAILABLE_FROM,),
     ),
@@ -175,9 +151,7 @@ _TABLES = (
         Column("initial_kg"),
         Column("min_kg"),
         Column("max_kg"),
-        most_rows=limits.STORES,
         key=("name",),
-        optional=True,
     ),
     TableSchema(
         "wind",
@@ -186,9 +160,7 @@ _TABLES = (
         *_ids("microgrid"),
         _period("period"),
         Column("available_kw"),
-        most_rows=limits.WIND_VALUES,
         key=("scenario", "microgrid", "period"),
-        optional=True,
     ),
 )
 TABLES = {table.name: table for table in _TABLES}

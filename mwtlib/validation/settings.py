@@ -6,16 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from mwtlib.errors import CaseError, Problem
-from mwtlib.recipe import DEFAULT_CURVE_KW, WindRecipe
+from mwtlib.errors import Problem
+from mwtlib.recipe import DefaultCurve, WindRecipe
 from mwtlib.validation import limits
 from mwtlib.validation.schema import Column, positive
-from mwtlib.validation.values import BadValue, Notation, to_value
+from mwtlib.validation.values import BadValue, to_value
 from mwtlib.wording import quoted, refuse, suggestion
 
 FILE = "case.toml"
 _FASTEST_MS = 1000
-_MOST_CURVE_POINTS = 1000
 
 GENERAL = (
     Column("name", "text", "case"),
@@ -51,27 +50,27 @@ def unknown_key(file: str, key: str, known: Sequence[str]) -> Problem:
 
 
 def checked_settings(
-    given: Mapping[str, Any], files: Mapping[str, str], problems: list[Problem]
+    given: Mapping[str, Any],
+    files: Mapping[str, str],  # where each key was read
+    problems: list[Problem],
+    columns: Sequence[Column] = GENERAL + MODEL,
 ) -> dict[str, Any]:
-    """Every setting, typed; None where it is bad. `files` says where each key was read."""
-    return {
-        column.name: checked_value(
-            given.get(column.name), column, files.get(column.name, FILE), problems
-        )
-        for column in GENERAL + MODEL
-    }
+    """Every setting, typed; None where it is bad."""
+    values = dict.fromkeys(column.name for column in columns)
+    for column in columns:
+        try:
+            values[column.name] = _typed(given.get(column.name), column)
+        except BadValue as bad:
+            message = f"{column.name}: {bad.message}"
+            problems.append(Problem(files.get(column.name, FILE), message, bad.mend))
+    return values
 
 
 def checked_recipe(
     given: Mapping[str, Any], files: Mapping[str, str], problems: list[Problem]
 ) -> WindRecipe | None:
     before = len(problems)
-    problems += [unknown_key(FILE, key, RECIPE_NAMES) for key in given if key not in RECIPE_NAMES]
-    values: dict[str, Any] = {}
-    for column in RECIPE:
-        value = given.get(column.name, getattr(WindRecipe, column.name, None))
-        read = _curve if column.name.startswith("curve") else checked_value
-        values[column.name] = read(value, column, files.get(column.name, FILE), problems)
+    values = checked_settings({**vars(WindRecipe), **given}, files, problems, RECIPE)
 
     def fault(key: str, message: str, mend: str) -> None:
         problems.append(Problem(files.get(key, FILE), f"{key}: {message}", mend))
@@ -97,32 +96,23 @@ def check_new_distribution(given: Mapping[str, Any], old: Mapping[str, Any], fil
             refuse(file, message, f"Give {key} = 0, or {key} = {old[key]} to keep it")
 
 
-def checked_value(value: Any, column: Column, file: str, problems: list[Problem]) -> Any:
-    try:
-        if column.numeric and isinstance(value, float) and np.isnan(value):
-            value = "nan"  # in a frame NaN is a blank cell, but here it is a fault
-        typed = to_value(value, column, Notation())
-    except BadValue as fault:
-        problems.append(Problem(file, f"{column.name}: {fault.message}", fault.mend))
-        return None
-    return int(typed) if column.kind == "integer" else typed
-
-
 def argument(value: Any, column: Column, function: str) -> Any:
     """A function's argument, checked and typed as a setting is."""
-    problems: list[Problem] = []
-    checked = checked_value(value, column, function, problems)
-    if problems:
-        raise CaseError(*problems)
-    return checked
+    try:
+        return _typed(value, column)
+    except BadValue as bad:
+        refuse(function, f"{column.name}: {bad.message}", bad.mend)
 
 
-def _curve(points: Any, column: Column, file: str, problems: list[Problem]) -> tuple | None:
-    if hasattr(points, "tolist"):
-        points = points.tolist()
-    if not isinstance(points, list | tuple) or not 2 <= len(points) <= _MOST_CURVE_POINTS:
-        message = f"{column.name}: this is not a list of 2 to {_MOST_CURVE_POINTS:,} numbers"
-        problems.append(Problem(file, message, "Write it like [4, 11.3, 25]"))
-        return None
-    values = tuple(checked_value(point, column, file, problems) for point in points)
-    return None if None in values else points if type(points) is type(DEFAULT_CURVE_KW) else values
+def _typed(value: Any, column: Column) -> Any:
+    if column.name not in ("curve_ms", "curve_kw"):
+        is_nan = isinstance(value, float) and np.isnan(value)  # a blank in a frame, but not here
+        typed = to_value("nan" if is_nan else value, column)
+        return int(typed) if column.kind == "integer" else typed
+    if isinstance(value, DefaultCurve):
+        return value
+    points = value.tolist() if hasattr(value, "tolist") else value
+    if not isinstance(points, list | tuple) or not 2 <= len(points) <= limits.CURVE_POINTS:
+        message = f"this is not a list of 2 to {limits.CURVE_POINTS:,} numbers"
+        raise BadValue(message, "Write it like [4, 11.3, 25]")
+    return tuple(to_value(point, column) for point in points)

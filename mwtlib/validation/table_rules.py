@@ -6,21 +6,13 @@ reported already, so the checks pass over them.
 
 from collections.abc import Collection, Iterator, Sequence
 from math import fsum
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mwtlib.errors import MOST_ALIKE, Problem
-from mwtlib.validation.frames import (
-    Tables,
-    closures,
-    fault,
-    faulty_rows,
-    ids,
-    or_default,
-    tuples,
-    uses,
-)
+from mwtlib.validation.frames import Tables, closures, fault, faulty_rows, ids, or_default, uses
 from mwtlib.validation.schema import AVAILABLE_FROM, BY_SCENARIO, FORMAT, IN_DOUBT, SCENARIO, TABLES
 from mwtlib.wording import listed, quoted, suggestion
 
@@ -44,12 +36,10 @@ def table_faults(name: str, frame: pd.DataFrame) -> Iterator[Problem]:
         out_from, back_in = closures(frame)
         for row in faulty_rows(frame, back_in <= out_from):
             message = f"back_in {row.back_in:g} is not after out_from, which is 1 if it is blank"
-            mend = (
-                "Give the first period in which it can be used again, or leave it blank for never"
-            )
+            mend = "Give the first period in which it works again, or leave it blank for never"
             yield fault(frame, row, "back_in", message, mend)
-    if name == "wind":
-        yield from _probabilities(frame[frame["scenario"] != ""])
+    if name == "wind" and len(frame):
+        yield from _probabilities(frame)
 
 
 def microgrid_faults(tables: Tables) -> Iterator[Problem]:
@@ -67,12 +57,11 @@ def depot_faults(tables: Tables, periods: int) -> Iterator[Problem]:
     if not {"fleet", "roads", "sites", "stops"} <= set(tables):
         return
     fleet, stops = tables["fleet"], tables["stops"]
-    nodes = ids(
-        tables, "roads.from_node", "roads.to_node", "sites.node", "stops.node", "nodes.node"
-    )
+    nodes = ids(tables, "roads.from_node", "roads.to_node", "nodes.node")
+    nodes |= ids(tables, "sites.node", "stops.node")
     mend = "add a road to it in roads.csv, or list it in stops.csv"
     yield from _unknown(fleet, "depot", "node", nodes, mend)
-    room = dict(tuples(stops, "node", "max_units"))
+    room = dict(zip(stops["node"], stops["max_units"], strict=True))
     arrivals = list(zip(fleet["depot"], or_default(fleet, AVAILABLE_FROM), strict=True))
     for node, period in dict.fromkeys(arrivals):
         if period <= periods and (units := arrivals.count((node, period))) > room.get(node, np.inf):
@@ -96,7 +85,7 @@ def scenario_faults(tables: Tables, periods: int | None, names: Sequence[str]) -
             yield from _unknown(tables[name], "scenario", "scenario", names, mend)
     microgrids = sorted(ids(tables, "microgrids.microgrid"))
     for name in "profiles", "wind":
-        if periods and microgrids and len(frame := tables.get(name, pd.DataFrame())):
+        if periods and microgrids and name in tables and len(frame := tables[name]):
             scenarios = names if uses(frame, SCENARIO) else [""]
             yield from _gaps(frame, scenarios, microgrids, periods, name == "profiles")
 
@@ -113,8 +102,8 @@ def _duplicates(frame: pd.DataFrame, key: tuple[str, ...], by_scenario: bool) ->
         mend = f"If the rows differ by scenario, write format = {FORMAT} in case.toml. {mend}"
     for row in faulty_rows(frame, np.append(False, np.all(alike, axis=0))):
         what = ", ".join(f"{name} {quoted(getattr(row, name))}" for name in key)
-        before = frame.index[frame.index.get_indexer([row.Index])[0] - 1]
-        yield fault(frame, row, key[-1], f"{what} is a duplicate of row {before}", mend)
+        message = f"{what} is a duplicate of row {_before(frame, row)}"
+        yield fault(frame, row, key[-1], message, mend)
 
 
 def _unknown(
@@ -128,21 +117,20 @@ def _unknown(
 
 
 def _probabilities(wind: pd.DataFrame) -> Iterator[Problem]:
-    firsts = wind.drop_duplicates("scenario")
-    first = pd.factorize(wind["scenario"])[0]
-    differs = abs(wind["probability"].to_numpy() - firsts["probability"].to_numpy()[first]) > 1e-9
-    # A slip in a scenario's first row makes all its others differ: once for each is enough.
-    for row in wind[differs].drop_duplicates("scenario").head(MOST_ALIKE + 1).itertuples():
-        there = next(firsts[firsts["scenario"] == row.scenario].itertuples())
-        message = (
-            f"scenario {quoted(row.scenario)} has the probability {row.probability:.15g} here and "
-            f"{there.probability:.15g} in row {there.Index}"
-        )
+    names, weights = wind["scenario"].to_numpy(), wind["probability"].to_numpy()
+    is_first = np.append(True, names[1:] != names[:-1])
+    differs = (abs(np.diff(weights, prepend=0)) > 1e-9) & ~is_first
+    for row in faulty_rows(wind, differs):
+        message = f"this scenario has another probability in row {_before(wind, row)}"
         yield fault(wind, row, "probability", message, "Use one in all its rows")
-    total = fsum(firsts["probability"])
-    if len(wind) and not differs.any() and abs(total - 1) > 0.01 + 1e-9:
-        message = f"the probabilities of the {len(firsts):,} scenarios sum to {total:.6g}"
+    total = fsum(weights[is_first & (names != "")])
+    if not differs.any() and abs(total - 1) > 0.01 + 1e-9:
+        message = f"the probabilities of the scenarios sum to {total:.6g}"
         yield fault(wind, None, "probability", message, "Make them sum to 1")
+
+
+def _before(frame: pd.DataFrame, row: Any) -> int:
+    return frame.index[frame.index.get_indexer([row.Index])[0] - 1]
 
 
 def _gaps(
@@ -165,6 +153,4 @@ def _gaps(
         owner = f"microgrid {quoted(microgrids[m])}"
         owner += f" in scenario {quoted(scenarios[s])}" if scenarios[s] else ""
         message = f"{owner} is missing period {listed(list(np.flatnonzero(~present[s, m]) + 1))}"
-        yield fault(
-            frame, None, "period", message, f"Give it a row for each period up to {periods}"
-        )
+        yield fault(frame, None, "period", message, "Give it a row for each period")

@@ -5,10 +5,9 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -34,10 +33,7 @@ _GROUPED = re.compile(
 )
 _NOT_EITHER_WAY = r"(?m)^(?![+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$)"
 _PROVES_GROUPS = re.compile(f"{_NOT_EITHER_WAY}{_GROUPED.pattern}$")
-_PROVES_DECIMAL = {
-    mark: re.compile(rf"{_NOT_EITHER_WAY}[+-]?[0-9]*[{mark}][0-9]*([eE][+-]?[0-9]+)?$")
-    for mark in ".,"
-}
+_PROVES_DECIMAL = re.compile(rf"{_NOT_EITHER_WAY}[+-]?[0-9]*([.,])[0-9]*(?:[eE][+-]?[0-9]+)?$")
 
 
 class BadValue(Exception):
@@ -45,8 +41,7 @@ class BadValue(Exception):
         self.message, self.mend = message, mend
 
 
-@dataclass(frozen=True)
-class Notation:
+class Notation(NamedTuple):
     """What a table proves about its numbers, which settles those like 1,234 and 1.234."""
 
     decimal: str | None = "."
@@ -55,10 +50,10 @@ class Notation:
     @classmethod
     def of(cls, columns: Iterable[np.ndarray], delimiter: str) -> "Notation":
         texts = (cell for cells in columns for cell in cells.tolist() if isinstance(cell, str))
-        text = "\n".join(map(_numeral, texts))
+        text = "\n".join(map(trimmed, texts)).translate(_PLAIN_DIGITS)
         grouped = set(_PROVES_GROUPS.findall(text))
         groups = {group for group, _ in grouped}
-        decimals = {mark for mark in ".," if mark in text and _PROVES_DECIMAL[mark].search(text)}
+        decimals = set(_PROVES_DECIMAL.findall(text))
         decimals |= {mark or {".": ",", ",": "."}.get(group, "") for group, mark in grouped}
         decimals = decimals - {""} or {"," if delimiter == ";" else "."}
         if len(decimals) > 1:
@@ -80,7 +75,7 @@ def looks_numeric(text: str) -> bool:
     return bool(_PLAIN.fullmatch(_numeral(text)))
 
 
-def to_value(cell: Any, column: Column, notation: Notation) -> Any:
+def to_value(cell: Any, column: Column, notation: Notation = Notation()) -> Any:
     """The value of a cell in its column, or `BadValue`."""
     if is_blank(cell):
         if column.default is None or not column.blank_is_default:
@@ -131,20 +126,17 @@ def _id(cell: Any, notation: Notation) -> str:
     """Text as it stands, but for a whole number that a program saved as 7.0 or 7.0e+00."""
     text = unicodedata.normalize("NFC", trimmed(str(cell)))
     if len(text) > limits.ID_CHARACTERS or _CONTROL.search(text):
-        raise BadValue(
-            f"{quoted(text)} is too long, or holds a line break, a tab or a control character",
-            f"Use one line of at most {limits.ID_CHARACTERS} characters, and close every quote",
-        )
+        message = f"{quoted(text)} is too long, or holds a line break, a tab or a control character"
+        mend = f"Use one line of at most {limits.ID_CHARACTERS} characters, and close every quote"
+        raise BadValue(message, mend)
     numeral = _numeral(text)
     if whole := _WHOLE_ID.fullmatch(numeral):
         return str(int(_number(text, notation))) if _EITHER_WAY.fullmatch(numeral) else whole[1]
     if _EXPONENT_ID.fullmatch(numeral):
         number = _number(text, notation)
         if number >= _FIRST_ROUNDED_ID:
-            raise BadValue(
-                f"{quoted(text)} is a long id that lost its last digits in a spreadsheet",
-                "Format the column as text, and enter the ids again",
-            )
+            message = f"{quoted(text)} is a long id that lost its last digits in a spreadsheet"
+            raise BadValue(message, "Format the column as text, and enter the ids again")
         if number.is_integer():
             return str(int(number))
     return text
@@ -165,22 +157,16 @@ def _number(cell: Any, notation: Notation) -> float:
         whole = text.replace(either[1], "")
         if either[1] == notation.thousands:
             return float(whole)
-        mark = "comma" if either[1] == "," else "point"
-        raise BadValue(
-            f"{quoted(text)} is ambiguous: the {mark} may be a thousands separator or a decimal "
-            f"{mark}",
-            f"Write {whole} if it is the first, or {text}0 if it is the second",
-        )
+        message = f"{quoted(text)} is ambiguous: its mark may separate thousands, or decimals"
+        raise BadValue(message, f"Write {whole} if it is the first, or {text}0 if it is the second")
     if _PLAIN.fullmatch(text):
         return float(text.replace(",", "."))
     if grouped := _GROUPED.fullmatch(text):
         return float(text.replace(grouped[1], "").replace(",", "."))
     if text.lower().lstrip("+") in ("inf", "infinity", "∞"):
         return math.inf
-    raise BadValue(
-        f"{quoted(text)} is not a finite number",
-        "Write digits alone, such as 12.5, with no unit, sign of currency or formula",
-    )
+    mend = "Write digits alone, such as 12.5, with no unit, sign of currency or formula"
+    raise BadValue(f"{quoted(text)} is not a finite number", mend)
 
 
 def _in_range(number: float, column: Column) -> float:
@@ -194,7 +180,6 @@ def _in_range(number: float, column: Column) -> float:
         bound = "more than" if column.above_low else "at least"
         raise BadValue(f"{shown} is {fault}", f"Make it {bound} {column.low:,.15g}")
     if number > column.high:
-        raise BadValue(
-            f"{shown} is above the limit of {column.high:,.15g}", "Lower it, or check its unit"
-        )
+        message = f"{shown} is above the limit of {column.high:,.15g}"
+        raise BadValue(message, "Lower it, or check its unit")
     raise BadValue(f"{shown} is not a whole number", "Write a whole number")

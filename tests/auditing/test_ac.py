@@ -147,9 +147,9 @@ def test_a_selection_gives_the_same_rows(solved):
 
 def test_wrong_arguments_are_refused(solved):
     case, plan, _ = solved
-    with pytest.raises(ValueError, match="no period '0'"):
+    with pytest.raises(ValueError, match="No period 0"):
         ac_check(case, plan, periods=[0])
-    with pytest.raises(ValueError, match="no scenario 'gale'"):
+    with pytest.raises(ValueError, match="No scenario 'gale'"):
         ac_check(case, plan, scenarios="gale")
     with pytest.raises(ValueError, match="not a sound plan for this case"):
         ac_check(line_case(), plan)

@@ -79,9 +79,8 @@ def test_a_base_that_leads_back_is_refused(base):
         ("format = 5", "upgrade mwtlib"),
         ("setup_minute = 2", "Did you mean 'setup_minutes'"),
         ("Periods = 2", "given twice"),
-        ('wind_limit = "site"', "under [model]"),
-        ("[model]\nsetup_minutes = 1", "above the first"),
-        ("model = 3", "not a section"),
+        ("[model]\nperiods = 2", "given twice"),
+        ("model = 3", "'model' is not known"),
         ("setup_minutes = 7,5", "row 4: this is not valid TOML"),
         ("setup_minutes = nan", "not a finite number"),
         ("setup_minutes = 2024-01-01", "a date cannot"),
@@ -118,6 +117,11 @@ def test_a_misnamed_optional_table_is_not_passed_over(base, name, tmp_path):
         with pytest.raises(CaseError, match=r"it is not read.*save it as damage\.csv"):
             use(case)
     assert solve(case.replace(damage=None)).outage_cost == 0
+
+
+def test_a_key_counts_in_any_section(base):
+    edit(base / "case.toml", "[model]", "[model]\nsetup_minutes = 5")
+    assert load_case(base).setup_minutes == 5
 
 
 def test_file_names_and_keys_may_have_any_letter_case(base):

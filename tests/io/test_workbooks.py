@@ -103,7 +103,7 @@ def test_a_recipe_and_a_base(load):
         (put("buses", C3="#DIV/0!"), "row 3, column p_kw"),
         (put("lines", F3="=F2*2"), "lines, row 3: the formula in F3 has no saved result"),
         (put("case", A4="period"), r"my\.xlsx/case: .*Did you mean 'periods'"),
-        (put("case", A6="periods", B6=5), "row 6: periods is given twice"),
+        (put("case", A6="periods", B6=5), "periods is given twice"),
         (lambda book: book.remove(book["sites"]), "sites: the sheet is missing"),
         (lambda book: book.remove(book["case"]), "no sheet named case"),
         (lambda book: book.create_sheet("Buses.csv"), "two sheets"),

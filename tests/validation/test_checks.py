@@ -48,7 +48,7 @@ FAULTS = [
     ("hydrogen", "4,1,10", "0,1,10", 2, "min_kg", "above initial_kg"),
     ("hydrogen", "0.7,", "70,", 2, "p2h_efficiency", "limit of 1."),
     ("hydrogen", "0.55", "0", 2, "h2p_efficiency", "more than 0"),
-    ("wind", "calm,0.25,North,2,", "calm,0.3,North,2,", 3, "probability", "0.25 in row 2"),
+    ("wind", "calm,0.25,North,1,", "calm,0.3,North,1,", 3, "probability", "probability in row 2"),
     ("wind", "gale,0.75,South,12,30.0\n", "", None, "period", "'gale' is missing period 12"),
 ]
 

@@ -41,7 +41,7 @@ class LooseTable:
             cells = np.where(np.array(is_gap, dtype=bool), "", cells)
         column = Column("value", default=math.nan if gaps else None, low=low)
         problems: list[Problem] = []
-        table = TableSchema("", column, most_rows=len(cells))
+        table = TableSchema("wind", column)
         rows = self.cells.index.rename(self.file)
         typed = typed_frame(table, 1, rows, [("value", cells)], self.delimiter, problems)
         if problems or typed is None:
@@ -56,7 +56,7 @@ def read_loose(text: str, file: str, wanted: Callable[[str], Any]) -> LooseTable
     header below it is a line of a legend.
     """
     best = None
-    for row, delimiter, cells in candidate_headers(text, file):
+    for row, delimiter, cells in candidate_headers(text):
         width = max((number for number, cell in enumerate(cells, 1) if trimmed(cell)), default=0)
         if any(map(wanted, cells)) and (not best or row > best[0] or width > best[2]):
             best = row, delimiter, width
@@ -70,7 +70,7 @@ def read_loose(text: str, file: str, wanted: Callable[[str], Any]) -> LooseTable
 
 def split_row(line: str) -> tuple[str, list[str]]:
     """The delimiter that gives a line the most cells, and those cells."""
-    splits = ((delimiter, cells) for _, delimiter, cells in candidate_headers(line, ""))
+    splits = ((delimiter, cells) for _, delimiter, cells in candidate_headers(line))
     return max(splits, key=lambda split: len(split[1]), default=(",", []))
 
 
@@ -78,7 +78,7 @@ def table_at(text: str, file: str, row: int, delimiter: str) -> LooseTable:
     """The table whose header stands in that row."""
     problems: list[Problem] = []
     # A record may be as long as a wind table, and has comments where that has.
-    layout = TableSchema("record", *TABLES["sites"].columns, most_rows=limits.WIND_VALUES)
+    layout = TableSchema("wind", *TABLES["sites"].columns)
     rows, columns = text_columns(layout, text, file, row, delimiter, problems, _MOST_COLUMNS)
     if problems:
         raise CaseError(*problems)

@@ -84,7 +84,7 @@ def _from_text(text: str, file: str, column: str | None) -> tuple[WindFormat, Wi
 
 
 def _rows_with_words(text: str, file: str) -> Iterable[tuple[int, str, list[str]]]:
-    for row, delimiter, cells in candidate_headers(text, file):
+    for row, delimiter, cells in candidate_headers(text):
         if headers := [cell for cell in cells if cell and not looks_numeric(cell)]:
             yield row, delimiter, headers
 
