@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 # Each name loads on first use, so that reading a case never waits for CVXPY or matplotlib.
 _HOMES = {

@@ -39,10 +39,10 @@ def wrong_price(case, plan, edit, rng):
                 return None
         return f"The price of {what} is {price}, but the saving is {found}."
 
-    power = prices.power
-    rows = power.sample(
-        min(2, len(power)), weights=power.per_kw.clip(1e-2, 1), random_state=rng, replace=True
-    )
+    power = prices.power.dropna()
+    if power.empty:
+        return None
+    rows = power.sample(2, weights=power.per_kw.clip(1e-2, 1), random_state=rng, replace=True)
     for row in rows.itertuples():
         if found := miss(row, row.per_kw, lambda step, row=row: with_more_power(edit, row, step)):
             return found
@@ -59,7 +59,8 @@ def wrong_price(case, plan, edit, rng):
         for name, arrays in prices.groups.items()
         for number, array in enumerate(arrays)
         if len(arrays) == len(kinds[name]) and kinds[name][number] is cp.constraints.Inequality
-        if array.size and name not in ("connections", "parked_or_on_road", "hydrogen_balance")
+        if array.size and not np.isnan(array).any()
+        if name not in ("connections", "parked_or_on_road", "hydrogen_balance")
     ]
     if not limits:
         return None

@@ -1,11 +1,9 @@
 """Small random cases in which any limit of the model may bind."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
-from mwtlib import Case, CaseWarning
+from mwtlib import Case
 
 
 def frame(columns, rows):
@@ -115,17 +113,15 @@ def random_case(seed):
             ),
         ),
     }
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", CaseWarning)
-        return Case(
-            name=f"random-{seed}",
-            periods=periods,
-            period_minutes=pick(15, 30, 60),
-            setup_minutes=pick(0, 0, 20),
-            wind_limit=pick("site", "microgrid", "turbine"),
-            reactive_shedding=pick("free", "proportional"),
-            **tables,
-        )
+    return Case(
+        name=f"random-{seed}",
+        periods=periods,
+        period_minutes=pick(15, 30, 60),
+        setup_minutes=pick(0, 0, 20),
+        wind_limit=pick("site", "microgrid", "turbine"),
+        reactive_shedding=pick("free", "proportional"),
+        **tables,
+    )
 
 
 def with_uncertain_damage(case, seed):
@@ -145,6 +141,16 @@ def with_uncertain_damage(case, seed):
     if rng.random() < 0.6:
         own = profiles.assign(scenario=names[-1], load_factor=rng.uniform(0, 1.5, len(profiles)))
         profiles = pd.concat([profiles, own.assign(price_per_kwh=rng.choice([0, 2]))])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", CaseWarning)
-        return case.replace(damage=damage, profiles=profiles)
+    return case.replace(damage=damage, profiles=profiles)
+
+
+def with_closures(case, seed):
+    """The case with some roads closed for a time."""
+    rng, roads = np.random.default_rng([seed, 2]), case.roads
+    out_from = rng.integers(1, case.periods + 1, len(roads)).astype(float)
+    back_in = out_from + rng.choice([1, 2, np.inf], len(roads))
+    closes = rng.random(len(roads)) < 0.6
+    times = {"out_from": out_from, "back_in": back_in}
+    times = {name: np.where(closes, period, np.nan) for name, period in times.items()}
+    minutes = roads.minutes + np.arange(len(roads)) / 10  # so that no two roads are the same
+    return case.replace(roads=roads.assign(minutes=minutes, **times))

@@ -16,13 +16,20 @@ from mwtlib import solve
 from mwtlib.model import equations
 from tests.finite_differences import wrong_price
 from tests.plain import fault, plain_optimum
-from tests.random_cases import random_case, with_uncertain_damage
+from tests.random_cases import random_case, with_closures, with_uncertain_damage
 
 _FAIR_REFUSALS = ("the most that it can carry", "cannot reach your own")
 
 
 def _shape(m):
     return len(m.probabilities), m.case.periods
+
+
+def _variable(m, stage, name, shape=(), **attributes):
+    """`solve` must be right with no stage too. The prices need one."""
+    if m.declares:
+        return m.variable(shape, stage=stage, name=name, **attributes)
+    return cp.Variable(shape, **attributes)
 
 
 def _bus(m, rng):
@@ -47,14 +54,16 @@ def cap_on_an_expectation(m, rng):
 
 
 def bought_generators(m, rng):
-    count, power = cp.Variable(integer=True, bounds=[0, 3]), cp.Variable(_shape(m), nonneg=True)
+    count = _variable(m, "first", "generators", integer=True, bounds=[0, 3])
+    power = _variable(m, "second", "power", _shape(m), nonneg=True)
     m.constraints["generators"] = [power <= rng.uniform(5, 30) * count]
     m.costs["generators"] = rng.uniform(100, 5000) * count + 2 * cp.sum(power, axis=1)
     m.inject(*_dark_bus(m, rng), kw=power, kvar=0.2 * power)
 
 
 def started_in_some_scenarios(m, rng):
-    on, power = cp.Variable(_shape(m)[0], boolean=True), cp.Variable(_shape(m), nonneg=True)
+    on = _variable(m, "second", "on", _shape(m)[0], boolean=True)
+    power = _variable(m, "second", "power", _shape(m), nonneg=True)
     m.constraints["start"] = [power <= rng.uniform(5, 40) * on[:, None]]
     m.costs["start"] = rng.uniform(100, 9000) * on
     m.inject(*_dark_bus(m, rng), kw=power)
@@ -96,34 +105,35 @@ def bigger_units(m, rng):
 
 
 def each_drives_little(m, rng):
-    if m.x.on_road.size:
-        m.constraints["driving"] = [cp.sum(m.x.on_road, axis=0) <= rng.uniform(0, 3)]
+    if m.decisions.on_road.size:
+        m.constraints["driving"] = [cp.sum(m.decisions.on_road, axis=0) <= rng.uniform(0, 3)]
 
 
 def each_is_capped(m, rng):
-    if m.x.output.size:
-        by_column = rng.choice([rng.uniform(5, 40), 30], m.x.output.shape[1])
-        m.constraints["each"] = [m.x.output <= (by_column if rng.random() < 0.3 else by_column[0])]
+    if (output := m.decisions.output).size:
+        by_column = rng.choice([rng.uniform(5, 40), 30], output.shape[2:])
+        m.constraints["each"] = [output <= (by_column if rng.random() < 0.3 else by_column[0, 0])]
 
 
 def sheltered_at_first(m, rng):
-    if m.x.on_road.size:
-        m.constraints["shelter"] = [m.x.on_road[: rng.integers(1, 4)] == 0]
+    if m.decisions.on_road.size:
+        m.constraints["shelter"] = [m.decisions.on_road[: rng.integers(1, 4)] == 0]
 
 
 def costs_by_column(m, rng):
-    if m.x.connected.size:
-        m.costs["plugs"] = cp.sum(m.x.connected @ rng.choice([0, 40, -15], m.x.connected.shape[1]))
+    if (connected := m.decisions.connected).size:
+        prices = rng.choice([0, 40, -15], connected.shape[1:])
+        m.costs["plugs"] = cp.sum(cp.multiply(prices, connected))
 
 
 def few_on_the_road(m, rng):
-    if m.x.on_road.size:
-        m.constraints["few"] = [cp.sum(m.x.on_road, axis=1) <= rng.uniform(0, 2.5)]
+    if m.decisions.on_road.size:
+        m.constraints["few"] = [cp.sum(m.decisions.on_road, axis=1) <= rng.uniform(0, 2.5)]
 
 
 def fractional_mix(m, rng):
-    if m.x.on_road.size:
-        mix = cp.sum(m.x.on_road, axis=1) + rng.uniform(0.1, 1) * m.connected()
+    if m.decisions.on_road.size:
+        mix = cp.sum(m.decisions.on_road, axis=1) + rng.uniform(0.1, 1) * m.connected()
         m.constraints["mix"] = [mix <= rng.uniform(0.5, 2.5)]
 
 
@@ -144,15 +154,17 @@ def soft_reserve(m, rng):
 def sales(m, rng):
     """A reward that only rows bound, through a variable in other units."""
     per_kw = 10.0 ** rng.choice([-6, -3, 0, 3])
-    kwh, power = cp.Variable(_shape(m)[0], nonneg=True), cp.Variable(_shape(m), nonneg=True)
+    kwh = _variable(m, "second", "kwh", _shape(m)[0], nonneg=True)
+    power = _variable(m, "second", "power", _shape(m), nonneg=True)
     sold = kwh <= m.case.hours * cp.sum(power, axis=1) / per_kw
     m.constraints["sold"] = [power <= per_kw * m.output_kw(), sold]
     m.costs["sales"] = -rng.uniform(1, 300) * (m.probabilities @ kwh)
 
 
 def fixed_charge(m, rng):
-    built, size = cp.Variable(boolean=True), m.variable(stage="first", nonneg=True)
-    kw = cp.Variable(_shape(m), bounds=[0, 40])
+    built = _variable(m, "first", "built", boolean=True)
+    size = m.variable(stage="first", name="size", nonneg=True)
+    kw = _variable(m, "second", "kw", _shape(m), bounds=[0, 40])
     huge = 10.0 ** rng.integers(3, 11)
     big = huge if m.extreme else 1e3  # either is above any size that could be of use
     m.constraints["built"] = [size <= big * built, m.case.hours * cp.sum(kw, axis=1) <= size]
@@ -174,7 +186,7 @@ def _some_lines(m, rng):
 
 def repairs(m, rng):
     if len(lines := _some_lines(m, rng)):
-        back = cp.Variable((len(lines), m.case.periods), boolean=True)
+        back = _variable(m, "first", "back", (len(lines), m.case.periods), boolean=True)
         m.constraints["crew"] = [
             back[:, :-1] <= back[:, 1:],
             cp.sum(back, axis=0) <= np.arange(m.case.periods) * rng.uniform(0.2, 1),
@@ -188,7 +200,7 @@ def switching(m, rng):
         if rng.random() < 0.3:
             m.set_in_service(grid, end, start, rng.random(m.case.periods) < 0.5)
         else:
-            is_open = cp.Variable(m.case.periods, boolean=True)
+            is_open = _variable(m, "first", f"open {number}", m.case.periods, boolean=True)
             m.set_in_service(grid, start, end, 1 - is_open)
             m.costs[f"switch {number}"] = m.by_period(rng.uniform(-400, 50) * is_open)
 
@@ -214,7 +226,7 @@ def pasted_with_other_numbers(m, rng):
     numbers = [
         ("unit_capacity", "units", "capacity_kw"),
         ("unit_capacity", "units", "capacity_kw"),
-        ("travel_times", "stops", "trip"),
+        ("travel_times", "stops", "trips"),
         ("parking_room", "stops", "max_units"),
         ("real_balance", "buses", "demand_kw"),
         ("shedding", "buses", "demand_kvar"),
@@ -295,6 +307,7 @@ def random_edit(seed, scale=None):
 
     def edit(m):
         rng, m.extreme = np.random.default_rng(seed), scale is not None
+        m.declares = seed % 3 != 1
         for kind in dict.fromkeys([KINDS[seed % len(KINDS)], *rng.choice(KINDS, 2)]):
             kind(m, np.random.default_rng([seed, KINDS.index(kind)]))
         if scale not in (None, 1):
@@ -318,6 +331,8 @@ def trial(seed):
     case = random_case(seed)
     if seed % 5 == 4:
         case = with_uncertain_damage(case, seed)
+    if seed % 7 == 3:
+        case = with_closures(case, seed)
     if len(case.fleet) and rng.random() < 0.5:  # alike units are where pooling can go wrong
         alike = case.fleet.iloc[0][["kind", "capacity_kw", "travel_cost_per_period"]]
         case = case.replace(fleet=case.fleet.assign(**alike))

@@ -51,8 +51,8 @@ def running_cost(m, per_kwh):
 
 
 def battery(m, microgrid, bus, kw, per_kwh, most_kwh):
-    size = cp.Variable(bounds=[0, most_kwh])
-    given = cp.Variable((len(m.probabilities), m.case.periods), bounds=[0, kw])
+    size = m.variable(stage="first", name="kwh", bounds=[0, most_kwh])
+    given = m.variable((len(m.probabilities), m.case.periods), stage="second", bounds=[0, kw])
     m.constraints["battery"] = [m.case.hours * cp.sum(given, axis=1) <= size]
     m.inject(microgrid, bus, kw=given)
     m.costs["battery"] = per_kwh * size
@@ -60,7 +60,7 @@ def battery(m, microgrid, bus, kw, per_kwh, most_kwh):
 
 
 def cvar(m, weight, level):
-    outage, at_risk = m.costs["outage"], cp.Variable()
+    outage, at_risk = m.costs["outage"], m.variable(stage="first", name="at risk")
     m.costs["outage"] = (1 - weight) * outage
     m.costs["risk"] = weight * (at_risk + cp.pos(outage - at_risk) / (1 - level))
 
@@ -83,7 +83,9 @@ def ties(m, from_period):
         for (start, end, ohm), on in zip(
             TIES, closed & (np.r_[periods] >= from_period), strict=True
         ):
-            p, q = (cp.Variable((len(m.probabilities), len(periods))) for _ in range(2))
+            p, q = (
+                m.variable((len(m.probabilities), len(periods)), stage="second") for _ in range(2)
+            )
             drop = 500 * kv**2 * (m.voltage_squared(grid, start) - m.voltage_squared(grid, end))
             m.constraints["ties"] += [p[:, ~on] == 0, q[:, ~on] == 0]
             m.constraints["ties"] += [(drop - ohm * (p + q))[:, on] == 0]
@@ -102,13 +104,13 @@ def trucks(m):
 
 
 def capped(m):
-    m.constraints["cap"] = [m.x.output <= 30]
+    m.constraints["cap"] = [m.decisions.output <= 30]
 
 
 def crews(m, count=4, first_period=3, work=4):
     """`back[l, t]` is 1 once line l is back. A crew works on it for the `work` periods before."""
     lines = m.case.damage[["microgrid", "from_bus", "to_bus"]].to_numpy()
-    back = m.variable((len(lines), m.case.periods), stage="first", boolean=True)
+    back = m.variable((len(lines), m.case.periods), stage="first", name="back", boolean=True)
     m.constraints["crews"] = [
         back[:, : first_period + work - 1] == 0,
         back[:, :-1] <= back[:, 1:],

@@ -55,3 +55,9 @@ def _redrawn(damage, lines, within, rng):
         drawn = lines[lines.microgrid == rows.microgrid.iloc[0]].sample(len(rows), random_state=rng)
         damage.loc[rows.index, ends] = drawn[ends].to_numpy()
     return damage
+
+
+def with_a_closed_highway(case):
+    """The road 21-8 of the paper's map is closed in the first five periods."""
+    is_it = case.roads.from_node.isin(["8", "21"]) & case.roads.to_node.isin(["8", "21"])
+    return case.replace(roads=case.roads.assign(back_in=is_it.map({True: 6})))

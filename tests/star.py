@@ -1,6 +1,5 @@
 """Two dark buses and one repair crew: a case that can be worked out by hand."""
 
-import cvxpy as cp
 import numpy as np
 
 from tests.toy import steady_wind, toy_case
@@ -15,7 +14,7 @@ STAR = toy_case(
 
 def one_crew(m):
     """A line takes two periods, so the first is back in period 3 and the second in period 5."""
-    back = cp.Variable((2, 6), boolean=True)
+    back = m.variable((2, 6), stage="first", name="back", boolean=True)
     m.constraints["crew"] = [back[:, :-1] <= back[:, 1:], back.sum(axis=0) <= np.arange(6) // 2]
     m.set_in_service("M", 1, 2, back[0])
     m.set_in_service("M", 1, 3, back[1])

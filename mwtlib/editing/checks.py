@@ -35,12 +35,12 @@ def check_name(name: Any) -> None:
 def check_constraints(name: str, rows: list[cp.Constraint], *, linear: bool) -> None:
     """Refuse a group that is not linear, or with `linear=False`, one that is not convex."""
     for row in rows:
+        check_numbers(f"The group {name!r}", [row] if linear else [])
         is_plain = isinstance(row, Equality | Inequality | NonNeg | NonPos | Zero)
         if linear and not (is_plain and row.is_dcp() and all(side.is_pwl() for side in row.args)):
             raise ValueError(f"The group {name!r} is not linear. {_LINEAR}")
         if not row.is_dcp():
             raise ValueError(f"The group {name!r} cannot be used. {_CONVEX}")
-    check_numbers(f"The group {name!r}", rows if linear else [])
 
 
 def checked_cost(name: str, cost: Any, shape: tuple[int, ...], *, linear: bool) -> cp.Expression:
@@ -51,11 +51,11 @@ def checked_cost(name: str, cost: Any, shape: tuple[int, ...], *, linear: bool) 
             f"The cost {name!r} has the shape {cost.shape}. Give a scalar, or one value for each "
             f"scenario, {shape}. For a cost in each period, write m.by_period(cost)."
         )
+    check_numbers(f"The cost {name!r}", [cost] if linear else [])
     if linear and not (cost.is_convex() and cost.is_pwl()):
         raise ValueError(f"The cost {name!r} is not linear. {_LINEAR}")
     if not cost.is_convex():
         raise ValueError(f"The cost {name!r} cannot be used. {_CONVEX}")
-    check_numbers(f"The cost {name!r}", [cost] if linear else [])
     return cost
 
 
@@ -121,8 +121,14 @@ def over_scenarios(what: str, value: Any, shape: tuple[int, int]) -> cp.Expressi
     return value + np.zeros(shape)
 
 
+def check_kinds(what: str, part: Any) -> None:
+    if any(variable.is_complex() or variable.attributes["diag"] for variable in part.variables()):
+        raise ValueError(f"{what} has a complex or diagonal variable. Use a real vector.")
+
+
 def check_numbers(what: str, parts: Iterable[Any]) -> None:
     for part in parts:
+        check_kinds(what, part)
         for leaf in *part.constants(), *part.parameters():
             value = leaf.value.data if sparse.issparse(leaf.value) else leaf.value
             if value is None or np.isnan(value).any():

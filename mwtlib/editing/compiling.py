@@ -12,7 +12,7 @@ import numpy as np
 from cvxpy.reductions.solution import Solution
 from scipy import sparse
 
-from mwtlib.twostage import Program
+from mwtlib.twostage import Program, with_short_rows_as_bounds
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Compiled:
     program: Program
     column_numbers: dict[int, np.ndarray]
     row_numbers: dict[int, np.ndarray]
-    assigners: tuple[Callable[[np.ndarray], None], ...] = ()
+    assign: Callable[[np.ndarray], None]  # gives every variable its value
 
     def columns(self, variable: cp.Variable) -> np.ndarray:
         return self.column_numbers[variable.id] if variable.size else np.zeros(variable.shape, int)
@@ -43,11 +43,6 @@ class Compiled:
             mask[self.row_numbers.get(constraint.id, [])] = True
         return mask
 
-    def assign(self, x: np.ndarray) -> None:
-        """Give every variable its value."""
-        for assigner in self.assigners:
-            assigner(x)
-
 
 def compile_rows(
     constraints: Iterable[cp.Constraint],
@@ -57,10 +52,13 @@ def compile_rows(
     """Each of `variables` gets its columns, even if nothing uses it."""
     by_id = {row.id: row for row in constraints if row.size}
     anchor = cp.Variable(bounds=[0, 0], name="anchor")  # CVXPY compiles nothing without a variable
-    unused = sum(0 * cp.sum(variable) for variable in variables if variable.size)
-    problem = cp.Problem(cp.Minimize(cost + unused + anchor), list(by_id.values()))
+    objective = cp.Minimize(cost + anchor)
+    used = {v.id for part in (objective, *by_id.values()) for v in part.variables()}
+    if unused := [0 * cp.sum(v) for v in variables if v.size and v.id not in used]:
+        objective = cp.Minimize(sum(unused, objective.expr))
+    problem = cp.Problem(objective, list(by_id.values()))
     data, chain, inverses = problem.get_problem_data(
-        cp.HIGHS, canon_backend="SCIPY", ignore_dpp=True
+        cp.HIGHS, canon_backend="SCIPY", ignore_dpp=bool(problem.parameters())
     )
     layout, program = data["param_prob"], _program(data, float(inverses[-1]["offset"]))
 
@@ -85,58 +83,16 @@ def compile_rows(
             variable.save_value(solution.primal_vars[variable.id])
 
     program.cost[columns[anchor.id]] = 0
-    return Compiled(program, columns, rows, (assign,))
+    return Compiled(program, columns, rows, assign)
 
 
-def joined(
-    base: Compiled, part: Compiled, aliases: dict[int, np.ndarray] | None = None
-) -> Compiled:
-    """One program with the rows and costs of both.
-
-    A variable that the base has keeps its columns and its bounds there. `aliases` gives the columns
-    of further variables of the part, which stand for some of the base's.
-    """
-    old, new = base.program, part.program
-    known = base.column_numbers | (aliases or {})
-    place = np.full(len(new.cost), -1, np.int32)
-    for variable_id, columns in part.column_numbers.items():
-        if variable_id in known:
-            place[columns] = known[variable_id]
-    is_new = place < 0
-    place[is_new] = len(old.cost) + np.arange(is_new.sum())
-    width = len(old.cost) + int(is_new.sum())
-
-    def widened(matrix: sparse.csr_array, indices: np.ndarray) -> sparse.csr_array:
-        return sparse.csr_array((matrix.data, indices, matrix.indptr), (matrix.shape[0], width))
-
-    rows = [widened(old.matrix, old.matrix.indices), widened(new.matrix, place[new.matrix.indices])]
-    cost = np.pad(old.cost, (0, width - len(old.cost)))
-    cost[place] += new.cost
-    program = Program(
-        cost=cost,
-        lower=np.r_[old.lower, new.lower[is_new]],
-        upper=np.r_[old.upper, new.upper[is_new]],
-        integer=np.r_[old.integer, new.integer[is_new]],
-        matrix=sparse.vstack(rows, format="csr"),
-        row_lower=np.r_[old.row_lower, new.row_lower],
-        row_upper=np.r_[old.row_upper, new.row_upper],
-        constant=old.constant + new.constant,
-    )
-    placed = {key: place[numbers] for key, numbers in part.column_numbers.items()}
-    shifted = {key: len(old.row_lower) + numbers for key, numbers in part.row_numbers.items()}
-    its_assigners = part.assigners
-
-    def assign(x: np.ndarray) -> None:
-        for assigner in its_assigners:
-            assigner(x[place])
-
-    assigners = (*base.assigners, assign)
-    return Compiled(program, placed | base.column_numbers, base.row_numbers | shifted, assigners)
-
-
-def without_assigning(compiled: Compiled) -> Compiled:
-    """For a part whose variables need no values. This lets CVXPY's own arrays go."""
-    return replace(compiled, assigners=())
+def with_rows_as_bounds(compiled: Compiled, rows: np.ndarray) -> Compiled:
+    """For a mask of rows with one term. They still need a number, and share an empty row's."""
+    program = with_short_rows_as_bounds(compiled.program, rows).select(slice(None), ~rows)
+    program = program.with_rows(sparse.csr_array((1, len(program.cost))), -np.inf, np.inf)
+    new_number = np.where(rows, (~rows).sum(), (~rows).cumsum() - 1).astype(np.int32)
+    row_numbers = {key: new_number[numbers] for key, numbers in compiled.row_numbers.items()}
+    return replace(compiled, program=program, row_numbers=row_numbers)
 
 
 def value_range(expression: cp.Expression) -> tuple[np.ndarray, np.ndarray]:
@@ -144,11 +100,7 @@ def value_range(expression: cp.Expression) -> tuple[np.ndarray, np.ndarray]:
     row = expression <= 0
     compiled = compile_rows([row])
     program, rows = compiled.program, compiled.row_numbers[row.id]
-    terms = program.matrix.tocoo()
-    ends = terms.data * program.lower[terms.col], terms.data * program.upper[terms.col]
-    count = len(program.row_upper)
-    least = np.bincount(terms.row, np.minimum(*ends), count) - program.row_upper
-    most = np.bincount(terms.row, np.maximum(*ends), count) - program.row_upper
+    least, most = (program.row_totals(ends) - program.row_upper for ends in program.term_ranges())
     return least[rows], most[rows]
 
 

@@ -11,7 +11,8 @@ import numpy as np
 from mwtlib.editing import checks, equations_file, line_status
 from mwtlib.editing.compiling import value_range
 from mwtlib.editing.cost_axes import check_by_scenario
-from mwtlib.editing.same_rows import find_groups, has_any, is_same_cost
+from mwtlib.editing.own_copies import LateChange
+from mwtlib.editing.same_rows import find_groups, is_same_cost
 from mwtlib.editing.slips import Named, located
 from mwtlib.editing.variables import Variables
 from mwtlib.model.data import Data
@@ -20,6 +21,7 @@ from mwtlib.model.problem import groups_of
 BALANCES = ("real_balance", "reactive_balance")
 POWERS = ("kw", "kvar")  # what each of those balances
 LINE_GROUPS = ("line_limits", "voltages")
+INJECTIONS = "injections"  # their name among the changes
 STATUS_GROUP = "set_in_service"  # ties each line's λ to the expression that the edit gave
 # With these as printed, what a line can carry follows from the loads and the sources.
 FLOW_GROUPS = (
@@ -31,6 +33,20 @@ FLOW_GROUPS = (
     "unit_capacity",
     "connections",
     "parking_room",
+)
+_TIED_BY = {
+    "real_balance": ("flow_kw", "shed_kw"),
+    "reactive_balance": ("flow_kvar", "shed_kvar"),
+    "line_limits": ("flow_kw", "flow_kw"),
+    "voltages": ("flow_kw", "volt"),
+}
+_NO_INJECTION = (
+    "An injection cannot reach your own {!r}. Inject first, and then write that group, with "
+    "m.decisions.injected_{} in it."
+)
+_NO_STATUS = (
+    "A line's status cannot reach your own {!r}. Set it first, and then write that group from "
+    "its function in equations.py."
 )
 _COSTS = ("travel", "outage")
 _IN_THE_FILE = "rewritten in equations.py"
@@ -45,17 +61,22 @@ class Group:
     is_as_printed: bool = False  # the model has all the paper's rows, whoever wrote them
     own: tuple[cp.Constraint, ...] = ()  # the constraints under the name that say anything else
 
-    @property
-    def rows(self) -> list[cp.Constraint]:
-        """What the solver is given. The paper's rows stand in for those that say the same."""
-        return [*(self.printed or [] if self.is_as_printed else []), *self.own]
-
 
 class Groups:
     """`constraints`, `costs` and `values` are the reader's to change. Then call `finish`."""
 
-    def __init__(self, data: Data, held_statuses: Mapping[int, np.ndarray] | None = None) -> None:
-        """A line in `held_statuses` keeps that λ, though the edit makes it a decision."""
+    def __init__(
+        self,
+        data: Data,
+        held_statuses: Mapping[int, np.ndarray] | None = None,
+        *,
+        is_open: bool = True,
+    ) -> None:
+        """A line in `held_statuses` keeps that λ, though the edit makes it a decision.
+
+        The solver writes the paper's rows for itself. So unless the model `is_open` to an edit, or
+        equations.py has changed, the groups are left empty here.
+        """
         self.data, self.edit_name = data.read_only(), ""
         equations, is_changed = equations_file.current(), equations_file.may_differ()
         self._equations = equations
@@ -68,10 +89,11 @@ class Groups:
         self._held_statuses = held_statuses or {}
         self._status_rules: dict[int, cp.Constraint] = {}  # by line
         self._outdated: set[str] = set()
+        self._late_changes: dict[str, LateChange] = {}  # by group
 
-        built = groups_of(self.data, self.x)
-        names = [*built, *self._published.FIRST_STAGE, *self._published.SECOND_STAGE]
-        self.records = {name: self._record(name, built.get(name, [])) for name in names}
+        names = *self._published.FIRST_STAGE, *self._published.SECOND_STAGE
+        built = groups_of(self.data, self.x) if is_open or is_changed else {n: [] for n in names}
+        self.records = {name: self._record(name, built.get(name, [])) for name in (*built, *names)}
         self._built_costs = {name: self._cost(equations, name) for name in _COSTS}
         self.constraints: dict[str, Any] = Named("constraints", {n: list(built[n]) for n in built})
         self.costs: dict[str, Any] = Named("costs", self._built_costs)
@@ -84,14 +106,16 @@ class Groups:
 
     def inject(self, bus: int, kw: cp.Expression, kvar: cp.Expression) -> None:
         """Add (scenarios, periods) power at a bus."""
-        self._mark_outdated(BALANCES, "An injection cannot reach your own {!r}. Inject first.")
+        self._mark_outdated(BALANCES)
         if old := self.injections.get(bus):
             kw, kvar = old["kw"] + kw, old["kvar"] + kvar
         self.injections[bus] = {"kw": kw, "kvar": kvar}
         buses = np.array(list(self.injections))
-        for power in POWERS:
-            at_all_buses = self._published.at_buses(self.data, self.injected(power), buses)
-            vars(self.x)[f"injected_{power}"] = at_all_buses
+        for name, power, amount in zip(BALANCES, POWERS, (kw, kvar), strict=True):
+            if name in self._late_changes or amount.variables() or np.any(amount.value):
+                term = self._published.at_buses(self.data, self.injected(power), buses)
+                vars(self.x)[f"injected_{power}"] = term
+                self._late_changes[name] = LateChange.now(_NO_INJECTION.format(name, power), term)
 
     def injected(self, power: str) -> cp.Expression:
         """[s, t, bus of `injections`]"""
@@ -101,8 +125,7 @@ class Groups:
 
     def set_in_service(self, line: int, status: np.ndarray | cp.Expression) -> None:
         """Give a line's λ for each period, as data or as a decision."""
-        refusal = "A line's status cannot reach your own {!r}. Set it first."
-        self._mark_outdated(LINE_GROUPS, refusal)
+        self._mark_outdated(LINE_GROUPS)
         self._outdated.add(STATUS_GROUP)
         self.lines_set.add(line)
         self.decided.pop(line, None)
@@ -120,7 +143,10 @@ class Groups:
         # In place, since the edit may have taken `m.data` and `m.decisions` before.
         in_service.flags.writeable = False
         vars(self.data.lines)["in_service"] = in_service
-        vars(self.x)["switched"] = line_status.switched_lines(self.decided)
+        vars(self.x)["switched"] = switched = line_status.switched_lines(self.decided)
+        for name in LINE_GROUPS:
+            term = switched.status if switched else None
+            self._late_changes[name] = LateChange.now(_NO_STATUS.format(name), term)
 
     def refresh(self) -> None:
         """Write again the groups that injections and line statuses have made out of date."""
@@ -158,11 +184,13 @@ class Groups:
         self._check_groups(linear)
         self._tell_copies_apart()
         self._find_printed_rows()
+        self._check_copies_are_current()
         self.expected_costs = {name: self._expected_cost(name, linear) for name in self.costs}
         for name, value in self.values.items() if linear else ():
             with self._located(self.values, name):
                 checks.check_name(name)
-                checks.as_expression(f"The value {name!r}", value)
+                value = checks.as_expression(f"The value {name!r}", value)
+                checks.check_kinds(f"The value {name!r}", value)
         with located(self.edit_name):
             self._limit_switched_lines()
         self.changes = self._changes()
@@ -175,15 +203,28 @@ class Groups:
         """The paper's rows of a group, if the model has them, and else none."""
         return self.records[name].printed or [] if self.is_as_printed(name) else []
 
-    def rows(self) -> dict[str, list[cp.Constraint]]:
-        return {name: record.rows for name, record in self.records.items()}
+    def own_rows(self) -> list[cp.Constraint]:
+        """Those that say anything else than the paper's."""
+        return [row for record in self.records.values() for row in record.own]
 
-    def own_variables(self) -> dict[str, cp.Variable]:
-        """Those that the edit has made, by name."""
+    def own_variables(self) -> list[cp.Variable]:
+        """Those that the edit has made."""
         powers = [power for powers in self.injections.values() for power in powers.values()]
         shown = [value for value in self.values.values() if isinstance(value, cp.Expression)]
-        rows = [row for record in self.records.values() for row in record.own]
-        return self.variables.own([*rows, *self.expected_costs.values(), *powers, *shown])
+        return self.variables.own(
+            [*self.own_rows(), *self.expected_costs.values(), *powers, *shown]
+        )
+
+    def own_first_stage(self) -> dict[str, cp.Variable]:
+        return self.variables.first_stage(self.own_variables())
+
+    def has_printed_cost(self, name: str) -> bool:
+        return {f"cost {name}", f"{name}_cost"}.isdisjoint(self.changes)
+
+    def located_name(self, name: str) -> str:
+        """A group's name, with the line of the edit that set it."""
+        line = getattr(self.constraints, "lines", {}).get(name)
+        return f"{name!r} (line {line.lineno})" if line else repr(name)
 
     def injected_range(self, power: str) -> line_status.Range:
         """[t, i]: the least and the most that can be injected, by the variables' bounds."""
@@ -211,19 +252,29 @@ class Groups:
     def _located(self, named: dict[str, Any], name: str) -> AbstractContextManager[None]:
         return located(self.edit_name, getattr(named, "lines", {}).get(name))
 
-    def _mark_outdated(self, names: tuple[str, ...], refusal: str) -> None:
-        """We can write a group again only if it says what we wrote. A deleted one stays deleted."""
+    def _mark_outdated(self, names: tuple[str, ...]) -> None:
+        """We can write a group again if it still says what we wrote, in whatever words."""
         for name in names:
-            built = self.records[name].built
-            if name not in self.constraints:
-                if has_any(built, [row for other in self.constraints for row in self.added(other)]):
-                    raise ValueError(refusal.format(name))
-            elif not self.is_intact(name):
+            if name in self.constraints and not self.is_intact(name):
+                built = self.records[name].built
                 found, same = find_groups({name: built}, self.written(name))
-                if not found:
-                    raise ValueError(refusal.format(name))
-                self.constraints[name] = built + [r for r in self.written(name) if r not in same]
+                if found:
+                    self.constraints[name] = built + [
+                        r for r in self.written(name) if r not in same
+                    ]
         self._outdated.update(names)
+
+    def _check_copies_are_current(self) -> None:
+        """A group's copy is known by its name, or else by the two variables that it ties."""
+        for name, change in self._late_changes.items():
+            if not self.is_as_printed(name):
+                flow, other = (getattr(self.x, field).id for field in _TIED_BY[name])
+                named = self.records[name].own
+                wanted = {flow} if named else {flow, other}
+                rows = named or self.own_rows()
+                rows = [row for row in rows if wanted <= {v.id for v in row.variables()}]
+                with self._located(self.constraints, name):
+                    change.check(rows)
 
     def _check_groups(self, linear: bool) -> None:
         for name in self.constraints:
@@ -278,7 +329,7 @@ class Groups:
 
     def _linking_rows(self) -> list[cp.Constraint]:
         """All that ties an edit's variables to each other and to the paper's."""
-        rows = [row for record in self.records.values() for row in record.own]
+        rows = self.own_rows()
         for bus, injection in self.injections.items():
             rows.append(injection["kw"] + injection["kvar"] == self.x.shed_kw[:, :, bus])
         return rows
@@ -291,7 +342,7 @@ class Groups:
                 switched,
                 injected=[self.injected_range(power) for power in POWERS],
                 changed_groups=self.changed_flow_groups(),
-                rows=[row for record in self.records.values() for row in record.rows],
+                rows=[*self.printed("line_limits"), *self.own_rows()],
                 ratings_hold=self.is_as_printed("line_limits"),
             )
 
@@ -318,7 +369,7 @@ class Groups:
             else:
                 found[f"cost {name}"] = "replaced"
         if self.injections:
-            found["injections"] = "added"
+            found[INJECTIONS] = "added"
         if self.lines_set:
             found.setdefault(STATUS_GROUP, "added")
         return found

@@ -32,7 +32,7 @@ def set_most_flows(
     """Give the limits their values, or refuse if one that `rows` use is not known.
 
     `injected` is in kW and in kvar. If a group that limits the loads or the sources is changed,
-    only a line's rating is sure. If the ratings may have been raised, they are the last resort.
+    only a line's rating is sure, and only if the edit has not raised it.
     """
     in_use = {parameter.id for row in rows for parameter in row.parameters()}
     limits, ratings = (
@@ -47,24 +47,25 @@ def set_most_flows(
             low, high = np.full(low.shape, -np.inf), np.full(low.shape, np.inf)
         most_flows = _most_flow(data, switched.lines, (low, high))
         for parameter, flow in zip(parameters, most_flows, strict=True):
-            most = np.where(
-                ratings_hold | np.isinf(flow), flow.clip(max=rating[switched.lines]), flow
-            )
+            most = flow.clip(max=rating[switched.lines]) if ratings_hold else flow
             is_unlimited = np.isinf(most).any(axis=0)
             if is_unlimited.any() and parameter.id in in_use:
-                raise ValueError(_no_limit(data, switched.lines[is_unlimited][0], changed_groups))
+                line = switched.lines[is_unlimited][0]
+                raise ValueError(_no_limit(data, line, changed_groups, ratings_hold))
             parameter.value = np.nan_to_num(most, posinf=0)
 
 
-def _no_limit(data: Data, line: int, changed: list[str]) -> str:
+def _no_limit(data: Data, line: int, changed: list[str], ratings_hold: bool) -> str:
     row = data.case.lines.iloc[line]
     cause = "the injections on both sides of it have no bounds"
     mend = "give their variables bounds=[low, high]"
     if changed:
         cause, mend = f"{changed[0]!r} was changed", "leave that as it is"
+    kept = "" if ratings_hold else " in the case, and keep 'line_limits' as it is"
     return (
         f"To switch the line {row.from_bus}-{row.to_bus} of {row.microgrid}, the model must know "
-        f"the most that it can carry, but {cause}. Give the line max_kw and max_kvar, or {mend}."
+        f"the most that it can carry, but {cause}. Give the line max_kw and max_kvar{kept}, "
+        f"or {mend}."
     )
 
 

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import replace
 from difflib import get_close_matches
 from math import prod
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -68,6 +67,8 @@ class Model:
             meant = _nearest_member(name)
             if name in Decisions.__annotations__:
                 meant = f"decisions.{name}"
+            if name == "x":
+                meant = "decisions, whose variables have the axes of equations.py"
             advice = f"Write m.{meant}" if meant else "help(m) lists what it has"
             raise AttributeError(f"The model has no {name!r}. {advice}.")
 
@@ -102,19 +103,6 @@ class Model:
     @property
     def values(self) -> dict[str, Any]:
         return self._groups.values
-
-    @property
-    def x(self) -> Decisions:
-        """`decisions` with each variable as a matrix, for the edits that were written so.
-
-        The routes have a row for each period. The rest have one for each scenario and period, with
-        the periods of the first scenario first. The columns follow the rows of the case's tables.
-        Where they run over units and places, the first unit's places come first.
-        """
-        x = self._groups.x
-        arrays = [name for name, value in vars(x).items() if getattr(value, "ndim", 0) > 1]
-        views: dict[str, Any] = {name: self._flat(name) for name in arrays}
-        return replace(x, **views)
 
     def parked(self, node: Id = None, *, kind: Id = None, unit: Id = None) -> cp.Expression:
         """(periods,): α, the number of units parked at a stop."""
@@ -173,7 +161,8 @@ class Model:
         """A `cp.Variable` whose stage is declared.
 
         A "first" one is decided before the wind is known. A "second" one is decided in each
-        scenario, and its first axis runs over the scenarios.
+        scenario, and its first axis runs over the scenarios. A plan keeps a "first" one under its
+        `name=`, so that `evaluate` can hold it.
         """
         variable = cp.Variable(shape, **attributes)
         checks.check_stage(stage, variable.shape, len(self.probabilities))
@@ -209,19 +198,14 @@ class Model:
     def _shape(self) -> tuple[int, int]:
         return len(self.probabilities), self.case.periods
 
-    def _flat(self, name: str) -> cp.Expression:
-        variable = getattr(self._groups.x, name)
-        split = 1 if name in FIRST_STAGE_VARIABLES or variable.ndim == 2 else 2
-        shape = prod(variable.shape[:split]), prod(variable.shape[split:])
-        return cp.reshape(variable, shape, order="C")
-
     def _total(self, name: str, weights: Any) -> cp.Expression:
         """A weighted sum over the units and places of a variable."""
         shape = self._shape[1:] if name in FIRST_STAGE_VARIABLES else self._shape
         if not np.size(weights):
             return cp.Constant(np.zeros(shape))
         column = sparse.csr_array(np.asarray(weights, float).reshape(-1, 1))
-        return cp.reshape(self._flat(name) @ column, shape, order="C")
+        rows = cp.reshape(getattr(self._groups.x, name), (prod(shape), column.shape[0]), order="C")
+        return cp.reshape(rows @ column, shape, order="C")
 
     def _units(self, kind: Id, unit: Id) -> np.ndarray:
         return self.case.where("fleet", kind=kind, unit=unit).to_numpy()

@@ -43,12 +43,6 @@ def find_groups(
     return found, {row for row in candidates if found and of_found.has_all(signatures[row])}
 
 
-def has_any(group: list[cp.Constraint], among: list[cp.Constraint]) -> bool:
-    """Whether a constraint of the group is there, but for those that always hold."""
-    parts = {str(number): [row] for number, row in enumerate(group)}
-    return find_groups(parts, among)[0] != find_groups(parts, [])[0]
-
-
 def is_same_cost(one: cp.Expression, other: cp.Expression) -> bool:
     """A cost's prices can be of very different sizes, so each is compared on its own."""
     if not (_is_linear_in(set(other.variables()), one <= 0) and other.is_affine()):

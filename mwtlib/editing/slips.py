@@ -10,7 +10,8 @@ from types import FrameType
 from typing import Any, NoReturn
 
 _OURS = str(Path(__file__).parents[1] / "_").removesuffix("_")
-_LIBRARIES = (_OURS, *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")))
+_LIBRARIES = (_OURS, sysconfig.get_path("stdlib"), "<frozen", "<string>", "pandas")
+_INSTALLED = {"site-packages", "dist-packages"}
 _EXAMPLES = {"constraints": "[...]", "costs": "...", "values": "..."}
 _ADVICE = {
     "'method' object is not subscriptable": (
@@ -79,8 +80,9 @@ def located(edit: str, line: Line | None = None, shapes: str = "") -> Iterator[N
 
 def _readers_line(innermost_first: Iterable[tuple[FrameType, int]]) -> Line | None:
     for frame, number in innermost_first:
-        if not frame.f_code.co_filename.startswith((*_LIBRARIES, "<frozen", "<string>", "pandas")):
-            return Line(frame.f_code.co_filename, number, frame.f_code.co_name, lookup_line=False)
+        file = frame.f_code.co_filename
+        if not file.startswith(_LIBRARIES) and _INSTALLED.isdisjoint(Path(file).parts):
+            return Line(file, number, frame.f_code.co_name, lookup_line=False)
     return None
 
 

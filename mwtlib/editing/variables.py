@@ -1,5 +1,6 @@
 """Whose each variable is, the paper's or an edit's, and in which stage it is decided."""
 
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -14,10 +15,13 @@ FIRST_STAGE_VARIABLES = ("parked", "connected", "on_road")
 class Variables:
     def __init__(self, x: Decisions, printed: Decisions) -> None:
         """`printed` is what the published `declare` gives."""
-        self._x, self._statuses = x, set[int]()
+        self._x, self._printed, self._statuses = x, declared(printed), set[int]()
         self.stages: dict[int, str] = {}  # of those whose stage was declared, by id
-        ours, theirs = declared(x), declared(printed)
-        self.are_as_printed = ours.keys() == theirs.keys() and all(
+
+    @property
+    def are_as_printed(self) -> bool:
+        ours, theirs = declared(self._x), self._printed
+        return ours.keys() == theirs.keys() and all(
             _have_one_domain(ours[name], theirs[name]) for name in ours
         )
 
@@ -33,27 +37,38 @@ class Variables:
         own = [number for number, stage in self.stages.items() if stage == "second"]
         return [variable.id for variable in second_stage_variables(self._x).values()] + own
 
-    def own(self, parts: Iterable[Any]) -> dict[str, cp.Variable]:
-        """An edit's variables in these parts, under names that last from one run to the next.
+    def own(self, parts: Iterable[Any]) -> list[cp.Variable]:
+        """An edit's variables in these parts."""
+        ours = self._statuses | {variable.id for variable in papers_variables(self._x)}
+        found = {v.id: v for part in parts for v in part.variables() if v.size}
+        return [found[number] for number in sorted(found.keys() - ours)]
 
-        That is a variable's `name=`, or else its place in the order in which they were made.
-        """
-        papers = papers_variables(self._x)
-        found = {variable.id: variable for part in parts for variable in part.variables()}
-        named: dict[str, cp.Variable] = {}
-        for number in sorted(found.keys() - self._statuses - {variable.id for variable in papers}):
-            name = found[number].name()
-            is_usable = name not in (f"var{number}", *named)
-            named[name if is_usable else f"variable {len(named) + 1}"] = found[number]
-        return named
+    def first_stage(self, own: list[cp.Variable]) -> dict[str, cp.Variable]:
+        """By name, those that a plan keeps, and that another solve can hold."""
+        first = [variable for variable in own if self.stages.get(variable.id) == "first"]
+        names = Counter(variable.name() for variable in first)
+        return {
+            variable.name(): variable
+            for variable in first
+            if names[variable.name()] == 1 and not (_is_unnamed(variable) or _is_packed(variable))
+        }
 
-    def is_first_stage(self, variable: cp.Variable) -> bool:
-        """With no declared stage, it is if none of its axes could run over the scenarios."""
-        if stage := self.stages.get(variable.id):
-            return stage == "first"
-        scenarios, periods = self._x.shed_kw.shape[:2]
-        lengths = {scenarios, scenarios * periods} if scenarios > 1 else {1}
-        return lengths.isdisjoint(variable.shape)
+    def obstacle_to_holding(self, own: list[cp.Variable]) -> str | None:
+        """Why the edit's first stage cannot be told from its second, or cannot be found again."""
+        kept = {variable.id for variable in self.first_stage(own).values()}
+        for variable in own:
+            name = "" if _is_unnamed(variable) else f" {variable.name()!r}"
+            which = f"The edit's variable{name} of shape {variable.shape}"
+            if variable.id not in self.stages:
+                return (
+                    f'{which} has no stage. Make it with m.variable(shape, stage="first", '
+                    'name="..."), or with stage="second" if each scenario decides it.'
+                )
+            if self.stages[variable.id] == "first" and variable.id not in kept:
+                if _is_packed(variable):
+                    return f"{which} is symmetric or sparse, and cannot be held. Use a plain one."
+                return f'{which} needs a name of its own to be held. Give it name="...".'
+        return None
 
 
 def declared(x: Decisions) -> dict[str, cp.Variable]:
@@ -76,9 +91,20 @@ def second_stage_variables(x: Decisions) -> dict[str, cp.Variable]:
     }
 
 
+def _is_unnamed(variable: cp.Variable) -> bool:
+    return variable.name() == f"var{variable.id}"
+
+
+def _is_packed(variable: cp.Variable) -> bool:
+    """CVXPY gives such a variable no column for each entry."""
+    return bool(variable.attributes["symmetric"] or variable.attributes["sparsity"])
+
+
 def _have_one_domain(one: cp.Variable, other: cp.Variable) -> bool:
-    """The same shape, bounds, sign and wholeness."""
+    """The same shape, bounds, sign and wholeness. CVXPY keeps the bounds in two places."""
     attributes = [{**variable.attributes, "bounds": None} for variable in (one, other)]
-    bounds = zip(one.bounds or [None] * 2, other.bounds or [None] * 2, strict=True)
+    none: Any = None, None
+    declared_and_current: Any = [(v.bounds, v.attributes["bounds"]) for v in (one, other)]
+    bounds = [[*(old or none), *(new or none)] for old, new in declared_and_current]
     is_same_kind = one.shape == other.shape and attributes[0] == attributes[1]
-    return is_same_kind and all(np.all(ours == theirs) for ours, theirs in bounds)
+    return is_same_kind and all(np.all(a == b) for a, b in zip(*bounds, strict=True))

@@ -124,12 +124,17 @@ def outage_cost(data: Data, x: Decisions) -> cp.Expression:
 
 
 def travel_times(data: Data, x: Decisions) -> list[cp.Constraint]:
-    """Eq. (3): α[t, m, k] + α[t + τ, m, j] ≤ 1 for each τ ≤ T^r[k, j], the trip from k to j."""
+    """Eq. (3): α[t, m, k] + α[t + τ, m, j] ≤ 1 for each τ ≤ T^r[t, k, j], the trip from k to j.
+
+    In the paper T^r has no index t. A case may close a road for a time.
+    """
     constraints = []
     for tau in range(1, data.periods):
-        k, j = np.nonzero(tau <= data.stops.trip)
+        is_too_soon = tau <= data.stops.trips[:-tau]  # [t, k, j]
+        k, j = np.nonzero(is_too_soon.any(axis=0))
+        most = np.where(is_too_soon[:, None, k, j], 1, 2)  # a limit of 2 rules nothing out
         if len(k):
-            constraints.append(pick(x.parked[:-tau], k) + pick(x.parked[tau:], j) <= 1)
+            constraints.append(pick(x.parked[:-tau], k) + pick(x.parked[tau:], j) <= most)
     return constraints
 
 
@@ -356,12 +361,12 @@ def at_buses(data: Data, values: cp.Expression, bus: np.ndarray) -> cp.Expressio
 
 def add_up(values: cp.Expression, place: np.ndarray, places: int) -> cp.Expression:
     """Along the last axis, add up the entries that have the same place."""
-    return _along_last_axis(values, _one_hot(place, places))
+    return along_last_axis(values, one_hot(place, places))
 
 
 def pick(values: cp.Expression, index: np.ndarray) -> cp.Expression:
     """The same as values[..., index], and quicker for CVXPY."""
-    return _along_last_axis(values, _one_hot(index, values.shape[-1]).T)
+    return along_last_axis(values, one_hot(index, values.shape[-1]).T)
 
 
 def one_period_earlier(values: cp.Expression) -> cp.Expression:
@@ -369,12 +374,12 @@ def one_period_earlier(values: cp.Expression) -> cp.Expression:
     return cp.concatenate([np.zeros(values[:, :1].shape), values], axis=PERIOD)[:, :-1]
 
 
-def _one_hot(index: np.ndarray, width: int) -> sparse.csr_array:
+def one_hot(index: np.ndarray, width: int) -> sparse.csr_array:
     entries = np.ones(len(index)), (np.arange(len(index)), index)
     return sparse.csr_array(entries, shape=(len(index), width))
 
 
-def _along_last_axis(values: cp.Expression, matrix: sparse.sparray) -> cp.Expression:
+def along_last_axis(values: cp.Expression, matrix: sparse.sparray) -> cp.Expression:
     """values @ matrix. CVXPY multiplies by a sparse matrix only in two dimensions."""
     shape = *values.shape[:-1], matrix.shape[1]
     if not values.size or not matrix.shape[1]:

@@ -9,18 +9,12 @@ from mwtlib.case import Case
 from mwtlib.editing import checks
 from mwtlib.editing.groups import Groups
 from mwtlib.editing.model import Model
-from mwtlib.editing.older_shapes import OlderModel
 from mwtlib.editing.slips import located
 from mwtlib.model.data import Data, from_case
 from mwtlib.solving.memory import refuse_if_too_large
 from mwtlib.solving.writing import write_model
 
 Statuses = Mapping[int, np.ndarray] | None  # to be held, by line
-
-_OLDER_SHAPES = (
-    "This edit fits only the shapes of an older release, and was run on those. Write it with "
-    "m.decisions, which has the axes of equations.py: see docs/editing.md."
-)
 
 
 def build_model(case: Case) -> Model:
@@ -31,26 +25,20 @@ def build_model(case: Case) -> Model:
 def edited(data: Data, edit: Callable[[Model], object] | None, held: Statuses = None) -> Groups:
     """The groups after an edit, if there is one."""
     if edit is None:
-        return _model(data, held)._groups.finish()
-    try:
-        groups = _apply(edit, _model(data, held))
-    except (ValueError, IndexError):
-        if (older := _on_older_shapes(data, edit, held)) is None:
-            raise
-        groups = older
-        warnings.warn(_OLDER_SHAPES, stacklevel=5)
+        return _model(data, held, is_open=False)._groups.finish()
+    groups = _apply(edit, _model(data, held))
     if not (groups.changes or groups.values):
         warnings.warn(
             f"The edit {groups.edit_name} changes nothing: the model still has the paper's rows "
             'and costs. To change it, write m.constraints["name"] = [...] or m.costs["name"] = ...',
-            stacklevel=5,
+            stacklevel=4,
         )
     return groups
 
 
-def _model(data: Data, held: Statuses) -> Model:
-    refuse_if_too_large(data, open_model=True)
-    return Model(Groups(data, held), write_model)
+def _model(data: Data, held: Statuses, *, is_open: bool = True) -> Model:
+    refuse_if_too_large(data)
+    return Model(Groups(data, held, is_open=is_open), write_model)
 
 
 def _apply(edit: Callable[[Model], object], model: Model) -> Groups:
@@ -65,17 +53,3 @@ def _apply(edit: Callable[[Model], object], model: Model) -> Groups:
         built = [record.built for record in groups.records.values()]
         checks.check_nothing_returned(returned, [*groups.constraints.values(), *built])
     return groups.finish()
-
-
-def _on_older_shapes(data: Data, edit: Callable[[Model], object], held: Statuses) -> Groups | None:
-    """None if the edit fails there too. A unit that it names had columns of its own."""
-    named: set[int] = set()
-    while True:
-        model = OlderModel(_model(data, held), named)
-        try:
-            groups = _apply(edit, model)
-        except (ValueError, IndexError):
-            return None
-        if model._named_units <= named:
-            return groups
-        named |= model._named_units

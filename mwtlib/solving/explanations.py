@@ -2,40 +2,50 @@
 
 import numpy as np
 
-from mwtlib.editing.groups import BALANCES, Groups
+from mwtlib.editing.groups import INJECTIONS, Groups
+from mwtlib.errors import SolveError
 from mwtlib.solving.tightening import Tightened
 
 
-def unmet(model: Tightened, rows: np.ndarray) -> str:
+class UnmetError(SolveError):
+    """No plan meets an edit's constraints."""
+
+
+def edited_groups(model: Tightened, rows: np.ndarray) -> tuple[list[str], list[str]]:
+    """The edit's groups that have some of these rows, and its others."""
+    own = {name: record.own for name, record in model.groups.records.items() if record.own}
+    if model.one.injection_rows:
+        own[INJECTIONS] = tuple(model.one.injection_rows.values())
+    broken = [name for name in own if rows[model.row_mask(own[name])].any()]
+    return (broken, [name for name in own if name not in broken]) if broken else (list(own), [])
+
+
+def unmet(model: Tightened, rows: np.ndarray, broken: list[str], others: list[str]) -> str:
     """`rows` masks the compiled rows that are broken when as little as possible is."""
-    groups, compiled = model.groups, model.compiled
-    all_groups, changes = groups.rows(), groups.changes
-    edited = [name for name in all_groups if name in changes]
-    broken = [name for name, group in all_groups.items() if rows[compiled.row_mask(group)].any()]
 
     def named(names: list[str]) -> str:
-        return ", ".join(repr(n) if n in edited else f"{n!r} with the injections" for n in names)
+        return ", ".join(
+            "the injections" if name == INJECTIONS else model.groups.located_name(name)
+            for name in names
+        )
 
-    others = [name for name in edited if name not in broken] if broken else []
-    causes = [named(others)] if others else []
-    if groups.injections and set(BALANCES).isdisjoint(broken):
-        causes.append("the injections")
-    together = f" together with {' and '.join(causes)}" if causes else ""
-    message = f"No plan meets the constraints {named(broken or edited)}{together}."
-    for name in BALANCES:
-        if name in broken and name not in edited and groups.is_as_printed(name):
-            balance_rows = compiled.row_numbers[groups.printed(name)[0].id]
-            return f"{message} {_unbalanced(groups, rows[balance_rows])}"
+    together = f" together with {named(others)}" if others else ""
+    kind = "" if broken == [INJECTIONS] else "the constraints "
+    message = f"No plan meets {kind}{named(broken)}{together}."
+    for row in model.one.injection_rows.values():
+        if (is_broken := rows[model.one.compiled.row_numbers[row.id]]).any():
+            return f"{message} {_unbalanced(model.groups, is_broken)}"
     return f"{message} Relax or remove them."
 
 
 def _unbalanced(groups: Groups, is_broken: np.ndarray) -> str:
-    period, scenario, bus = np.argwhere(is_broken.swapaxes(0, 1))[0]
-    place = groups.data.case.buses.iloc[bus]
+    period, scenario, injection = np.argwhere(is_broken.swapaxes(0, 1))[0]
+    place = groups.data.case.buses.iloc[list(groups.injections)[injection]]
     return (
         f"The injection at bus {place.bus} of {place.microgrid} cannot be balanced in period "
-        f"{period + 1} of scenario {groups.data.scenarios[scenario]}. An injected load must be "
-        "served in full: docs/editing.md shows how to add one that may be shed."
+        f"{period + 1} of scenario {groups.data.scenarios[scenario]}. A fixed supply must all be "
+        "used, and a fixed load served in full. To let the model choose, inject a variable with "
+        "bounds: docs/editing.md shows how."
     )
 
 

@@ -1,8 +1,7 @@
-"""Numbers of very different sizes: work round them where we can, and else name them."""
+"""Name the number that is too large or too small for the solver."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from operator import itemgetter
 
 import numpy as np
@@ -14,37 +13,12 @@ from mwtlib.model.data import Data
 from mwtlib.twostage import SolverError
 from mwtlib.validation.schema import TABLES
 
-_HIGH_PRICE = 1e5  # dollars for one kW shed for one period
-_LEAP = 1e3  # from one price to the next higher one
 _EXTREME_POWERS = 5  # of ten, from 1: a number this far out is the likely cause of a failure
-
-
-def with_moderate_prices(data: Data) -> Iterator[Data]:
-    """First the data with each great leap in price made smaller, if it has one, and then itself.
-
-    Lower prices give a true bound, so a plan that sheds nothing at those prices is optimal.
-    It is for the accelerator, so all scenarios have the prices of the first.
-    """
-    prices, which = np.unique(data.buses.shed_cost[0], return_inverse=True)
-    below = np.r_[0, prices[:-1]]
-    leap = np.where((prices > _HIGH_PRICE) & (below > 0), prices / np.maximum(below, 1 / _LEAP), 1)
-    lowered = prices / np.cumprod(np.maximum(leap / _LEAP, 1))
-    if (lowered < prices).any():
-        shape = data.buses.shed_cost.shape
-        cost = np.broadcast_to(lowered[which].reshape(shape[1:]), shape)
-        yield replace(data, buses=replace(data.buses, shed_cost=cost))
-    yield data
 
 
 @contextmanager
 def extremes_named(data: Data) -> Iterator[None]:
     """Turn a solver's failure into a refusal of the case's most extreme number, if it has one."""
-    # Such a store makes hydrogen from a power that is within the solvers' tolerance of none.
-    if (data.stores.kg_per_kwh_in > _LEAP * data.stores.kg_per_kwh_out).any():
-        rates = (
-            c for c in _cells(data.case) if c[1].column in ("p2h_kg_per_kwh", "h2p_kwh_per_kg")
-        )
-        raise CaseError(max(rates, key=itemgetter(0))[1])
     try:
         yield
     except SolverError as error:

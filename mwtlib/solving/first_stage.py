@@ -1,20 +1,25 @@
 """All that a plan decides before the scenario is known, so that another solve can hold it."""
 
-import warnings
+from collections.abc import Container
 from dataclasses import dataclass, field
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 
+from mwtlib.auditing import GROUPS
+from mwtlib.auditing.itineraries import complete_routes
 from mwtlib.editing.compiling import value_range
 from mwtlib.editing.groups import Groups
+from mwtlib.errors import CaseError, Problem
 from mwtlib.model.data import Data
 from mwtlib.plan import Plan
-from mwtlib.solving.solution import Schedule
-from mwtlib.wording import listed
+from mwtlib.solving.solution import Schedule, schedule_of
 
 _ROUNDING = 1e-5  # by which a saved value may lie outside its variable's bounds
-_PACKED = ("symmetric", "diag", "sparsity")  # CVXPY gives these no column for each entry
+_CHOOSE_AGAIN = "To let the edit decide again for this case, give evaluate plan.routes."
+# The audit checks these together with a bound that `declare` sets, such as p^sub ≥ 0.
+_HAVE_DECLARED_BOUNDS = ("substation_limits", "shedding", "hydrogen_modes", "unit_capacity")
 
 
 @dataclass(frozen=True)
@@ -25,14 +30,45 @@ class FirstStage:
     values: dict[cp.Variable, np.ndarray] = field(default_factory=dict)  # an edit's, and λ
 
 
-def own_values(groups: Groups) -> dict[str, np.ndarray]:
-    """For a plan to keep: the values that the edit's first-stage variables have now."""
-    return {
-        name: np.array(variable.value, float)
-        for name, variable in groups.own_variables().items()
-        if variable.size and groups.variables.is_first_stage(variable)
-        if not any(variable.attributes[kind] for kind in _PACKED)
-    }
+def to_try(groups: Groups, plan: Plan) -> FirstStage:
+    """As much of a plan's first stage as fits this model."""
+    routes = _routes(groups.data, plan, "start", waived_groups(groups))
+    return FirstStage(routes, _values_that_fit(groups, plan))
+
+
+def to_hold(groups: Groups, given: Plan | pd.DataFrame) -> FirstStage:
+    """Routes, or a plan's whole first stage. That must be this model's, no more and no less."""
+    routes = _routes(groups.data, given, "plan", waived_groups(groups))
+    if not isinstance(given, Plan):
+        return FirstStage(routes)
+    if obstacle := groups.variables.obstacle_to_holding(groups.own_variables()):
+        raise ValueError(f"{obstacle} Then solve again. {_CHOOSE_AGAIN}")
+    if given.edit and given.edit.in_service is not None and not groups.lines_set:
+        raise ValueError(
+            "This plan's edit set the status of lines. Give the same edit=. To try its routes "
+            "alone, give evaluate plan.routes."
+        )
+    values, ours = _values_that_fit(groups, given), groups.own_first_stage()
+    for name, value in given.edit.first_stage.items() if given.edit else ():
+        if name not in ours or ours[name] not in values:
+            raise ValueError(
+                f"The plan has decided {name!r}, of shape {value.shape}, but this model has no "
+                "such variable that can take its value. Give the same edit= or constraints=. "
+                f"{_CHOOSE_AGAIN}"
+            )
+    lacking = [repr(name) for name, variable in ours.items() if variable not in values]
+    if lacking := [*lacking, *["the status of a line"] * bool(groups.decided)]:
+        raise ValueError(
+            f"The plan has not decided {lacking[0]}, which is of this edit's first stage. Solve "
+            f"with this edit. {_CHOOSE_AGAIN}"
+        )
+    return FirstStage(routes, values)
+
+
+def waived_groups(groups: Groups) -> list[str]:
+    """Those that the audit knows, and that no longer hold as they were published."""
+    loosened = () if groups.variables.are_as_printed else _HAVE_DECLARED_BOUNDS
+    return [name for name in GROUPS if name in loosened or not groups.is_as_printed(name)]
 
 
 def statuses_of(data: Data, plan: Plan) -> dict[int, np.ndarray]:
@@ -46,9 +82,9 @@ def statuses_of(data: Data, plan: Plan) -> dict[int, np.ndarray]:
     return {int(line): by_line[line].to_numpy(bool) for line in by_line}
 
 
-def values_that_fit(groups: Groups, plan: Plan) -> dict[cp.Variable, np.ndarray]:
+def _values_that_fit(groups: Groups, plan: Plan) -> dict[cp.Variable, np.ndarray]:
     """The plan's values for those of this model's variables that can take them."""
-    statuses, own = statuses_of(groups.data, plan), groups.own_variables()
+    statuses, own = statuses_of(groups.data, plan), groups.own_first_stage()
     values = {status: statuses[line] for line, status in groups.decided.items() if line in statuses}
     for name, value in plan.edit.first_stage.items() if plan.edit else ():
         if name in own and own[name].shape == value.shape:
@@ -59,48 +95,16 @@ def values_that_fit(groups: Groups, plan: Plan) -> dict[cp.Variable, np.ndarray]
     return values
 
 
-def values_to_hold(groups: Groups, plan: Plan) -> dict[cp.Variable, np.ndarray]:
-    """The same, but every value of the plan must fit."""
-    values, own = values_that_fit(groups, plan), groups.own_variables()
-    if plan.edit and plan.edit.in_service is not None and not groups.lines_set:
-        raise ValueError(
-            "This plan's edit set the status of lines. Give the same edit=. To try its routes "
-            "alone, give evaluate plan.routes."
-        )
-    for name, value in plan.edit.first_stage.items() if plan.edit else ():
-        if name not in own or own[name] not in values:
-            raise ValueError(
-                f"The plan has decided {name!r}, of shape {value.shape}, but this model has no "
-                "such variable that can take its value. Give the same edit= or constraints=. To "
-                "let the edit decide again, give evaluate plan.routes."
-            )
-    return values
-
-
-def warn_of_free_decisions(groups: Groups, held: FirstStage, *, from_plan: bool) -> None:
-    """What is chosen again knows the case that it is tried on, and so looks too good."""
-    variables = groups.variables
-    free = {n: v for n, v in groups.own_variables().items() if v.size and v not in held.values}
-    first = [repr(name) for name, variable in free.items() if variables.is_first_stage(variable)]
-    if any(status not in held.values for status in groups.decided.values()):
-        first.append("the status of lines")
-    if first:
-        mend = "Give the plan itself, and not its routes, to hold them too."
-        if from_plan:
-            mend = "The plan has no values for them. Solve it again with this edit."
-        warnings.warn(
-            f"Decisions of the edit's first stage are chosen again for this case: {listed(first)}. "
-            f"That can understate the cost. {mend}",
-            stacklevel=5,
-        )
-    guessed = [
-        repr(name)
-        for name, variable in free.items()
-        if variable.id not in variables.stages and not variables.is_first_stage(variable)
-    ]
-    if guessed and from_plan:
-        warnings.warn(
-            f"Not held, since an axis is as long as the scenarios: {listed(guessed)}. Say when "
-            'each is decided, with m.variable(shape, stage="first") or stage="second".',
-            stacklevel=5,
-        )
+def _routes(
+    data: Data, given: Plan | pd.DataFrame, argument: str, waived: Container[str]
+) -> Schedule:
+    """Routes that can be driven. `argument` is the name under which the reader gave a plan."""
+    if not isinstance(given, Plan):
+        return schedule_of(data, complete_routes(data.case, given, waived))
+    try:
+        return _routes(data, given.routes, argument, waived)
+    except CaseError as error:
+        reason = error.problems[0].message.rstrip(".")
+        message = f"the routes of the plan for {given.name} do not fit the case {data.case.name}"
+        mend = "Give a plan for a case with the same units, periods and roads"
+        raise CaseError(Problem(argument, f"{message}: {reason}", mend)) from None

@@ -1,7 +1,5 @@
 """From a method's arrays to an audited Plan."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
@@ -15,16 +13,6 @@ _IF_THE_CODE_CHANGED = (
     "The audit reads the case itself. So if you changed a number in model/data.py, the two now "
     "disagree: change it in the case, in equations.py or in an edit instead."
 )
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """How a search ended."""
-
-    model: str  # which one ran
-    search: Search[Answer]
-    answer: Answer | None
-    interrupted: bool
 
 
 def _ids(values: object) -> pd.Series:
@@ -88,9 +76,8 @@ def _restored(data: Data, shed_kw: np.ndarray) -> pd.DataFrame:
     )
 
 
-def _proof(cost: float, outcome: Outcome) -> tuple[str, float]:
+def _proof(cost: float, search: Search, interrupted: bool) -> tuple[str, float]:
     """The status, and the bound with the solver's rounding taken out."""
-    search = outcome.search
     goal, bound = search.goal, search.bound
     if goal.contradicts(cost, bound):
         raise NumericalError(f"The solver's bound, {bound}, is above the cost of its plan, {cost}.")
@@ -102,16 +89,14 @@ def _proof(cost: float, outcome: Outcome) -> tuple[str, float]:
             f"Rounding error stopped the proof at a cost of {cost} and a bound of {bound}. "
             "Ask for a wider gap, or try the other solver."
         )
-    return "interrupted" if outcome.interrupted else "time_limit", bound
+    return "interrupted" if interrupted else "time_limit", bound
 
 
-def make_plan(data: Data, outcome: Outcome, method: str) -> Plan:
+def make_plan(data: Data, answer: Answer, search: Search, method: str, interrupted: bool) -> Plan:
     """Every number is computed from the decisions themselves, never read from a solver."""
-    answer, search = outcome.answer, outcome.search
-    assert answer is not None
     case, x = data.case, answer.operation
     costs = x.scenario_costs(data)
-    status, bound = _proof(answer.cost(data), outcome)
+    status, bound = _proof(answer.cost(data), search, interrupted)
     solvers = " and ".join(sorted(search.clock.solvers_called)) or "arithmetic alone"
     mean_kw = np.tensordot(data.probability, x.unit_kw, 1).mean(axis=0)  # (U,)
     capacity_kw = data.units.capacity_kw.sum()
@@ -120,7 +105,7 @@ def make_plan(data: Data, outcome: Outcome, method: str) -> Plan:
         status=status,
         method=method,
         solver=search.goal.solver,
-        engine=f"{outcome.model}, solved by {solvers}",
+        engine=f"CVXPY model, solved by {solvers}",
         outage_cost=float(data.probability @ costs),
         travel_cost=answer.schedule.travel_cost(data),
         bound=bound if answer.edit else max(bound, 0.0),

@@ -11,7 +11,7 @@ from mwtlib.wording import refuse
 
 _MOST_TRIPS = 3_000_000
 # Peak memory in the benchmark, for each trip, and for each bus or supply in a period and scenario.
-_BYTES_FOR_A_TRIP, _BYTES_ACCELERATED, _BYTES_OPEN = 2000, 250, 2600
+_BYTES_FOR_A_TRIP, _BYTES_REPEATED = 2000, 450
 _BYTES_UNREPEATED = 3400  # if damage or load differs by scenario, so that CVXPY compiles them all
 _SUPPLIES_TO_A_BUS = 6  # a bus has about six columns, and a supply has one
 
@@ -36,14 +36,12 @@ def shortage_named(data: Data) -> Iterator[None]:
         ) from None
 
 
-def refuse_if_too_large(data: Data, *, open_model: bool = False, routed: bool = True) -> None:
-    classes, stops = len(data.classes) * routed, len(data.stops.names)
-    trips = classes * (data.periods - 1 - data.stops.trip).clip(min=0).sum()
-    suppliers = len(data.units.depot) if open_model else classes  # CVXPY sees each unit apart
-    places = len(data.buses.microgrid) + suppliers * len(data.sites.bus) / _SUPPLIES_TO_A_BUS
-    each = _BYTES_OPEN if open_model else _BYTES_ACCELERATED
-    if not data.only_wind_differs:
-        each = _BYTES_UNREPEATED
+def refuse_if_too_large(data: Data) -> None:
+    classes, stops = len(data.classes), len(data.stops.names)
+    trips = classes * (data.periods - 1 - data.stops.trips[0]).clip(min=0).sum()
+    supplies = len(data.units.depot) * len(data.sites.bus)
+    places = len(data.buses.microgrid) + supplies / _SUPPLIES_TO_A_BUS
+    each = _BYTES_REPEATED if data.only_wind_differs else _BYTES_UNREPEATED
     dispatch = len(data.probability) * data.periods * places * each
     needed, there = dispatch + trips * _BYTES_FOR_A_TRIP, memory_bytes()
     if trips <= _MOST_TRIPS and needed <= there:

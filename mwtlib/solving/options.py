@@ -17,7 +17,6 @@ class Options:
     solver: str = "SCIP"
     gap: float = 1e-4
     time_limit: float | None = None
-    accelerate: bool = True
 
     def __post_init__(self) -> None:
         method, solver, gap, limit = self.method, self.solver, self.gap, self.time_limit
@@ -29,11 +28,8 @@ class Options:
             raise ValueError(f"The gap is a share from 0 to below 1, such as 1e-4, not {gap!r}.")
         if limit is not None and not (isinstance(limit, Real) and limit > 0):
             raise ValueError(f"The time limit is a positive number of seconds, not {limit!r}.")
-        if not isinstance(self.accelerate, bool):
-            raise ValueError(f"accelerate is True or False, not {self.accelerate!r}.")
         object.__setattr__(self, "solver", solver.upper())
 
     @property
     def goal(self) -> Goal:
-        # A reader who turns the accelerator off has asked for the solver's own proof.
-        return Goal(self.solver, self.gap, always_branch=not self.accelerate)
+        return Goal(self.solver, self.gap)

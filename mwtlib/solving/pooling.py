@@ -10,12 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from mwtlib.editing.compiling import Compiled
-from mwtlib.editing.groups import Groups
 from mwtlib.model.data import Data
+from mwtlib.solving.one_scenario import OneScenario
 from mwtlib.solving.schedules import unit_routes
 from mwtlib.solving.solution import Schedule
-from mwtlib.twostage import ROUNDING, Program, alike, breaks_a_row, fold, row_owners
+from mwtlib.twostage import ROUNDING, Program, Solution, alike, fold, mask_of, row_owners
 
 
 class PoolingFailedError(Exception):
@@ -25,17 +24,18 @@ class PoolingFailedError(Exception):
 class Pools:
     """`data.classes` are the pools. The columns of a pool's first unit hold its totals."""
 
-    def __init__(self, groups: Groups, compiled: Compiled, edited_rows: np.ndarray | None) -> None:
+    def __init__(self, one: OneScenario, program: Program, edited_rows: np.ndarray | None) -> None:
         """With no mask of the edit's rows, each unit is a pool of its own."""
-        x, program, data = groups.x, compiled.program, groups.data
-        self.parked, self.connected = compiled.columns(x.parked), compiled.columns(x.connected)
-        self.on_road, self.output = compiled.columns(x.on_road), compiled.columns(x.output)
+        groups, x, data, columns = one.groups, one.x, one.groups.data, one.compiled.columns
+        self.parked, self.connected = columns(x.parked), columns(x.connected)
+        self.on_road, self.output = columns(x.on_road), columns(x.output)
+        self._outputs = np.vstack([self.output, one.aliases_of(groups.x.output)])
         units = range(len(data.units.depot))
         self._parts = np.array([self._columns_of(unit) for unit in units], int, ndmin=2)
         pools = [np.array([unit]) for unit in units]
         self._unit_rules: Program | None = None
         if edited_rows is not None and len(data.classes) < len(units):
-            holds_a_unit = program.rows_with(np.isin(np.arange(len(program.cost)), self._parts))
+            holds_a_unit = program.rows_with(mask_of(self._parts, len(program.cost)))
             self._unit_rules = program.select(slice(None), holds_a_unit)
             pools = self._find(data, self._unit_rules, edited_rows[holds_a_unit])
         if not groups.is_as_printed("depots"):  # a unit may then begin anywhere, at once
@@ -60,11 +60,11 @@ class Pools:
                 upper[its_columns] = np.minimum(upper[its_columns], counts)
         return replace(program, lower=lower, upper=upper)
 
-    def shared_out(self, x: np.ndarray, routes: Schedule | None) -> np.ndarray:
-        """The solution with each unit apart. Without `routes`, they are found from the counts."""
+    def share_out(self, solution: Solution, routes: Schedule | None) -> None:
+        """Set each unit apart. Without `routes`, they are found from the counts."""
         if not self._shared:
-            return x
-        x, leaders = x.copy(), self.data.leaders
+            return
+        x, leaders = solution.once, self.data.leaders
         if routes is None:
             counts = (x[c[:, leaders]].round().astype(int) for c in (self.parked, self.connected))
             routes = unit_routes(self.data, *(count.swapaxes(0, 1) for count in counts))
@@ -78,20 +78,21 @@ class Pools:
             x[self.on_road[:, pool]] = ~is_parked[:, pool].any(axis=2)
             # The units at a site share evenly. An edit may allow output with none there.
             takers = is_connected[:, pool] | ~is_connected[:, pool].any(axis=1, keepdims=True)
-            total = x[self.output[:, :, pool[:1]]]
-            x[self.output[:, :, pool]] = total * takers / takers.sum(axis=1, keepdims=True)
+            share = takers / takers.sum(axis=1, keepdims=True)
+            solution[self.output[:, :, pool]] = (
+                solution[self.output[:, :, pool[:1]]] * share[..., None]
+            )
 
+        solution.fill_aliases()
         rules = self._unit_rules
         assert rules is not None
-        values = x[: len(rules.cost)]
-        beyond_bounds = np.maximum(rules.lower - values, values - rules.upper)[self._parts]
-        if breaks_a_row(rules, values).any() or (beyond_bounds > 10 * ROUNDING).any():
+        added = len(x) - len(rules.cost)
+        if solution.breaks(rules.with_columns(0, -np.inf, np.inf, added), 10 * ROUNDING).any():
             raise PoolingFailedError
-        return x
 
     def _columns_of(self, unit: int) -> np.ndarray:
         routes = self.parked[:, unit], self.connected[:, unit], self.on_road[:, unit]
-        return np.concatenate([columns.ravel() for columns in (*routes, self.output[:, :, unit])])
+        return np.concatenate([columns.ravel() for columns in (*routes, self._outputs[:, :, unit])])
 
     def _find(self, data: Data, rules: Program, edited_rows: np.ndarray) -> list[np.ndarray]:
         """The units that may be folded, and that are likely to be shared out well.

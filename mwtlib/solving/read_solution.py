@@ -4,11 +4,10 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
-from mwtlib.auditing import GROUPS
 from mwtlib.editing.groups import POWERS, Groups
 from mwtlib.errors import SolveError
 from mwtlib.plan import Edit
-from mwtlib.solving.first_stage import own_values
+from mwtlib.solving.first_stage import waived_groups
 from mwtlib.solving.make_plan import long_table, period_table
 from mwtlib.solving.solution import Answer, Dispatch, Schedule
 
@@ -17,8 +16,6 @@ _RELATIVE_TOLERANCE = 1e-7  # of its larger side
 _NOISE_KW = 1e-9
 # The audit works these out from where a plan's routes say that each unit is connected.
 _NEED_A_SITE = ("real_balance", "power_factor", "wind_limit", "unit_capacity")
-# The audit checks these together with a bound that `declare` sets, such as p^sub ≥ 0.
-_HAVE_DECLARED_BOUNDS = ("substation_limits", "shedding", "hydrogen_modes", "unit_capacity")
 
 
 def read_answer(groups: Groups) -> Answer:
@@ -56,15 +53,9 @@ def read_answer(groups: Groups) -> Answer:
         values={name: _value(value) for name, value in groups.values.items()},
         injections=_injections(groups),
         in_service=_in_service(groups),
-        first_stage=own_values(groups),
+        first_stage={name: _value(variable) for name, variable in groups.own_first_stage().items()},
     )
     return Answer(schedule, dispatch, edit)
-
-
-def waived_groups(groups: Groups) -> list[str]:
-    """Those that the audit knows, and that no longer hold as they were published."""
-    loosened = () if groups.variables.are_as_printed else _HAVE_DECLARED_BOUNDS
-    return [name for name in GROUPS if name in loosened or not groups.is_as_printed(name)]
 
 
 def _value(expression: cp.Expression) -> np.ndarray:

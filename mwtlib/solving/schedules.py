@@ -1,4 +1,4 @@
-"""What the classes of units can do, and the way back from their counts to a route for each."""
+"""The way back from a pool's counts to a route for each of its units."""
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -9,21 +9,6 @@ from mwtlib.solving.solution import Schedule
 # What a matching avoids, with 1 for a change of site: most of all a drive, and then a long wait.
 _DRIVING, _WAITING = 1e4, 10
 _FORCED = -1e9  # a reward that outweighs all the other costs of a matching
-
-
-def trips(data: Data) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Each trip that ends in time: its last period at the origin, origin, target and arrival."""
-    arrival = np.arange(data.periods)[:, None, None] + data.stops.trip + 1  # (T, K, K)
-    drivable = (arrival < data.periods) & ~np.eye(len(data.stops.names), dtype=bool)
-    return *np.nonzero(drivable), arrival[drivable].astype(int)  # type: ignore[return-value]
-
-
-def arrivals(data: Data) -> np.ndarray:
-    """(C, T, K): the units that enter the plan in each period, parked at their depot."""
-    counts = np.zeros((len(data.classes), data.periods + 1, len(data.stops.names)))
-    for its_counts, units in zip(counts, data.classes, strict=True):
-        np.add.at(its_counts, (data.units.available_from[units], data.units.depot[units]), 1)
-    return counts[:, :-1]  # without those that never arrive
 
 
 def unit_routes(data: Data, parked: np.ndarray, connected: np.ndarray) -> Schedule:
@@ -53,7 +38,8 @@ def _takers(data: Data, units: np.ndarray, places: np.ndarray) -> np.ndarray:
         new = np.flatnonzero((first < period) & (period <= last) & ~is_start)[:, None]
         wait = period[new] - period[old]
         cost = _WAITING * wait + _DRIVING * (stop[new] != stop[old]) + (site[new] != site[old])
-        cost[(wait <= data.stops.trip[stop[old], stop[new]]) & (period[old] >= 0)] = np.inf
+        trip = data.stops.trips[period[old], stop[old], stop[new]]
+        cost[(wait <= trip) & (period[old] >= 0)] = np.inf
         is_late = is_start[old] & (period[old] >= 0)
         cost[is_late & (wait == 1) & (stop[new] == stop[old])] = _FORCED
         for place, before in zip(*linear_sum_assignment(cost), strict=True):

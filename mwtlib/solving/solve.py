@@ -1,32 +1,34 @@
-"""`solve` and `evaluate`: pick the way, watch the clock, and hand back an audited plan."""
+"""`solve` and `evaluate`: run the edit, watch the clock, and hand back an audited plan."""
 
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any
+from contextlib import suppress
+from typing import Any
 
 import pandas as pd
 
 from mwtlib.case import Case
+from mwtlib.editing.equations_file import may_differ
+from mwtlib.editing.model import Model
 from mwtlib.errors import SolveError
-from mwtlib.model.data import from_case
+from mwtlib.model.data import Data, from_case
 from mwtlib.plan import Plan
+from mwtlib.solving import first_stage
+from mwtlib.solving.building import edited
+from mwtlib.solving.car_parks import without_useless_stops
+from mwtlib.solving.engine import PlanSearch, search_model
+from mwtlib.solving.explanations import UnmetError
 from mwtlib.solving.extreme_numbers import extremes_named
+from mwtlib.solving.first_stage import FirstStage
 from mwtlib.solving.make_plan import make_plan
 from mwtlib.solving.memory import shortage_named
 from mwtlib.solving.options import Options
-from mwtlib.solving.searching import (
-    Editor,
-    Request,
-    can_accelerate,
-    search_accelerated,
-    search_open_model,
-)
-from mwtlib.solving.timekeeping import Interrupted, leave_time_for_the_audit, start_clock
-from mwtlib.twostage import NumericalError
+from mwtlib.solving.timekeeping import Interrupted, leave_time_for_the_audit, start_clock, watch
+from mwtlib.twostage import NumericalError, SolverError
 
-if TYPE_CHECKING:  # CVXPY takes a second to import, and the accelerator does not need it
-    from mwtlib.editing.model import Model
+Editor = Callable[[Model], object]
+Rules = Callable[[Model], Any]
 
-Rules = Callable[["Model"], Any]
+_UNEDITED_SHARE = 0.25  # of the time limit, for finding the unedited model's routes
 
 
 def solve(
@@ -39,7 +41,6 @@ def solve(
     edit: Editor | None = None,
     constraints: Rules | None = None,
     progress: bool | None = None,
-    accelerate: bool = Options.accelerate,
     start: Plan | None = None,
 ) -> Plan:
     """Find the cheapest routes and dispatch, prove them within `gap`, and audit them.
@@ -53,17 +54,16 @@ def solve(
     constraints  A function from the model to constraints to add to it, such as
                  `lambda m: [m.connected("MG1") <= 2]`.
     progress     Show the bound and gap: always, never, or by default once a solve is long.
-    accelerate   False builds and solves the CVXPY model of equations.py even with no edit.
     start        A plan whose first stage is tried first. If it is feasible, the result is never
                  worse. With an edit and a time limit, the default is the unedited model's routes.
 
     Raises SolveError when there is no plan to give. After Ctrl-C, the KeyboardInterrupt has the
     best plan so far as its `plan`, or None.
     """
-    options = Options(method, solver, gap, time_limit, accelerate)
+    options = Options(method, solver, gap, time_limit)
     if start is not None and not isinstance(start, Plan):
         raise TypeError(f"start= takes a Plan, not {type(start).__name__}.")
-    return _plan(case, Request(options, editor_of(edit, constraints), progress, start=start))
+    return _plan(case, options, editor_of(edit, constraints), progress, start=start)
 
 
 def evaluate(
@@ -72,12 +72,12 @@ def evaluate(
     *,
     edit: Editor | None = None,
     constraints: Rules | None = None,
-    accelerate: bool = Options.accelerate,
 ) -> Plan:
     """Keep what was decided first, and find the best dispatch in each of the case's scenarios.
 
     Of a `Plan`, all of the first stage is held: its routes, the statuses of its switched lines, and
-    its edit's own first-stage variables. Given only routes, an edit chooses those again.
+    its edit's own first-stage variables, which need a declared stage and a name. Given only routes,
+    an edit chooses those again.
 
     Routes are a plan's `routes`, or a table of stays with the columns `unit, node, arrive, leave`:
     the first and last period parked at that node. A unit is on the road between its stays, and one
@@ -86,8 +86,8 @@ def evaluate(
 
     Routes that cannot be driven raise CaseError. The plan's bound holds for these routes alone.
     """
-    options = Options(solver="HIGHS", gap=0, accelerate=accelerate)
-    return _plan(case, Request(options, editor_of(edit, constraints), progress=False, held=routes))
+    options = Options(solver="HIGHS", gap=0)
+    return _plan(case, options, editor_of(edit, constraints), progress=False, held=routes)
 
 
 def editor_of(edit: Editor | None, constraints: Rules | None) -> Editor | None:
@@ -96,7 +96,7 @@ def editor_of(edit: Editor | None, constraints: Rules | None) -> Editor | None:
         if function is not None and not callable(function):
             raise TypeError(f"{name}= takes a function of the model, not {function!r}.")
 
-    def editor(model: "Model") -> object:
+    def editor(model: Model) -> object:
         if constraints:
             made = constraints(model)
             if made is None:
@@ -111,26 +111,58 @@ def editor_of(edit: Editor | None, constraints: Rules | None) -> Editor | None:
     return editor if given else None
 
 
-def _plan(case: Case, request: Request) -> Plan:
+def _plan(
+    case: Case,
+    options: Options,
+    editor: Editor | None,
+    progress: bool | None,
+    held: Plan | pd.DataFrame | None = None,
+    start: Plan | None = None,
+) -> Plan:
     if not isinstance(case, Case):
         raise TypeError(f"A Case is needed, not {type(case).__name__}. Call load_case first.")
-    options = request.options
-    clock = start_clock(options)
+    search = PlanSearch(options.goal, start_clock(options))
     data = from_case(case)
-    leave_time_for_the_audit(clock, data)
-    search = search_accelerated if can_accelerate(data, request) else search_open_model
+    if editor is None and held is None and start is None and not may_differ():
+        data = without_useless_stops(data)
+    leave_time_for_the_audit(search.clock, data)
     with shortage_named(data), extremes_named(data):
-        outcome = search(data, request, clock)
-        if outcome.answer is None:
-            if outcome.interrupted:
+        statuses = first_stage.statuses_of(data, held) if isinstance(held, Plan) else None
+        groups = edited(data, editor, statuses)  # in the reader's own thread
+        fixed = None if held is None else first_stage.to_hold(groups, held)
+        given = None if start is None else first_stage.to_try(groups, start)
+        # With no time limit the search ends with the optimum, so a start would only cost time.
+        needs_a_start = options.time_limit and editor and groups.changes and data.classes
+
+        def work() -> None:
+            first = given or (_unedited_routes(data, search) if needs_a_start else None)
+            search_model(groups, search, options.method, fixed, first)
+
+        try:
+            interrupted = watch(work, search, progress)
+        except UnmetError as error:
+            what = "plan's whole first stage is" if isinstance(held, Plan) else "routes are"
+            hint = f" The {what} held, which may be the cause." if fixed else ""
+            raise SolveError(f"{error}{hint}") from None
+        if search.best is None:
+            if interrupted:
                 raise Interrupted(None)
-            if outcome.search.exhausted:
+            if search.exhausted:
                 raise NumericalError("Rounding error misled the solver. Try the other one.")
             raise SolveError(
                 "No plan was found within the time limit. Allow more time, or set no limit."
             )
-        method = outcome.search.method if request.held is None else "fixed routes"
-        plan = make_plan(data, outcome, method or options.method)
-    if outcome.interrupted:
+        method = search.method or ("compact" if options.method == "auto" else options.method)
+        method = "fixed routes" if fixed else method
+        plan = make_plan(data, search.best(), search, method, interrupted)
+    if interrupted:
         raise Interrupted(plan)
     return plan
+
+
+def _unedited_routes(data: Data, search: PlanSearch) -> FirstStage | None:
+    clock = search.clock
+    unedited = PlanSearch(search.goal, clock, clock.seconds + _UNEDITED_SHARE * clock.search_left)
+    with suppress(SolverError):  # a start is only an offer
+        search_model(edited(data, None), unedited, "auto")
+    return FirstStage(unedited.best().schedule) if unedited.best else None

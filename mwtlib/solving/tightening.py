@@ -3,21 +3,24 @@
 docs/architecture.md lists the shortcuts and their conditions.
 """
 
+from collections.abc import Container, Iterable
 from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from mwtlib.editing.compiling import compile_rows, joined, without_assigning
-from mwtlib.editing.groups import BALANCES, Groups
+from mwtlib.editing.groups import INJECTIONS, Groups
 from mwtlib.editing.variables import papers_variables
-from mwtlib.solving.plain_program import plain_program
+from mwtlib.model.data import Data
+from mwtlib.model.equations import Decisions
+from mwtlib.solving.flows import Flows, most_present, no_call_is_quicker, with_flows
+from mwtlib.solving.one_scenario import OneScenario
 from mwtlib.solving.pooling import Pools
-from mwtlib.solving.restatements import SupplySteps, TravelFlows, supply_steps, travel_flows
-from mwtlib.solving.solution import Schedule
-from mwtlib.solving.zones import ZoneBalances, Zones, find_zones, zone_balances
-from mwtlib.twostage import Program, equilibrate, with_rounded_sides
+from mwtlib.solving.store_modes import burning_for_others
+from mwtlib.solving.supplies import read_capacities, supplies_of
+from mwtlib.solving.zones import ZoneBalances, zone_balances_if_valid
+from mwtlib.twostage import Program, Solution, Supplies, equilibrate, with_rounded_sides
 
 _NO_FLOWS = (
     "The model no longer has {}, so the solver cannot treat the routes as flows. At the paper's "
@@ -32,75 +35,107 @@ _NO_STEPS = (
 
 
 class Tightened:
-    """`compiled` is the program to solve. `solution` leads back to the model's own variables."""
+    """`program` is the one to solve, with the `scenarios` of `one`, and with `supplies`."""
 
-    def __init__(self, groups: Groups, *, restate: bool, pool: bool, rescale: bool = True) -> None:
-        """Without `restate`, the rows stay as they were written."""
-        self.groups = groups
-        self.flows: TravelFlows | None = None
-        self.steps: SupplySteps | None = None
-        self.zones: Zones | None = None
-        self.zone_balances: ZoneBalances | None = None
+    program: Program
 
-        self.lost_shortcuts: list[str] = []  # why, and what helps
+    def __init__(
+        self,
+        groups: Groups,
+        *,
+        restate: bool = True,
+        pool: bool = True,
+        as_written: bool = False,
+        without: Container[str] = (),
+    ) -> None:
+        """Without `restate`, the rows stay as they are. `without` names edited groups to ignore.
+
+        `as_written` is for a file: it has all the scenarios, in the edit's own units of measure.
+        """
+        self.groups, self.lost_shortcuts = groups, list[str]()  # why, and what helps
+        self.flows: Flows | None = None
+        self.supplies: Supplies | None = None
+        self.zones: ZoneBalances | None = zone_balances_if_valid(groups) if restate else None
 
         printed = [name for name in groups.records if groups.is_as_printed(name)]
-        own = [row for record in groups.records.values() for row in record.own]
-        self.compiled = plain_program(groups, [n for n in printed if n != "travel_times"], own)
+        own = [
+            row for n, record in groups.records.items() if n not in without for row in record.own
+        ]
+
+        def implied(data: Data, x: Decisions) -> list[cp.Constraint]:
+            of_zones = self.zones.constraints if self.zones else []
+            return of_zones + (burning_for_others(groups, data, x) if restate else [])
+
+        names = [name for name in printed if name != "travel_times" or not restate]
+        self._use(OneScenario(groups, names, own, implied, repeat=not as_written))
         uses_flows = restate and self._flows_are_exact()
-        if not uses_flows:
-            self._add(groups.printed("travel_times"))
-        self.edit_columns = ~self.compiled.column_mask(papers_variables(groups.x))
-        self.edited_rows = self._edited_rows(printed)
+        if not uses_flows and names != printed:
+            self._use(OneScenario(groups, printed, own, implied, repeat=not as_written))
+        one = self.one
+        if INJECTIONS in without:
+            rows = self.row_mask(one.injection_rows.values())
+            self.program.row_lower[rows], self.program.row_upper[rows] = -np.inf, np.inf
         self.on_road_is_whole = self._is_binary(groups.x.parked) and "parked_or_on_road" in printed
+        self._column_unit = np.ones(len(self.program.cost)) if as_written else self._rescale()
         if restate:
             self._bound_the_stores()
-            self._add_zones()
-        self.column_unit = self._rescale() if rescale else np.ones(len(self.edit_columns))
-        self.capacity_rows, each_kw = self._read_capacities()
-        uses_steps = restate and self._steps_are_exact(each_kw)
+        capacities = read_capacities(one, self.program)
+        uses_steps = restate and self._steps_are_exact(capacities.each_kw)
 
-        can_pool = pool and uses_flows and self._one_site_at_a_time()
-        unit_rules = self.mask(self.edited_rows) & ~self.capacity_rows
-        self.pools = Pools(groups, self.compiled, unit_rules if can_pool else None)
-        self._set(self.pools.folded(self.compiled.program))
-        if restate and self.pools.data.classes:
-            self._add_restatements(each_kw, with_flows=uses_flows, with_steps=uses_steps)
+        self._at_one_site = "connections" in printed and self._is_binary(groups.x.connected)
+        can_pool = pool and uses_flows and self._at_one_site
+        unit_rules = self.edited_rows & ~capacities.rows
+        self.pools = Pools(one, self.program, unit_rules if can_pool else None)
+        self.program = self.pools.folded(self.program)
+        if uses_flows and groups.x.parked.size:
+            self._add_flows()
+        if uses_steps and groups.x.output.size:
+            self.supplies = supplies_of(one, self.program, capacities, self.pools, self._room())
 
-    def mask(self, rows: np.ndarray) -> np.ndarray:
-        """A mask of the first rows, as one of all rows."""
-        return np.pad(rows, (0, len(self.compiled.program.row_lower) - len(rows)))
+    def columns(self, variable: cp.Variable) -> np.ndarray:
+        return self.one.compiled.columns(variable)
 
-    def solution(self, x: np.ndarray, routes: Schedule | None) -> np.ndarray:
-        """A solution with each unit apart, in the model's own units of measure."""
-        x = self.pools.shared_out(x, routes)
-        return x * np.pad(self.column_unit, (0, len(x) - len(self.column_unit)), constant_values=1)
+    def column_mask(self, variables: Iterable[cp.Variable]) -> np.ndarray:
+        return replace(self.one.compiled, program=self.program).column_mask(variables)
 
-    def _set(self, program: Program) -> None:
-        self.compiled = replace(self.compiled, program=program)
+    def row_mask(self, constraints: Iterable[cp.Constraint]) -> np.ndarray:
+        return replace(self.one.compiled, program=self.program).row_mask(constraints)
 
-    def _add(self, rows: list[cp.Constraint], aliases: dict[int, np.ndarray] | None = None) -> None:
-        if rows:
-            self.compiled = joined(self.compiled, without_assigning(compile_rows(rows)), aliases)
+    @property
+    def edited_rows(self) -> np.ndarray:
+        rows = self.one.edited_rows
+        return np.pad(rows, (0, len(self.program.row_lower) - len(rows)))
+
+    def holding(self, program: Program, values: dict[cp.Variable, np.ndarray]) -> Program:
+        """With some of the edit's variables at these values."""
+        lower, upper = program.lower.copy(), program.upper.copy()
+        for variable, value in values.items():
+            columns = self.columns(variable)
+            lower[columns] = upper[columns] = value / self._column_unit[columns]
+        return replace(program, lower=lower, upper=upper)
+
+    def assign(self, solution: Solution) -> None:
+        """Give the model's variables their values, from a solution with each unit apart."""
+        self.one.assign(solution, solution.once[: len(self._column_unit)] * self._column_unit)
+
+    def _use(self, one: OneScenario) -> None:
+        self.one, self.program = one, one.compiled.program
 
     def _is_binary(self, variable: cp.Variable) -> bool:
-        program, columns = self.compiled.program, self.compiled.columns(variable)
-        is_binary = program.integer & (program.lower >= 0) & (program.upper <= 1)
-        return bool(is_binary[columns].all())
+        program, columns = self.program, self.columns(variable)
+        least, most = program.lower[columns], program.upper[columns]
+        return bool((program.integer[columns] & (least >= 0) & (most <= 1)).all())
 
     def _flows_are_exact(self) -> bool:
         """Eq. (3) and a flow allow the same routes if a unit is whole, is at one stop at a time,
         and never gets anywhere sooner by way of a third stop."""
-        groups, trip = self.groups, self.groups.data.stops.trip
-        on_road, program = self.compiled.columns(groups.x.on_road), self.compiled.program
+        groups, on_road = self.groups, self.columns(self.groups.x.on_road)
         conditions = {
             "the paper's rows of 'travel_times'": groups.is_as_printed("travel_times"),
             "the paper's rows of 'parked_or_on_road'": groups.is_as_printed("parked_or_on_road"),
             "'parked' as 0 or 1": self._is_binary(groups.x.parked),
-            "'on_road' at 0 or more": (program.lower[on_road] >= 0).all(),
-            "the quickest way as each trip": all(
-                (trip <= trip[:, [k]] + 1 + trip[k]).all() for k in range(len(trip))
-            ),
+            "'on_road' at 0 or more": (self.program.lower[on_road] >= 0).all(),
+            "the quickest way as each trip": not on_road.size or no_call_is_quicker(groups.data),
         }
         return self._all_hold(conditions, _NO_FLOWS)
 
@@ -118,122 +153,59 @@ class Tightened:
             self.lost_shortcuts.append(message.format(" or ".join(lacking)))
         return not lacking
 
-    def _read_capacities(self) -> tuple[np.ndarray, np.ndarray]:
-        """The rows ψ[s, t, m, i] ≤ W β[t, m, i], as eq. (34) has them, and the most for each ψ.
-
-        That is inf if nothing keeps ψ at 0 while β is.
-        """
-        program, x = self.compiled.program, self.groups.x
-        output, switch_of = self.compiled.columns(x.output), np.full(len(program.cost), -1)
-        switch_of[output] = self.compiled.columns(x.connected)
-        rows = program.rows_with(switch_of >= 0) & (program.terms == 2)
-        rows &= (program.row_lower == -np.inf) & (program.row_upper == 0)
-        pairs = program.matrix[rows]
-        # Each row has two terms. In ψ - W β ≤ 0, the one with the lower coefficient is β's.
-        row_of_term = np.arange(pairs.nnz) // 2
-        lower_term, higher_term = np.lexsort([pairs.data, row_of_term]).reshape(-1, 2).T
-        switch, minus = pairs.indices[lower_term], pairs.data[lower_term]
-        power, plus = pairs.indices[higher_term], pairs.data[higher_term]
-        fits = (switch_of[power] == switch) & (minus < 0) & (plus > 0)
-        rows[rows] = fits
-        capacity = np.full(len(program.cost), np.inf)
-        np.minimum.at(capacity, power[fits], (-minus / plus)[fits])
-        bound = _implied_upper_bounds(program, output)
-        is_switched = np.isfinite(capacity[output]) | (bound == 0)
-        return rows, np.where(is_switched, np.minimum(capacity[output], bound), np.inf)
-
-    def _one_site_at_a_time(self) -> bool:
-        return self.groups.is_as_printed("connections") and self._is_binary(self.groups.x.connected)
-
-    def _edited_rows(self, printed: list[str]) -> np.ndarray:
-        """The rows that are not the paper's, and the balances that have an injection."""
-        groups, compiled = self.groups, self.compiled
-        edited = ~compiled.row_mask(row for name in printed for row in groups.printed(name))
-        for name in set(BALANCES) & set(printed):
-            (balance,) = groups.printed(name)
-            edited[compiled.row_numbers[balance.id][..., list(groups.injections)]] = True
-        return edited
-
     def _bound_the_stores(self) -> None:
         """Eqs. (31), (32) with μ ≤ 1, as bounds. They stay while the modes' rows are lazy."""
-        x, stores, program = self.groups.x, self.groups.data.stores, self.compiled.program
-        if self.groups.is_as_printed("hydrogen_modes"):
-            upper = program.upper.copy()
-            for power, mode, rating in (
-                (x.p2h, x.charging, stores.p2h_kw),
-                (x.h2p, x.burning, stores.h2p_kw),
-            ):
-                if self._is_binary(mode):
-                    columns = self.compiled.columns(power)
-                    upper[columns] = np.minimum(upper[columns], rating)
-            self._set(replace(program, upper=upper))
-
-    def _add_zones(self) -> None:
-        """They follow from the published network, if every injection has bounds."""
-        groups, data = self.groups, self.groups.data
-        if groups.x.switched is None or not data.only_wind_differs:
-            return
-        injected_kw = groups.injected_range("kw")
-        zones = find_zones(data, groups.x.switched.lines)
-        is_published = groups.is_as_printed("line_limits") and not groups.changed_flow_groups()
-        if is_published and len(zones.line) and np.isfinite(injected_kw).all():
-            self.zones = zones
-            self.zone_balances = zone_balances(
-                data,
-                zones,
-                groups.x,
-                injected_kw,
-                wind_limits_units=groups.is_as_printed("wind_limit"),
-            )
-            self._add(self.zone_balances.constraints)
+        x, stores, upper = self.one.x, self.groups.data.stores, self.program.upper
+        for power, mode, rating in (
+            (x.p2h, x.charging, stores.p2h_kw),
+            (x.h2p, x.burning, stores.h2p_kw),
+        ):
+            if self.groups.is_as_printed("hydrogen_modes") and self._is_binary(mode):
+                columns = self.columns(power)
+                upper[columns] = np.minimum(upper[columns], rating)
 
     def _rescale(self) -> np.ndarray:
         """Bring the edit's rows and variables to the size of ours, and round what must be whole."""
-        program, rows = self.compiled.program, self.mask(self.edited_rows)
+        program, rows = self.program, self.edited_rows
         if not rows.any():
             return np.ones(len(program.cost))
-        columns = np.pad(self.edit_columns, (0, len(program.cost) - len(self.edit_columns)))
-        scaled, column_unit = equilibrate(program, rows, columns)
+        scaled, column_unit = equilibrate(program, rows, self.edit_columns)
         whole = program.integer.copy()
-        whole[self.compiled.columns(self.groups.x.on_road)] |= self.on_road_is_whole
-        self._set(with_rounded_sides(scaled, whole, rows))
+        whole[self.columns(self.groups.x.on_road)] |= self.on_road_is_whole
+        self.program = with_rounded_sides(scaled, whole, rows)
         return column_unit
 
-    def _add_restatements(self, each_kw: np.ndarray, *, with_flows: bool, with_steps: bool) -> None:
-        groups, pools, data = self.groups, self.pools, self.pools.data
-        columns = (
-            pools.parked[:, data.leaders],
-            pools.connected[:, data.leaders],
-            pools.output[:, :, data.leaders],
+    @property
+    def edit_columns(self) -> np.ndarray:
+        """Those that CVXPY made for the edit are among them."""
+        ours = papers_variables(self.groups.x)
+        ours += [self.zones.fed, *self.zones.second_stage] if self.zones else []
+        mask, scenarios = ~self.column_mask(ours), self.one.scenarios
+        mask[scenarios.repeated] = mask[scenarios.aliases.columns] = False
+        mask[self.flows.columns if self.flows else []] = False
+        return mask
+
+    def _room(self) -> np.ndarray:
+        """The most units that can be connected at each site."""
+        data, room = self.groups.data, np.inf
+        if self._at_one_site and self.groups.is_as_printed("parking_room"):
+            room = data.stops.max_units[data.sites.stop]
+        return np.minimum(room, np.full(len(data.sites.stop), len(data.units.depot)))
+
+    def _add_flows(self) -> None:
+        data, program = self.pools.data, self.program
+        parked, connected, on_road = (
+            columns[:, data.leaders].swapaxes(0, 1)  # [c, t, ...]
+            for columns in (self.pools.parked, self.pools.connected, self.pools.on_road)
         )
-        parked, connected, output = totals = [cp.Variable(numbers.shape) for numbers in columns]
-        rows = []
-        if with_flows:
-            self.flows = travel_flows(data, parked)
-            rows += self.flows.constraints
-        if with_steps and output.size:
-            room = np.broadcast_to(data.sizes[:, None], connected.shape[1:])
-            if groups.is_as_printed("connections") and groups.is_as_printed("parking_room"):
-                room = np.minimum(room, data.stops.max_units[data.sites.stop])
-            each_kw = np.stack([each_kw[:, :, pool].max(axis=2) for pool in data.classes], axis=2)
-            together_kw = _implied_upper_bounds(self.compiled.program, columns[2])
-            self.steps = supply_steps(connected, output, room, each_kw, together_kw)
-            rows += self.steps.constraints
-        self._add(rows, {total.id: numbers for total, numbers in zip(totals, columns, strict=True)})
-
-
-def _implied_upper_bounds(program: Program, columns: np.ndarray) -> np.ndarray:
-    """The most that each of these columns can be, by its bound and by the rows that cap a sum.
-
-    Such a row, like eq. (35), holds only some of these columns, none of which can be negative.
-    """
-    is_chosen = np.zeros(len(program.cost), bool)
-    is_chosen[columns] = True
-    is_chosen &= program.lower >= 0
-    rows = program.rows_with(is_chosen) & ~program.rows_with(~is_chosen)
-    terms = program.matrix[rows].tocoo()
-    caps_a_sum = np.bincount(terms.row, terms.data < 0, rows.sum()) == 0
-    limit = np.where(caps_a_sum, program.row_upper[rows], np.inf)[terms.row] / abs(terms.data)
-    upper = program.upper.copy()
-    np.minimum.at(upper, terms.col, limit)
-    return upper[columns].clip(min=0)
+        most = np.broadcast_to(data.sizes[:, None, None], parked.shape)
+        if self.groups.is_as_printed("depots"):
+            most = most_present(data)
+        program.upper[parked] = np.minimum(program.upper[parked], most)
+        if self._at_one_site:
+            at_sites = most[..., data.sites.stop]
+            program.upper[connected] = np.minimum(program.upper[connected], at_sites)
+        # Each period on the road is part of a trip or a wait. The solver is quicker if those pay.
+        price = program.cost[on_road].min(axis=1).clip(min=0)
+        program.cost[on_road] -= price[:, None]
+        self.program, self.flows = with_flows(program, data, parked, most, price)

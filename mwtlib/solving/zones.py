@@ -1,7 +1,7 @@
 """Valid inequalities for switched lines.
 
 Eqs. (22)-(26) are right for them, but weak: a line that is 30% repaired could carry all the load
-behind it. `zone_balances` adds rows that every whole solution meets, and that close this loophole.
+behind it. We add rows that every whole solution meets, and that close this loophole.
 They need all scenarios to have the same damage and load.
 """
 
@@ -12,6 +12,7 @@ import networkx as nx
 import numpy as np
 
 from mwtlib.editing.equations_file import published
+from mwtlib.editing.groups import Groups
 from mwtlib.editing.line_status import Range, feeder_graph, most_generation_kw, total_at_buses
 from mwtlib.model.data import Data
 from mwtlib.model.equations import Decisions
@@ -30,7 +31,7 @@ class Zones:
     above: np.ndarray  # [z]: the zone at that line's other end, or -1 for the substation's piece
 
 
-def find_zones(data: Data, switched_lines: np.ndarray) -> Zones:
+def _find_zones(data: Data, switched_lines: np.ndarray) -> Zones:
     can_be_out = np.asarray(~data.lines.in_service[0].all(axis=0))
     can_be_out[switched_lines] = True
     feeders, zone_of_bus = feeder_graph(data), np.full(len(data.buses.microgrid), -1)
@@ -49,12 +50,26 @@ def find_zones(data: Data, switched_lines: np.ndarray) -> Zones:
 
 @dataclass(frozen=True)
 class ZoneBalances:
+    buses: np.ndarray  # those in a zone
     fed: cp.Variable  # [t, z]: 1 while the zone has a path to its substation
     second_stage: list[cp.Variable]
     constraints: list[cp.Constraint]
 
 
-def zone_balances(
+def zone_balances_if_valid(groups: Groups) -> ZoneBalances | None:
+    """They follow from the published network, if every injection has bounds."""
+    data, switched = groups.data, groups.x.switched
+    is_published = groups.is_as_printed("line_limits") and not groups.changed_flow_groups()
+    if switched is None or not (is_published and data.only_wind_differs):
+        return None
+    zones, injected_kw = _find_zones(data, switched.lines), groups.injected_range("kw")
+    if not (len(zones.line) and np.isfinite(injected_kw).all()):
+        return None
+    wind_limits_units = groups.is_as_printed("wind_limit")
+    return _zone_balances(data, zones, groups.x, injected_kw, wind_limits_units=wind_limits_units)
+
+
+def _zone_balances(
     data: Data,
     zones: Zones,
     x: Decisions,
@@ -125,7 +140,9 @@ def zone_balances(
     constraints.append(
         used <= paper.add_up(dark_made, zones.zone_of_bus[sources], count) + dark_inflow
     )
-    return ZoneBalances(fed, [dark_shed, dark_made, dark_taken, dark_inflow], constraints)
+    return ZoneBalances(
+        zones.buses, fed, [dark_shed, dark_made, dark_taken, dark_inflow], constraints
+    )
 
 
 def _most_dark_flow(data: Data, zones: Zones, can_give: np.ndarray, can_use: np.ndarray) -> Range:

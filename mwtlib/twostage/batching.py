@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-import highspy
 import numpy as np
 
-from mwtlib.twostage.highs import run_highs
 from mwtlib.twostage.program import Program, blocks, largest, smallest
 
 _BATCH_COLUMNS = 2000  # smaller wastes time on calls, larger on each pivot
@@ -49,21 +47,3 @@ def batches(program: Program) -> list[Batch]:
         row_scale = scale[block_of_row[rows[down]]]
         found.append(Batch(columns[across], rows[down], program.select(across, down), row_scale))
     return found
-
-
-class WarmStarts:
-    """A batch of the same shape as an earlier one is likely that one in another scenario.
-
-    So it starts from that one's basis. A poor guess costs only time.
-    """
-
-    def __init__(self) -> None:
-        self._bases: dict[tuple[int, ...], highspy.HighsBasis] = {}
-
-    def first_solve(self, highs: highspy.Highs) -> np.ndarray:
-        shape = highs.getNumRow(), highs.getNumCol(), highs.getNumNz()
-        if shape in self._bases:
-            highs.setBasis(self._bases[shape])
-        x = run_highs(highs)
-        self._bases[shape] = highs.getBasis()
-        return x

@@ -36,7 +36,6 @@ class Cuts:
     """What was learnt at one first stage. The cuts read: matrix @ master's columns ≥ lower."""
 
     cost: float  # of both stages; inf if the second has no solution
-    slope: np.ndarray  # of that cost, for each first-stage column
     matrix: sparse.csr_array
     lower: np.ndarray
 
@@ -87,7 +86,7 @@ class SecondStage:
             matrix, lower = sparse.vstack([matrix, more], format="csr"), np.r_[lower, its_lower]
             cost = np.inf
         matrix, lower = without_tiny_terms(matrix, lower, self.master.upper, self.master.lower)
-        return Cuts(cost, self._first.cost - recourse.duals @ self.link, matrix, lower)
+        return Cuts(cost, matrix, lower)
 
     def _optimality_cuts(self, recourse: Recourse) -> tuple[sparse.csr_array, np.ndarray]:
         """For each group: its cost - price · its use + duals · link · x ≥ its part of the bound."""
@@ -117,7 +116,6 @@ class SecondStage:
 
     def _master(self) -> Program:
         second, coupling, uses = self._second, self.coupling, self._uses
-        rows = len(self._first.row_lower)
         least_cost = self._least(sparse.csr_array(second.cost[None]))[0] / self._unit
         least_use = self._least(second.matrix[coupling])[uses.coords]
         most_use = -self._least(-second.matrix[coupling])[uses.coords]
@@ -129,7 +127,7 @@ class SecondStage:
             (uses.nnz, 0.0, least_use, most_use),
             (len(own.cost), own.cost, own.lower, own.upper),
         ):
-            master = master.with_columns(sparse.csr_array((rows, count)), cost, lower, upper)
+            master = master.with_columns(cost, lower, upper, count)
         count = len(own.row_lower)
         no_costs = sparse.csr_array((count, self._groups))
         terms = [self.link[coupling], no_costs, summing(uses.row, count).T, own.matrix]

@@ -18,7 +18,6 @@ class Goal:
     solver: str = "SCIP"  # or "HIGHS": for the integer programs of the first stage
     gap: float = 1e-4  # the share of the cost that may be left unproved
     negligible: float = ROUNDING  # a cost that counts as zero, so that an optimum of 0 is provable
-    always_branch: bool = False  # call `solver` even if linear programs alone close the gap
 
     @property
     def inner_gap(self) -> float:

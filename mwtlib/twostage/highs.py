@@ -1,5 +1,6 @@
 """HiGHS, called directly so that it keeps its basis from one solve to the next."""
 
+import re
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -111,6 +112,9 @@ def as_file(program: Program, column_names: list[str], row_names: list[str], suf
         content = draft.read_bytes() if status != highspy.HighsStatus.kError else b""
     if not content.rstrip().endswith((b"\nend", b"\nENDATA")):  # HiGHS overlooks a failed write
         raise OSError(f"The model could not be written in {draft.parents[1]}. Is that disk full?")
+    # CBC knows these sections of an LP file only by their long names, and has no use for the last.
+    for short, long in (b"bin", b"\nbinary\n"), (b"gen", b"\ngeneral\n"), (b"semi", b"\n"):
+        content = re.sub(rb"\r?\n%b\r?\n" % short, long, content)
     return content
 
 

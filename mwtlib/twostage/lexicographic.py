@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from mwtlib.twostage.batching import WarmStarts, batches
+from mwtlib.twostage.batching import batches
 from mwtlib.twostage.clock import Clock
 from mwtlib.twostage.copies import merge_copies
 from mwtlib.twostage.errors import InfeasibleError, OutOfTimeError
@@ -20,16 +20,14 @@ _PRICED = 1e-7  # HiGHS's dual tolerance: a smaller dual is zero
 _COST_SLACK = 1e-9  # relative: lets the optimum itself pass a row that holds the cost at it
 
 
-def solve_once(
-    program: Program, clock: Clock, tie_breaks: Sequence[np.ndarray] = (), *, rough: bool = False
-) -> np.ndarray:
+def solve_once(program: Program, clock: Clock, tie_breaks: Sequence[np.ndarray] = ()) -> np.ndarray:
     """The optimum. Among equal ones, that with the least of each tie-break cost in turn.
 
-    If `rough`, a block with integers may stop short once it has had its share of the time left.
+    A block with integers may stop short once it has had its share of the time left.
     """
     tie_breaks = [bounded_tie_break(program, cost) for cost in tie_breaks if cost.any()]
     merged = merge_copies(program, marks=tie_breaks)
-    program, starts = merged.program, WarmStarts()
+    program = merged.program
     x, all_batches = np.zeros(len(program.cost)), batches(program)
     for done, batch in enumerate(all_batches):
         clock.check()
@@ -38,10 +36,10 @@ def solve_once(
         part = batch.program
         if part.integer.any():
             # Half of an even share, since the linear programs below need time too.
-            seconds = clock.work_left / (2 * (len(all_batches) - done)) if rough else np.inf
+            seconds = clock.work_left / (2 * (len(all_batches) - done))
             part = _with_integers_chosen(part, costs[:-1], clock, seconds)
         highs = load_highs(part, clock, relax=True)
-        x[batch.columns] = starts.first_solve(highs)
+        x[batch.columns] = run_highs(highs)
         for cost in costs:
             _keep_only_the_optima(highs)
             highs.changeColsCost(len(cost), np.arange(len(cost)), cost)

@@ -7,6 +7,8 @@ relaxation, where a round is cheap, and then in integers. The second stage is al
 linear program, so with integers there the result is a bound, and a first stage worth trying.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
 from mwtlib.twostage.clock import Clock
@@ -19,16 +21,11 @@ from mwtlib.twostage.problem import TwoStage
 from mwtlib.twostage.program import Program
 
 # These change only the speed. They were set on the cases of the benchmark.
-_LARGE_FIRST_STAGE = 8000  # columns: from here on, they are generated as they are needed
-_SINGLE_FLOW_FACTOR = 4  # a single flow is large only at this many times as many
 _LARGE_MASTER = 1000  # free integer columns: from here on, the master is solved roughly at first
 _FIRST_GAP = 0.004  # for such a master, while there is no solution to measure the gap by
-_FRANK_WOLFE_ROUNDS = 12
 _RELAXATION_GAP = 3e-4  # the first phase is cheap, so it goes this far even if the goal is wider
 _MARGIN_GROWTH = 4
 _SETUPS_RESERVED = 4  # a full second stage takes about this many times as long as our setup
-
-_NO_PROGRESS = 1e-9  # relative
 _TINY_COST = 1e-7
 
 
@@ -42,25 +39,21 @@ class LShaped:
         self._must_stop = False
         started = clock.seconds
         self.second_stage = SecondStage(problem, clock)
-        self.master = Master(self.second_stage.master, self._optional_columns(), clock)
+        self.master = Master(self.second_stage.master, problem.first_columns, clock)
 
-        # A first cut where every count is at its most tells the master what can be saved at all.
-        first, program = slice(problem.first_columns), problem.program
-        corner = np.where(problem.implied_integer, program.upper[first], program.lower[first])
+        # A first cut, with one unit at each place, tells the master what can be saved at all.
+        first, program, rank = slice(problem.first_columns), problem.program, problem.steps.rank
+        corner = np.where(
+            problem.implied_integer & (rank <= 1), program.upper[first], program.lower[first]
+        )
         self._cut_at(np.where(np.isfinite(corner), corner, 0))
         clock.reserve(_SETUPS_RESERVED * (clock.seconds - started))
 
     def solve(self) -> np.ndarray:
         """The best first stage found. The bound is reported as it rises."""
-        generates_columns = self.master.held.any()
-        start = self._frank_wolfe() if generates_columns else self._solve_relaxation().x
-        x = self._cut_relaxation(start)
-        try:
-            if generates_columns:
-                self._search_generated_columns()
+        x = self._cut_relaxation()
+        with suppress(OutOfTimeError):
             self._branch()
-        except OutOfTimeError:
-            pass
         if self.best is None:  # smaller counts than the relaxation's can often be met
             return np.floor(x[: self.problem.first_columns] + ROUNDING)
         return self.best
@@ -69,15 +62,6 @@ class LShaped:
     def _is_closed(self) -> bool:
         allowed = self.goal.inner_gap * abs(self.cost) + _TINY_COST
         return self.cost < np.inf and self.cost - self.bound <= allowed
-
-    def _optional_columns(self) -> np.ndarray:
-        """In a large first stage, the columns that only connect others, such as trips."""
-        problem, first = self.problem, slice(self.problem.first_columns)
-        limit = _LARGE_FIRST_STAGE * (_SINGLE_FLOW_FACTOR if problem.single_flow else 1)
-        if problem.first_columns <= limit or not problem.implied_integer.all():
-            return np.zeros(problem.first_columns, bool)
-        is_linked = abs(self.second_stage.link).sum(axis=0) > 0
-        return ~problem.program.integer[first] & ~is_linked & (problem.program.lower[first] == 0)
 
     def _cut_at(self, x: np.ndarray, master_solution: np.ndarray | None = None) -> float:
         """The true cost of x. Adds its cuts, or only those that a solution of the master breaks."""
@@ -88,7 +72,7 @@ class LShaped:
         self.master.add_cuts(cuts.matrix[useful], cuts.lower[useful])
         return cuts.cost
 
-    def _try(self, x: np.ndarray, master_solution: np.ndarray | None) -> float:
+    def _try(self, x: np.ndarray, master_solution: np.ndarray) -> float:
         """Cut at a whole first stage, and keep it if it is the best."""
         first = self.problem.rounded(x)
         cost = self._cut_at(first, master_solution)
@@ -98,82 +82,31 @@ class LShaped:
         return cost
 
     def _solve_relaxation(self) -> Relaxed:
-        try:
-            relaxed = self.master.solve()
-        except InfeasibleError:
-            if not self.master.held.any():
-                raise
-            self.master.release()  # the columns so far cannot meet a feasibility cut
-            relaxed = self.master.solve()
+        relaxed = self.master.solve()
         self.bound = max(self.bound, relaxed.bound)
         self._must_stop = self.report(self.bound, None)
         return relaxed
 
-    def _frank_wolfe(self) -> np.ndarray:
-        """A point near the optimum, found with no master, whose first rounds are its slowest.
-
-        Each round moves part of the way to the best first stage at the present slope of the cost
-        (Frank and Wolfe 1956).
-        """
-        x, corner, found = np.zeros(self.problem.first_columns), np.zeros(0), []
-        for done in range(_FRANK_WOLFE_ROUNDS):
-            if done and self.clock.search_left < self.clock.seconds:
-                break
-            found.append(self.second_stage.cuts_at(x))
-            last, corner = corner, self.master.cheapest(found[-1].slope)
-            if np.array_equal(corner, last):
-                break
-            x += 2 / (done + 2) * (corner - x)
-            if is_whole(self.master.first_stage, corner):
-                self._try(corner, None)
-        for cuts in found[len(found) // 2 :]:  # the earlier ones were made far from the optimum
-            self.master.add_cuts(cuts.matrix, cuts.lower)
-        return x
-
-    def _cut_relaxation(self, x: np.ndarray) -> np.ndarray:
-        """The first phase: cut until the relaxation is nearly exact, or half of the time is gone.
-
-        Cuts are made halfway from the best point so far to the master's new one, which stops the
-        master from jumping to and fro (Ben-Ameur and Neto 2007).
-        """
-        first = self.problem.first_columns
-        centre, centre_cost = x[:first], self._cut_at(x, x if len(x) > first else None)
-        wanted_gap = min(self.goal.inner_gap / 3, _RELAXATION_GAP)
-        while self.clock.search_left > self.clock.seconds or self.bound == -np.inf:
-            bound_before, size_before = self.bound, self.master.size
-            relaxed = self._solve_relaxation()
-            x, bound = relaxed.x, relaxed.bound
-            is_near = centre_cost - bound <= wanted_gap * abs(bound) + _TINY_COST
-            if is_near or self._is_closed or self._must_stop:
-                break
-            has_stalled = bound <= bound_before + _NO_PROGRESS * abs(bound)
-            point = x[:first]
-            if is_whole(self.master.first_stage, point):
-                cost = self._try(x, x)
+    def _cut_relaxation(self) -> np.ndarray:
+        """The first phase: cut until the relaxation is nearly exact, or half the time is gone."""
+        wanted_gap, least_cost = min(self.goal.inner_gap / 3, _RELAXATION_GAP), np.inf
+        while True:
+            size_before, relaxed = self.master.size, self._solve_relaxation()
+            x, enough = relaxed.x, relaxed.bound + wanted_gap * abs(relaxed.bound) + _TINY_COST
+            if least_cost <= enough or self._is_closed or self._must_stop:
+                return x
+            if is_whole(self.master.first_stage, x[: self.problem.first_columns]):
+                least_cost = min(least_cost, self._try(x, x))
             else:
-                if not has_stalled and centre_cost < np.inf:
-                    point = (point + centre) / 2
-                cost = self._cut_at(point, x)
-            if cost < centre_cost:
-                centre, centre_cost = point, cost
-            if has_stalled and self.master.size == size_before:
-                break
-        return x
-
-    def _search_generated_columns(self) -> None:
-        """Good solutions come quickly from the columns that the relaxation has used."""
-        while not self._is_closed:
-            size_before = self.master.size
-            gap = max(self._affordable_gap(), self.goal.inner_gap / 2)
-            bound_inside = self._search(self.master.restricted, gap, bound_outside=self.bound)
-            has_little_left = bound_inside > (self.cost + self.bound) / 2
-            if self.master.size == size_before or has_little_left:
-                return
+                least_cost = min(least_cost, self._cut_at(x, x))
+            if self.master.size == size_before or self.clock.search_left < self.clock.seconds:
+                return x
 
     def _branch(self) -> None:
         """The second phase: solve the master in integers, ever further from its relaxation."""
         margin = 1 + 3 * self.goal.inner_gap * abs(self.bound)  # a few times the allowed gap
-        finest_gap, must_branch = self.goal.inner_gap / 2, self.goal.always_branch
+        finest_gap = self.goal.inner_gap / 2
+        must_branch = True  # once at least, so that the proof is that of the solver asked for
         while must_branch or not self._is_closed:
             if self.clock.search_left <= 0:
                 raise OutOfTimeError

@@ -1,22 +1,20 @@
 """Make a program smaller, and keep its optimum.
 
 Each reduction finds the places where it applies from the program's own numbers. They are the
-usual ones (Achterberg et al. 2020, "Presolve reductions in mixed integer programming"), done for
-all scenarios at once, so that the blocks which remain can be compared and solved apart.
+usual ones (Achterberg et al. 2020, "Presolve reductions in mixed integer programming"). We do them
+ourselves, so that what remains can be repeated for each scenario, and split into blocks.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
-import pandas as pd
 
 from mwtlib.twostage.errors import InfeasibleError
 from mwtlib.twostage.goal import HAIR, ROUNDING
 from mwtlib.twostage.program import Program, blocks, smallest, summing
 
 _TIDY_PASSES = 3  # each leaves new short rows, but further passes find little
-_LONGEST_RANGE = 1e7  # a running sum over wider ranges would lose the digits that matter
 
 
 class Presolved:
@@ -27,11 +25,11 @@ class Presolved:
         count = len(program.cost)
         self.program, self.columns = program, np.arange(count, dtype=np.int32)
         self._keep = np.broadcast_to(keep, count)
-        self._fixed_values = np.full(count, np.nan)
+        self.settled = np.full(count, np.nan)  # the values of those that were fixed
 
     def restore(self, x: np.ndarray) -> np.ndarray:
         """The original columns' values. NaN marks one that still has to be worked out."""
-        values = self._fixed_values.copy()
+        values = self.settled.copy()
         values[self.columns] = x[: len(self.columns)]
         return values
 
@@ -39,16 +37,15 @@ class Presolved:
         """Drop what is outside two masks."""
         self.program, self.columns = self.program.select(columns, rows), self.columns[columns]
 
-    def shrink(
-        self, rows: np.ndarray | bool = True, tie_breaks: Sequence[np.ndarray] = ()
-    ) -> "Presolved":
-        """Every reduction. `tie_breaks` are further costs, which choose among equal optima."""
+    def shrink(self, rows: np.ndarray | bool = True, may_fall: np.ndarray | None = None) -> Self:
+        """Every reduction. Those in the mask `may_fall` are fixed if their least is best."""
         self.tidy(rows)
         self._join_equations()
-        self._fix_by_merit_order(tie_breaks)
+        if may_fall is not None:
+            self._fix_dominated(may_fall[self.columns])
         return self.tidy()
 
-    def tidy(self, rows: np.ndarray | bool = True) -> "Presolved":
+    def tidy(self, rows: np.ndarray | bool = True) -> Self:
         """Keep a mask of rows, turn those with one term into bounds, and drop idle columns."""
         for _ in range(_TIDY_PASSES):
             check_empty_rows(self.program, rows)
@@ -57,7 +54,7 @@ class Presolved:
             values = program.upper[is_fixed]
             if (program.lower[is_fixed] > values + ROUNDING).any():
                 raise InfeasibleError
-            self._fixed_values[self.columns[is_fixed]] = values
+            self.settled[self.columns[is_fixed]] = values
             program = program.select(slice(None), rows & (program.terms > 1) & program.has_side)
             self.program, rows = program.with_fixed_terms_moved(), True
             is_used = (program.cost != 0) | self._keep[self.columns]
@@ -90,46 +87,27 @@ class Presolved:
         self.program = program.with_rows_combined(summing(joined_row, joined_count).T.tocsr())
         self.select(~is_free, slice(None))
 
-    def _fix_by_merit_order(self, tie_breaks: Sequence[np.ndarray]) -> None:
-        """Fix the columns that are always at a bound, because cheaper ones come before them.
+    def _fix_dominated(self, may_fall: np.ndarray) -> None:
+        """Put a column at its lower bound, if that can neither break a row nor raise the cost.
 
-        Take the continuous columns that stand in one equation and nowhere else, such as the loads
-        of an island that may be shed. Whatever the equation's other columns leave over, these fill
-        it cheapest first. The other columns' bounds say how much can be left over, at least and at
-        most. A column that is filled before the least is reached is always full, and one whose
-        turn comes after the most is always empty.
+        A slack is a column with no cost that stands in one row alone. If it can always make up for
+        the others, that side of the row limits nothing. So a substation with power to spare shows
+        that its island need shed no load, and needs no other supply.
         """
         program = self.program
-        terms = program.matrix.tocoo()
-        row, column, coefficient = terms.row, terms.col, terms.data
-        ends = coefficient * program.lower[column], coefficient * program.upper[column]
-        low, high = np.minimum(*ends), np.maximum(*ends)  # the range of each term
-
-        is_filler = np.bincount(column)[column] == 1
-        is_filler &= ~(program.integer | self._keep[self.columns])[column]
-        is_filler &= (program.row_lower == program.row_upper)[row]
-        is_filler &= high - low < _LONGEST_RANGE
-
-        def left_over(others_at: np.ndarray) -> np.ndarray:
-            """What the fillers must add, above their own low ends, in each row."""
-            used = np.bincount(row, np.where(is_filler, low, others_at), len(program.row_lower))
-            return np.nan_to_num(program.row_lower) - used
-
-        least, most = left_over(high), left_over(low)
-        row, column, coefficient = row[is_filler], column[is_filler], coefficient[is_filler]
-        room = (high - low)[is_filler]
-        costs = [program.cost[column], *(cost[self.columns[column]] for cost in tie_breaks)]
-        # The last key sorts first: by row, then by cost for each unit of the row, then by ties.
-        order = np.lexsort([*(cost / coefficient for cost in reversed(costs)), row])
-        row, column, coefficient, room = row[order], column[order], coefficient[order], room[order]
-
-        filled = pd.Series(room).groupby(row).cumsum().to_numpy()
-        is_full, is_empty = filled <= least[row], filled - room >= most[row]
-        at_upper = is_full == (coefficient > 0)
-        fixed, values = np.zeros(len(program.cost), bool), np.zeros(len(program.cost))
-        fixed[column] = is_full | is_empty
-        values[column] = np.where(at_upper, program.upper[column], program.lower[column])
-        self.program = program.fixing(fixed, values)
+        column, (low, high) = program.matrix.indices, program.term_ranges()
+        is_slack = (program.cost == 0) & ~program.integer & ~self._keep[self.columns]
+        is_slack &= np.bincount(column, minlength=len(is_slack)) == 1
+        with np.errstate(invalid="ignore"):  # inf - inf is NaN, and then the side stays
+            least = program.row_totals(np.where(is_slack[column], high, low))
+            most = program.row_totals(np.where(is_slack[column], low, high))
+        binding = replace(
+            program,
+            row_lower=np.where(least >= program.row_lower, -np.inf, program.row_lower),
+            row_upper=np.where(most <= program.row_upper, np.inf, program.row_upper),
+        )
+        falls = may_fall & ~is_slack & ~binding.resists_falling() & np.isfinite(program.lower)
+        self.program = program.fixing(falls, program.lower)
 
 
 def check_empty_rows(program: Program, rows: np.ndarray | bool = True) -> None:

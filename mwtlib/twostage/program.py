@@ -30,6 +30,10 @@ class Program:
         """The number of terms in each row."""
         return np.diff(self.matrix.indptr)
 
+    @cached_property
+    def row_of_term(self) -> np.ndarray:
+        return np.arange(len(self.terms), dtype=np.int32).repeat(self.terms)
+
     @property
     def has_side(self) -> np.ndarray:
         """The mask of the rows that limit anything."""
@@ -61,6 +65,21 @@ class Program:
         found = np.zeros(len(self.cost), bool)
         found[self.matrix.indices[rows.repeat(self.terms) & (self.matrix.data != 0)]] = True
         return found
+
+    def term_ranges(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most that each term of the matrix can be, by its column's bounds."""
+        matrix = self.matrix
+        ends = matrix.data * self.lower[matrix.indices], matrix.data * self.upper[matrix.indices]
+        return np.minimum(*ends), np.maximum(*ends)
+
+    def row_totals(self, by_term: np.ndarray) -> np.ndarray:
+        return np.bincount(self.row_of_term, by_term, len(self.row_lower))
+
+    def resists_falling(self) -> np.ndarray:
+        """The mask of the columns that could break a row, or raise the cost, by getting smaller."""
+        row, is_positive = self.row_of_term, self.matrix.data > 0
+        side = np.where(is_positive, self.row_lower[row], self.row_upper[row])
+        return (self.cost < 0) | mask_of(self.matrix.indices[np.isfinite(side)], len(self.cost))
 
     def select(self, columns: np.ndarray | slice, rows: np.ndarray | slice) -> "Program":
         """These columns and rows alone, as if the other columns were zero."""
@@ -107,20 +126,31 @@ class Program:
         return replace(self, cost=np.zeros(len(self.cost)), constant=0.0)
 
     def with_columns(
-        self, matrix: sparse.sparray, cost: ArrayLike, lower: ArrayLike, upper: ArrayLike
+        self,
+        cost: ArrayLike,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        count: int,
+        terms: sparse.sparray | None = None,
     ) -> "Program":
-        """With new continuous columns at the end."""
+        """With so many new continuous columns at the end, which may have terms in the old rows."""
 
         def extended(old: np.ndarray, new: ArrayLike) -> np.ndarray:
-            return np.concatenate([old, np.broadcast_to(new, matrix.shape[1])])
+            return np.concatenate([old, np.broadcast_to(new, count)])
 
+        old = self.matrix
+        if terms is None:
+            shape = old.shape[0], old.shape[1] + count
+            matrix = sparse.csr_array((old.data, old.indices, old.indptr), shape)
+        else:
+            matrix = sparse.hstack([old, terms], format="csr")
         return replace(
             self,
             cost=extended(self.cost, cost),
             lower=extended(self.lower, lower),
             upper=extended(self.upper, upper),
             integer=extended(self.integer, False),
-            matrix=sparse.hstack([self.matrix, matrix], format="csr"),
+            matrix=matrix,
         )
 
     def with_rows(self, matrix: sparse.sparray, lower: ArrayLike, upper: ArrayLike) -> "Program":
@@ -168,7 +198,7 @@ class Program:
         direction = np.r_[np.ones(len(too_low)), -np.ones(len(too_high))]
         size = direction * row_sizes(self.matrix[row])
         slack = sparse.csr_array((size, (row, np.arange(len(row)))), (len(rows), len(row)))
-        return self.without_cost().with_columns(slack, cost=1, lower=0, upper=np.inf)
+        return self.without_cost().with_columns(1, 0, np.inf, len(row), slack)
 
 
 def _is_everything(chosen: np.ndarray | slice) -> bool:
@@ -176,6 +206,12 @@ def _is_everything(chosen: np.ndarray | slice) -> bool:
     if isinstance(chosen, slice):
         return chosen == slice(None)
     return chosen.dtype == bool and bool(chosen.all())
+
+
+def mask_of(numbers: np.ndarray, count: int) -> np.ndarray:
+    mask = np.zeros(count, bool)
+    mask[numbers] = True
+    return mask
 
 
 def summing(labels: np.ndarray, count: int) -> sparse.csr_array:

@@ -1,6 +1,7 @@
 """SCIP, called directly so that it reports as it goes and stops when it is told to."""
 
 import re
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ def branch_with_scip(task: Task, report: Report) -> None:
         {"limits/gap": task.gap, "numerics/feastol": task.tolerance, "misc/catchctrlc": False}
     )
     if task.lean:
-        model.setParams(_lean_settings(model))
+        model.setParams(_lean_settings())
 
     def tell(*, with_solution: bool) -> bool:
         values, bound = None, model.getDualbound()
@@ -79,9 +80,11 @@ def _load(program: Program) -> tuple[pyscipopt.Model, list[pyscipopt.Variable]]:
     return model, variables
 
 
-def _lean_settings(model: pyscipopt.Model) -> dict[str, int]:
+@cache
+def _lean_settings() -> dict[str, int]:
     """No cuts or strong branching, and two cheap heuristics for the sake of time limits."""
-    heuristics = [name for name in model.getParams() if re.fullmatch(r"heuristics/\w+/freq", name)]
+    names = pyscipopt.Model().getParams()
+    heuristics = [name for name in names if re.fullmatch(r"heuristics/\w+/freq", name)]
     unwanted = [name for name in heuristics if not re.search("fracdiving|simplerounding", name)]
     return dict.fromkeys(unwanted, -1) | {
         "heuristics/fracdiving/freqofs": 0,

@@ -5,10 +5,9 @@ one allows. So its bound is true. A completion is a solution of the real program
 real. The answer is proved when the two meet, and a shortcut that fits badly costs only time.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -17,35 +16,14 @@ from mwtlib.twostage.errors import NumericalError, OutOfTimeError, UnboundedErro
 from mwtlib.twostage.goal import Goal, Task
 from mwtlib.twostage.lshaped import LShaped
 from mwtlib.twostage.milp import solve_milp
-from mwtlib.twostage.problem import TwoStage
+from mwtlib.twostage.relaxations import RelaxationSequence
 from mwtlib.twostage.scaling import with_scaled_cost
 
 Result = TypeVar("Result")
-_Made = TypeVar("_Made", covariant=True)
 
 _PATIENCE = 5.0  # seconds of search, before the best first stage so far is completed to be safe
 _SEARCH_FOR_A_COMPLETION = 5  # times a completion's own time, so that completions stay a small part
 _TIME_RESERVED = 1.5  # times the last completion's, for the one at the end
-
-
-@dataclass(frozen=True)
-class Relaxation:
-    problem: TwoStage
-    method: str  # "decomposed", or else it is solved as one MILP
-    lean: bool = True  # its linear relaxation is nearly whole
-    gap_share: float = 1.0  # of the goal's gap; less, if the relaxation itself loses some
-
-
-class Formulation(Protocol[_Made]):
-    """A model that can leave detail out, and learns from each completion what it must put back."""
-
-    def relaxation(self) -> Relaxation: ...
-
-    def complete(self, first_stage: np.ndarray) -> tuple[float, Callable[[], _Made]] | None:
-        """The true cost and a way to read the solution, or None if this first stage has none."""
-
-    def refine(self) -> bool:
-        """Tighten the relaxation. False if it was exact."""
 
 
 @dataclass
@@ -55,7 +33,7 @@ class Search(Generic[Result]):
     goal: Goal
     clock: Clock
     until: float = np.inf  # seconds: a deadline of its own, for a search within a larger one
-    best: Callable[[], Result] | None = None  # reads the best solution
+    best: Result | None = None
     cost: float = np.inf
     bound: float = -np.inf
     method: str = ""  # of the last relaxation
@@ -69,31 +47,39 @@ class Search(Generic[Result]):
     def is_out_of_time(self) -> bool:
         return self.clock.search_left <= 0 or self.clock.seconds > self.until
 
-    def offer(self, cost: float, read: Callable[[], Result]) -> None:
+    def offer(self, cost: float, solution: Result) -> None:
         """Keep a solution if it is the best so far."""
         if cost < self.cost:
-            self.cost, self.best = cost, read
+            self.cost, self.best = cost, solution
 
-    def run(self, formulation: Formulation[Result]) -> None:
+    def run(self, relaxations: RelaxationSequence) -> None:
         """Search until the goal is proved. OutOfTimeError at the deadline."""
         self.exhausted = False
-        while True:
-            _Round(self, formulation).run()
+        if (cost := relaxations.complete_if_decided()) is not None:
+            self.cost = min(self.cost, cost)
+            self.bound = max(self.bound, cost) if relaxations.last_was_optimal else self.bound
+        while not self.is_proved:
+            try:
+                _Round(self, relaxations).run()
+            except UnboundedError:
+                if relaxations.bound_the_cost():
+                    continue
+                raise
             if self.is_proved:
                 return
             if self.is_out_of_time:
                 raise OutOfTimeError
-            if not formulation.refine():
+            if not relaxations.refine():
                 self.exhausted = True
                 return
 
 
-class _Round(Generic[Result]):
+class _Round:
     """One relaxation, and the completion of the first stages that it gives."""
 
-    def __init__(self, search: Search[Result], formulation: Formulation[Result]) -> None:
-        self.search, self.formulation = search, formulation
-        self.relaxation = formulation.relaxation()
+    def __init__(self, search: Search, relaxations: RelaxationSequence) -> None:
+        self.search, self.relaxations = search, relaxations
+        self.relaxation = relaxations.relaxation()
         program, self.cost_unit = with_scaled_cost(self.relaxation.problem.program)
         self.problem = replace(self.relaxation.problem, program=program)
         self.untried: np.ndarray | None = None  # the latest first stage, until it is completed
@@ -138,12 +124,9 @@ class _Round(Generic[Result]):
     def _complete(self, first_stage: np.ndarray) -> None:
         clock = self.search.clock
         started, self.untried, self.tried = clock.seconds, None, first_stage
-        try:
-            found = self.formulation.complete(first_stage)
-        except OutOfTimeError:
-            found = None
-        if found:
-            self.search.offer(*found)
+        with suppress(OutOfTimeError):
+            if (cost := self.relaxations.complete(first_stage)) is not None:
+                self.search.cost = min(self.search.cost, cost)
         took = clock.seconds - started
         clock.reserve(_TIME_RESERVED * took)
         self.completion_due = clock.seconds + max(_PATIENCE, _SEARCH_FOR_A_COMPLETION * took)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
-from mwtlib.twostage.batching import Batch, WarmStarts, batches
+from mwtlib.twostage.batching import Batch, batches
 from mwtlib.twostage.clock import Clock
 from mwtlib.twostage.errors import InfeasibleError, NumericalError
 from mwtlib.twostage.highs import check_accepted, load_highs, run_highs
@@ -40,12 +40,11 @@ class Subproblems:
 
     def solve(self, taken: np.ndarray) -> Recourse:
         """The optimum, once the first stage has `taken` this much from each row."""
-        rows, starts = len(taken), WarmStarts()
-        whole = Recourse(np.zeros(len(self.program.cost)), *np.zeros((3, rows)))
+        whole = Recourse(np.zeros(len(self.program.cost)), *np.zeros((3, len(taken))))
         for solver in self._solvers:
             self._clock.check()
             batch = solver.batch
-            part = solver.solve(taken[batch.rows], starts)
+            part = solver.solve(taken[batch.rows])
             whole.values[batch.columns] = part.values
             whole.duals[batch.rows] = batch.row_scale * part.duals
             whole.violations[batch.rows] = part.violations
@@ -61,13 +60,13 @@ class _BatchSolver:
         self._taken = np.zeros(len(batch.rows))
         self._last: Recourse | None = None
 
-    def solve(self, taken: np.ndarray, starts: WarmStarts) -> Recourse:
+    def solve(self, taken: np.ndarray) -> Recourse:
         if self._last is not None and np.array_equal(taken, self._taken):
             return self._last
         violations, violation_duals = np.zeros((2, len(taken)))
         self._set_sides(self._highs, taken, violations)
         try:
-            values = run_highs(self._highs) if self._last else starts.first_solve(self._highs)
+            values = run_highs(self._highs)
         except InfeasibleError:
             violations, violation_duals = self._violations(taken)
             self._set_sides(self._highs, taken, violations + _MARGIN)

@@ -174,11 +174,14 @@ def test_units_that_are_alike_are_told_apart_once_they_are_named():
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda m: m.constraints.update(fine=m.parked() <= 1, lit=m.shed_kw() == 0), "'lit' tog"),
-        (lambda m: m.constraints.update(rush=m.parked("B")[1] == 1), "constraints 'rush'\\."),
+        (
+            lambda m: m.constraints.update(fine=m.parked() <= 1, lit=m.shed_kw() == 0),
+            r"'lit' \(line \d+\)\. Relax",
+        ),
+        (lambda m: m.constraints.update(rush=m.parked("B")[1] == 1), "constraints 'rush' "),
         (lambda m: m.constraints.update(half=2 * cp.sum(m.connected()) == 1), "'half'"),
         (lambda m: m.constraints.update(volts=m.voltage_squared("M", 2) >= 2), "'volts'"),
-        (lambda m: m.inject("M", 3, kw=-5), "'real_balance' with the injections"),
+        (lambda m: m.inject("M", 3, kw=-5), "meets the injections. .* bus 3 of M"),
         (lambda m: m.costs.update(gain=cp.Variable()), "'gain' can fall without end"),
     ],
 )

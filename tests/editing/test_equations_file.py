@@ -23,7 +23,7 @@ def rewrite(tmp_path, monkeypatch):
     files.current()
 
 
-def test_the_accelerator_was_checked_against_these_equations():
+def test_the_shortcuts_were_checked_against_these_equations():
     assert not files.may_differ(), files.__doc__
 
 
@@ -136,4 +136,5 @@ def test_a_file_that_is_put_back_counts_though_python_itself_ran_the_changed_one
     changed = files._read_source().replace("(output) <= wind_at_site]", "(output) <= 0]")
     exec(changed, vars(equations))  # as importlib.reload does
     case = toy_case(wind=steady_wind(10))
-    assert solve(case, accelerate=False).objective == pytest.approx(solve(case).objective)
+    plan = solve(case)
+    assert plan.edit is None and plan.outage_cost < solve(case.with_fleet(0)).outage_cost

@@ -109,7 +109,7 @@ def moved_limits(m):
 
 
 def own_limits_first(m):
-    m.constraints["line_limits"] = []
+    m.constraints["line_limits"] = [m.decisions.flow_kw <= 5]
     m.set_in_service("M", 1, 2, np.ones(6))
 
 

@@ -40,7 +40,7 @@ def tightened(case, *edits):
     model = build_model(case)
     for edit in edits:
         edit(model)
-    return Tightened(model._groups.finish(), restate=True, pool=True)
+    return Tightened(model._groups.finish())
 
 
 def test_every_group_pasted_back_is_the_paper_s_model_at_the_paper_s_size():
@@ -59,7 +59,7 @@ def test_injections_and_switched_lines_reach_pasted_groups_in_either_order():
     expected = solve(STAR, edit=more)
     for edits in (more, paste_everything), (paste_everything, more):
         model = tightened(STAR, *edits)
-        assert model.flows and model.steps and model.zone_balances
+        assert model.flows and model.supplies and model.zones
         plan = solve(STAR, edit=lambda m, edits=edits: [edit(m) for edit in edits] and None)
         assert plan.edits == expected.edits and plan.objective == pytest.approx(expected.objective)
 
@@ -105,7 +105,7 @@ def test_data_that_was_taken_before_a_line_was_set_knows_of_it():
 def test_each_function_can_be_copied_as_text_with_the_imports_that_the_docs_name():
     cell = {"cp": cp, "np": np}
     page = (Path(__file__).parents[2] / "docs" / "editing.md").read_text(encoding="utf-8")
-    exec(re.search(r"from mwtlib.model.equations import \(.*?\)", page, re.S)[0], cell)
+    exec(re.search(r"from mwtlib.model.equations import \*", page)[0], cell)
     model = build_model(load_case("small"))
     for name in *equations.FIRST_STAGE, *equations.SECOND_STAGE, "travel_cost", "outage_cost":
         exec(inspect.getsource(getattr(equations, name)), cell)
@@ -116,7 +116,7 @@ def test_each_function_can_be_copied_as_text_with_the_imports_that_the_docs_name
 
 def test_a_lower_capacity_keeps_the_steps_and_the_pool():
     model = tightened(TOY, derated)
-    assert model.steps and len(model.pools.data.classes) == 1 and not model.lost_shortcuts
+    assert model.supplies and len(model.pools.data.classes) == 1 and not model.lost_shortcuts
     plan = solve(TOY, edit=derated)
     assert plan.edits == ("unit_capacity: replaced",)
     assert plan.objective == pytest.approx(solve(TOY.with_fleet(2, capacity_kw=45)).objective)

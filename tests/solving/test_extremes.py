@@ -49,11 +49,6 @@ def test_a_very_dear_load_that_must_be_shed(method, edit):
     assert solve(case, method, edit=edit).objective == pytest.approx(2 * 0.5 * 30 * 1e12, rel=1e-4)
 
 
-def test_a_store_that_makes_hydrogen_from_nothing_is_named(starter):
-    with pytest.raises(CaseError, match=r"hydrogen.csv, column p2h_kg_per_kwh: 1e\+07 at name"):
-        solve(changed(starter, "hydrogen", "p2h_kg_per_kwh", 1e7))
-
-
 def with_stops(case, count, minutes, beside):
     names = [f"P{k}" for k in range(count)]
     roads = pd.DataFrame(
@@ -90,6 +85,5 @@ def test_a_stop_at_which_a_unit_can_make_room_is_kept():
 def test_a_model_that_would_not_fit_in_memory_is_refused(monkeypatch, units):
     monkeypatch.setattr("mwtlib.solving.memory.memory_bytes", lambda: 1e8)
     case = load_case("case-1").with_fleet(units)
-    for large, edit in (case.with_wind(keep=500), None), (case, nothing):
-        with pytest.raises(CaseError, match="scenarios of 24 periods, the model needs about"):
-            solve(large, edit=edit)
+    with pytest.raises(CaseError, match="scenarios of 24 periods, the model needs about"):
+        solve(case.with_wind(keep=500), time_limit=0.001)

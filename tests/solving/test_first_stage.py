@@ -18,7 +18,7 @@ INTACT = DARK.replace(damage=None, wind=DARK.wind.query("scenario == '0'").assig
 
 def battery(m, per_kwh=6):
     """At $6/kWh it pays for bus 3's 75 kWh at $8, and not for bus 2's at $5."""
-    size_kwh = cp.Variable(bounds=[0, 200])
+    size_kwh = m.variable(stage="first", name="size", bounds=[0, 200])
     kw = m.variable((len(m.probabilities), m.case.periods), stage="second", nonneg=True)
     m.constraints["battery"] = [m.case.hours * cp.sum(kw, axis=1) <= size_kwh]
     m.inject("M", 3, kw=kw)
@@ -34,13 +34,19 @@ def test_a_battery_keeps_its_size_on_other_damage_also_after_saving(tmp_path):
     assert tried.values["kwh"] == pytest.approx(75) and tried.objective == pytest.approx(6 * 75)
 
 
-def test_given_only_routes_it_is_chosen_again_with_a_warning():
+@pytest.mark.filterwarnings("error")
+def test_given_only_routes_it_is_chosen_again():
     plan = solve(DARK, edit=battery)
-    with pytest.warns(UserWarning, match="chosen again.*'variable 1'.*Give the plan itself"):
-        assert evaluate(INTACT, plan.routes, edit=battery).objective == pytest.approx(0)
-    older = replace(plan, edit=replace(plan.edit, first_stage={}))
-    with pytest.warns(UserWarning, match="The plan has no values for them"):
-        evaluate(INTACT, older, edit=battery)
+    assert evaluate(INTACT, plan.routes, edit=battery).objective == pytest.approx(0)
+
+
+@pytest.mark.parametrize("hold", [evaluate, shadow_prices])
+def test_a_plan_that_lacks_a_decision_is_refused(hold):
+    with pytest.raises(ValueError, match=r"has not decided 'size'.*plan\.routes"):
+        hold(DARK, solve(DARK), edit=battery)
+    plan = solve(STAR, edit=one_crew)
+    with pytest.raises(ValueError, match="has not decided the status of a line"):
+        hold(STAR, replace(plan, edit=replace(plan.edit, in_service=None)), edit=one_crew)
 
 
 def test_the_order_of_repairs_is_held_when_the_other_would_be_better():
@@ -48,8 +54,7 @@ def test_the_order_of_repairs_is_held_when_the_other_would_be_better():
     plan = solve(case, edit=one_crew)
     other = case.replace(buses=case.buses.assign(outage_cost_per_kwh=[0, 50, 8]))
     assert evaluate(other, plan, edit=one_crew).objective == pytest.approx(2 * 120 + 4 * 1000)
-    with pytest.warns(UserWarning, match="the status of lines"):
-        again = evaluate(other, plan.routes, edit=one_crew)
+    again = evaluate(other, plan.routes, edit=one_crew)
     assert again.objective == pytest.approx(4 * 120 + 2 * 1000)
 
 
@@ -78,7 +83,7 @@ def test_a_plan_with_no_edit_is_its_routes():
 
 def test_a_first_stage_that_does_not_fit_is_refused():
     plan = solve(DARK, edit=battery)
-    with pytest.raises(ValueError, match=r"has decided 'variable 1'.*Give the same edit="):
+    with pytest.raises(ValueError, match=r"has decided 'size'.*Give the same edit="):
         evaluate(DARK, plan)
     with pytest.raises(ValueError, match="set the status of lines"):
         evaluate(STAR, solve(STAR, edit=one_crew))
@@ -91,17 +96,44 @@ def test_a_first_stage_that_does_not_fit_is_refused():
         evaluate(DARK, plan, edit=small)
 
 
-def test_a_stage_that_is_guessed_from_a_shape_is_named():
-    def crews(m):
-        m.costs["crews"] = cp.sum(cp.Variable((2, 6), bounds=[1, 2], name="crews"))
+@pytest.mark.parametrize("hold", [evaluate, shadow_prices])
+@pytest.mark.parametrize(
+    ("variables", "message"),
+    [
+        (lambda m: [cp.Variable(6, name="kw") for _ in m.probabilities], "'kw'.*has no stage"),
+        (lambda m: [cp.Variable((2, 6))], r"of shape \(2, 6\) has no stage"),
+        (lambda m: [m.variable(stage="first")], "needs a name of its own"),
+        (lambda m: [m.variable(stage="first", name="a") for _ in "12"], "'a'.*a name of its own"),
+        (lambda m: [m.variable((3, 3), stage="first", name="a", symmetric=True)], "symmetric"),
+    ],
+)
+def test_a_variable_that_would_have_to_be_guessed_is_solved_but_not_held(hold, variables, message):
+    def edit(m):
+        m.costs["own"] = sum(cp.sum(cp.abs(variable - 1)) for variable in variables(m))
 
-    with pytest.warns(UserWarning, match="as long as the scenarios: 'crews'"):
-        evaluate(DARK, solve(DARK, edit=crews), edit=crews)
+    plan = solve(DARK, edit=edit)
+    for again in solve(DARK, edit=edit, start=plan), evaluate(DARK, plan.routes, edit=edit):
+        assert again.objective == pytest.approx(5 * DARK_COST)
+    with pytest.raises(ValueError, match=message):
+        hold(DARK, plan, edit=edit)
+
+
+def test_variables_are_held_by_name_in_whatever_order_they_are_made():
+    def generators(m, buses=(2, 3)):
+        for bus in buses:
+            kw = m.variable(stage="first", name=f"kw at {bus}", bounds=[0, 10 * bus])
+            m.inject("M", bus, kw=kw)
+
+    plan = solve(DARK, edit=generators)
+    tried = evaluate(DARK, plan, edit=partial(generators, buses=(3, 2)))
+    assert tried.edit.first_stage == pytest.approx({"kw at 2": 20, "kw at 3": 30})
+    with pytest.raises(ValueError, match="has decided 'kw at 3'"):
+        evaluate(DARK, plan, edit=partial(generators, buses=(1, 2)))
 
 
 def test_a_whole_number_outside_its_new_bounds_is_not_held():
     def generators(m, most=9):
-        count = m.variable(stage="first", integer=True, bounds=[0, most])
+        count = m.variable(stage="first", name="count", integer=True, bounds=[0, most])
         m.inject("M", 2, kw=count)
 
     plan, fewer = solve(DARK, edit=generators), partial(generators, most=2)
@@ -110,19 +142,9 @@ def test_a_whole_number_outside_its_new_bounds_is_not_held():
         evaluate(DARK, plan, edit=fewer)
 
 
-def test_a_symmetric_variable_is_chosen_again_with_a_warning():
-    def edit(m):
-        m.costs["a"] = cp.sum(cp.abs(cp.Variable((3, 3), symmetric=True, name="links") - 1))
-
-    plan = solve(DARK, edit=edit)
-    assert solve(DARK, edit=edit, start=plan).objective == pytest.approx(5 * DARK_COST)
-    with pytest.warns(UserWarning, match="chosen again for this case: 'links'"):
-        evaluate(DARK, plan, edit=edit)
-
-
 def test_the_variables_of_the_short_form_are_held_too():
     def rules(m):
-        return [m.connected() <= cp.Variable(boolean=True)]
+        return [m.connected() <= m.variable(stage="first", name="may", boolean=True)]
 
     plan = solve(STAR, constraints=rules)
     assert evaluate(STAR, plan, constraints=rules).objective == pytest.approx(plan.objective)

@@ -39,10 +39,10 @@ def test_a_limit_on_memory_counts_what_the_process_holds_already(monkeypatch):
     if not hasattr(psutil, "RLIMIT_AS"):
         pytest.skip("This system has no such limit.")
     case = load_case("case-2").with_wind(keep=200)
-    limit = psutil.Process().memory_info().vms + 1.6e9  # the solve was measured at 1.68e9
+    limit = psutil.Process().memory_info().vms + 2e8
     monkeypatch.setattr(psutil.Process, "rlimit", lambda *_: (limit, limit))
     with pytest.raises(CaseError, match="200 scenarios of 24 periods, the model needs about"):
-        solve(case, accelerate=False)
+        solve(case)
 
 
 def test_memory_that_runs_out_all_the_same_is_explained(monkeypatch):

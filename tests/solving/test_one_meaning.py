@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from mwtlib import SolveError, build_model, solve
-from mwtlib.solving import open_model
+from mwtlib.solving import engine
 from tests.plain import fault, plain_optimum
 from tests.reference import DATA, reference_case
 from tests.toy import DARK_COST, steady_wind, toy_case
@@ -20,11 +20,11 @@ TRIALS = json.loads((DATA / "wrong_answers.json").read_text(encoding="utf-8"))
 
 
 def each_drives_little(m, periods):
-    m.constraints["driving"] = [m.x.on_road.sum(axis=0) <= periods]
+    m.constraints["driving"] = [m.decisions.on_road.sum(axis=0) <= periods]
 
 
 def each_is_capped(m, kw):
-    m.constraints["cap"] = m.x.output <= kw
+    m.constraints["cap"] = m.decisions.output <= kw
 
 
 def derated_wind(m, share):
@@ -33,7 +33,7 @@ def derated_wind(m, share):
 
 
 def few_on_the_road(m, share):
-    m.constraints["few"] = m.x.on_road.sum(axis=1) <= share * len(m.case.fleet)
+    m.constraints["few"] = m.decisions.on_road.sum(axis=1) <= share * len(m.case.fleet)
 
 
 def cvar_in_millions(m, tail):
@@ -96,22 +96,24 @@ def test_a_large_penalty_at_the_paper_s_size_is_the_hard_rule():
 def test_a_pool_that_cannot_be_shared_out_is_solved_apart(monkeypatch):
 
     def edit(m):
-        m.constraints["neither drives"] = m.x.on_road[1] <= 0.5  # in a pool, that allows one
+        m.constraints["neither drives"] = (
+            m.decisions.on_road[1] <= 0.5
+        )  # in a pool, that allows one
 
     monkeypatch.setattr("mwtlib.solving.tightening.with_rounded_sides", lambda program, *_: program)
-    pools, tightened = [], open_model.Tightened
+    pools, tightened = [], engine.Tightened
     monkeypatch.setattr(
-        open_model, "Tightened", lambda *g, **o: pools.append(o["pool"]) or tightened(*g, **o)
+        engine, "Tightened", lambda *g, **o: pools.append(o["pool"]) or tightened(*g, **o)
     )
     case = toy_case(wind=steady_wind(100)).with_fleet(2)
     assert fault(case, edit, plain_optimum(case, edit)) is None
     assert pools == [True, False]
 
 
-def test_x_has_a_column_for_each_unit_and_site_under_every_method():
+def test_each_unit_and_site_can_be_named_under_every_method():
     def second_unit_at_first_site(m):
-        assert m.x.connected.shape == (6, 3 * 2) and m.x.output.shape == (2 * 6, 3 * 2)
-        m.constraints["only"] = m.x.connected[:, np.arange(6) != 2] == 0
+        is_allowed = np.outer([0, 1, 0], [1, 0])
+        m.constraints["only"] = m.decisions.connected <= is_allowed
 
     case = toy_case(wind=steady_wind(20, 40)).with_fleet(3)
     for method in "auto", "full", "decomposed":
@@ -119,24 +121,18 @@ def test_x_has_a_column_for_each_unit_and_site_under_every_method():
         assert set(zip(used.unit, used.bus, strict=True)) == {("U2", "2")}
 
 
-def test_an_edit_for_the_pooled_shapes_works_with_a_warning():
-    def edit(m):
-        m.constraints["first site"] = m.x.connected @ np.array([0, 1]) == 0
-        m.constraints["one"] = m.x.connected @ np.array([1, 0]) <= 1
-
-    with pytest.warns(UserWarning, match="the shapes of an older release"):
-        plan = solve(toy_case(wind=steady_wind(100)).with_fleet(3), edit=edit)
-    assert plan.outage_cost == pytest.approx(5 * DARK_COST - 3 * 0.5 * (30 * 8 + 20 * 5))
+def test_m_x_says_what_to_write():
+    with pytest.raises(AttributeError, match=r"no 'x'\. Write m\.decisions, whose"):
+        solve(toy_case(), edit=lambda m: m.x.output)
 
 
-def test_an_edit_for_the_flat_constraints_works_with_a_warning():
+def test_a_replaced_group_and_an_injection_count_together():
     def edit(m):
         (row,) = m.constraints["wind_limit"]
-        m.constraints["wind_limit"] = [row.args[0] <= np.full((2 * 6, 2), 10)]
+        m.constraints["wind_limit"] = [row.args[0] <= 10]
         m.inject("M", 3, kw=5)
 
-    with pytest.warns(UserWarning, match="an older release"):
-        plan = solve(toy_case(wind=steady_wind(20, 40)), edit=edit)
+    plan = solve(toy_case(wind=steady_wind(20, 40)), edit=edit)
     assert plan.outage_cost == pytest.approx(5 * DARK_COST - 0.5 * 8 * (3 * 10 + 5 * 5))
     assert plan.edits == ("wind_limit: replaced", "injections: added")
 
@@ -242,4 +238,4 @@ def test_a_generator_may_absorb_kvar():
     case = toy_case(buses=buses, wind=steady_wind(50), reactive_shedding="proportional")
     model = build_model(case)
     assert model.problem().solve(solver="HIGHS") == pytest.approx(2 * 0.5 * 30 * 8 + 1)
-    assert model.x.generation_kvar.value[2].sum() == pytest.approx(-9)
+    assert model.decisions.generation_kvar.value[0, 2].sum() == pytest.approx(-9)

@@ -6,6 +6,7 @@ import pytest
 
 from mwtlib import CaseError, evaluate, load_case, shadow_prices, solve
 from mwtlib.model import equations
+from tests.finite_differences import with_more_power
 from tests.random_edits import trial
 from tests.reference import reference_case
 from tests.star import STAR, one_crew
@@ -88,7 +89,7 @@ def test_power_can_flow_back_through_a_switched_line():
     """Nothing behind the line 2-3 gives power, but one more kW there would serve bus 2."""
 
     def edit(m):
-        closed = m.variable(6, stage="first", boolean=True)
+        closed = m.variable(6, stage="first", name="closed", boolean=True)
         m.constraints["closed"] = [closed == 1]
         m.set_in_service("M", 2, 3, closed)
 
@@ -162,6 +163,24 @@ def test_a_copy_of_the_balance_under_another_name_does_not_hide_the_prices(is_mo
     assert per_kw(prices, "M", "2") == pytest.approx([4] * 5 + [0])
 
 
-def test_a_resting_store_may_start_where_it_would_pay_to_charge_and_burn_at_once():
-    with pytest.warns(UserWarning, match="These prices may be too low"):
-        assert trial(234) == ("solved", None)
+@pytest.mark.parametrize("seed", [234, 666])
+def test_no_price_is_wrong_where_it_would_pay_to_charge_and_burn_at_once(seed):
+    assert trial(seed) == ("solved", None)
+
+
+def test_where_a_resting_store_would_gain_by_both_modes_a_price_is_true_or_missing():
+    toy = load_case("toy")
+    loads = {"p_kw": [0, 40, 20, 30, 20], "q_kvar": [0, 10, 5, 40, 5]}
+    case = toy.replace(
+        reactive_shedding="proportional",
+        hydrogen=toy.hydrogen.assign(initial_kg=0.8),
+        buses=toy.buses.assign(**loads, outage_cost_per_kwh=[0, 9, 9, 50, 19]),
+        sites=toy.sites.head(1),
+        fleet=toy.fleet.assign(depot="Village"),
+    )
+    plan = solve(case)
+    power = shadow_prices(case, plan).power.query("period in (1, 5)")
+    assert set(power.bus[power.per_kw.isna()]) == {"3", "4"}  # the store's island
+    for row in power.dropna().itertuples():
+        more = evaluate(case, plan, edit=with_more_power(lambda m: None, row, 0.1))
+        assert row.per_kw == pytest.approx((plan.objective - more.objective) / 0.1, abs=1e-3)

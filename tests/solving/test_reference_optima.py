@@ -1,8 +1,7 @@
 import pytest
 
-from mwtlib import load_case, solve
+from mwtlib import solve
 from tests.reference import LARGE, SMALL, reference_case
-from tests.reference_edits import nothing
 
 
 @pytest.mark.parametrize("solver", ["SCIP", "HIGHS"])
@@ -38,16 +37,8 @@ def test_a_store_alone_in_its_island_needs_no_binaries_to_be_proved():
     assert (plan.status, plan.method) == ("optimal", "decomposed")
 
 
-@pytest.mark.parametrize("edit", [None, nothing])
-def test_decomposed_falls_back_where_the_modes_matter(edit):
+def test_decomposed_falls_back_where_the_modes_matter():
     # Charging while discharging would make reactive power here.
-    plan = solve(reference_case("everything-binds"), "decomposed", "HIGHS", edit=edit)
+    plan = solve(reference_case("everything-binds"), "decomposed", "HIGHS")
     assert plan.method == "compact"
     assert plan.objective == pytest.approx(SMALL["everything-binds"]["objective"], rel=1e-4)
-
-
-@pytest.mark.parametrize("name", ["case-1", "case-2", "case-3"])
-def test_the_open_model_gives_the_accelerator_s_answer(name):
-    fast, open_model = (solve(load_case(name), edit=edit) for edit in (None, nothing))
-    assert open_model.objective == pytest.approx(fast.objective, rel=1e-4)
-    assert open_model.cur == pytest.approx(fast.cur, abs=0.005)

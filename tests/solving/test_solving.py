@@ -1,8 +1,6 @@
-from itertools import product
-
 import pytest
 
-from mwtlib import SolveError, solve
+from mwtlib import SolveError, load_case, solve
 from mwtlib.solving import make_plan
 from mwtlib.twostage import milp
 from mwtlib.twostage.clock import Clock
@@ -61,9 +59,12 @@ def test_the_engine_says_what_ran(monkeypatch, solver):
     monkeypatch.setattr(
         milp, "run_solver", lambda task, report: calls.append(task.solver) or run(task, report)
     )
-    for accelerate, method in product([True, False], ["decomposed", "compact"]):
+    for method in "auto", "decomposed", "compact":
         calls.clear()
-        plan = solve(reference_case("two-feeders"), method, solver, accelerate=accelerate)
-        assert ("CVXPY" in plan.engine) != accelerate and "HiGHS" in plan.engine
-        assert ("SCIP" in plan.engine) == ("SCIP" in calls)
-        assert accelerate or solver in calls
+        plan = solve(reference_case("two-feeders"), method, solver)
+        assert "CVXPY" in plan.engine and "HiGHS" in plan.engine and solver in calls
+        assert ("SCIP" in plan.engine) == (solver == "SCIP") == ("SCIP" in calls)
+
+
+def test_scip_proves_the_paper_s_cases_by_default():
+    assert solve(load_case("case-2")).engine == "CVXPY model, solved by HiGHS and SCIP"

@@ -11,7 +11,7 @@ from tests.toy import steady_wind, toy_case
 
 
 def capped(m):
-    m.constraints["cap"] = m.x.output <= 30
+    m.constraints["cap"] = m.decisions.output <= 30
 
 
 @pytest.fixture
@@ -19,17 +19,15 @@ def cut_short(monkeypatch):
     """From now on, the main search runs out of time before it finds anything."""
     run = search.Search.run
 
-    def run_unless_main(self, formulation):
+    def run_unless_main(self, relaxations):
         if self.until == float("inf"):
             raise OutOfTimeError
-        run(self, formulation)
+        run(self, relaxations)
 
     return lambda: monkeypatch.setattr(search.Search, "run", run_unless_main)
 
 
-@pytest.mark.parametrize(
-    "options", [{}, {"accelerate": False}, {"edit": capped}, {"method": "full"}]
-)
+@pytest.mark.parametrize("options", [{}, {"edit": capped}, {"method": "full"}])
 def test_a_solve_that_runs_out_of_time_keeps_its_start(cut_short, options):
     case = reference_case("wind-per-turbine")
     start = solve(case.with_road_times(2))
@@ -42,14 +40,12 @@ def test_a_solve_that_runs_out_of_time_keeps_its_start(cut_short, options):
     assert plan.routes.equals(start.routes)
 
 
-@pytest.mark.parametrize("accelerate", [True, False])
-def test_with_no_start_it_keeps_the_unedited_routes(cut_short, accelerate):
+def test_with_no_start_it_keeps_the_unedited_routes(cut_short):
     case = reference_case("wind-per-turbine")
     obvious = evaluate(case, solve(case).routes, edit=capped)
     cut_short()
-    plan = solve(case, edit=capped, time_limit=600, accelerate=accelerate)
+    plan = solve(case, edit=capped, time_limit=600)
     assert plan.status == "time_limit" and plan.objective == pytest.approx(obvious.objective)
-    assert ("accelerator" in plan.engine) == accelerate and "CVXPY" in plan.engine
 
 
 def test_a_start_brings_its_lines_too(cut_short):
@@ -69,10 +65,9 @@ def test_a_start_that_the_edit_rules_out_is_passed_over():
     assert plan.status == "optimal" and plan.travel_cost == 0
 
 
-@pytest.mark.parametrize("accelerate", [True, False])
 @pytest.mark.parametrize("other", [toy_case().with_fleet(2), toy_case(periods=8)])
-def test_a_start_from_another_case_is_refused(other, accelerate):
+def test_a_start_from_another_case_is_refused(other):
     with pytest.raises(CaseError, match=r"start: the routes .* do not fit the case toy"):
-        solve(toy_case(), start=solve(other), accelerate=accelerate)
+        solve(toy_case(), start=solve(other))
     with pytest.raises(TypeError, match="start= takes a Plan"):
         solve(toy_case(), start=solve(other).routes)

@@ -9,10 +9,9 @@ from click.testing import CliRunner
 
 from mwtlib import SolveError, load_plan, save_case, solve
 from mwtlib.cli import main
-from mwtlib.solving import searching, timekeeping
+from mwtlib.solving import timekeeping
 from mwtlib.twostage import search
 from tests.reference import LARGE, SMALL, reference_case
-from tests.reference_edits import nothing
 from tests.toy import toy_case
 
 
@@ -46,11 +45,10 @@ def assert_sound(plan, optimum):
     assert plan.gap == pytest.approx(1 - plan.bound / plan.objective)
 
 
-@pytest.mark.parametrize("edit", [None, nothing])
-def test_a_search_that_runs_out_of_time_gives_a_sound_plan(at_the_first_plan, edit):
+def test_a_search_that_runs_out_of_time_gives_a_sound_plan(at_the_first_plan):
     at_the_first_plan(lambda clock: setattr(clock, "search_ends", 0))
     case = reference_case("damage-3")
-    plan = solve(case, gap=0, time_limit=600, edit=edit, progress=False)
+    plan = solve(case, gap=0, time_limit=600, progress=False)
     assert plan.status == "time_limit"
     assert_sound(plan, LARGE["damage-3"]["objective"])
 
@@ -80,7 +78,7 @@ def test_the_command_saves_the_plan_that_ctrl_c_left(at_the_first_plan, tmp_path
 def test_work_that_cannot_be_stopped_is_left_behind(monkeypatch):
     released = Event()
     monkeypatch.setattr(timekeeping, "_GRACE_SECONDS", 0.6)
-    monkeypatch.setattr(searching, "search_unedited", lambda *_: released.wait())
+    monkeypatch.setattr(search.Search, "run", lambda *_: released.wait())
     try:
         with pytest.raises(SolveError, match="No plan was found within the time limit"):
             solve(toy_case(), time_limit=0.01)

@@ -21,11 +21,11 @@ def lowest_voltage(m):
 
 
 def kvar(m):
-    m.costs["kvar"] = cp.sum(cp.abs(m.x.generation_kvar))
+    m.costs["kvar"] = cp.sum(cp.abs(m.decisions.generation_kvar))
 
 
 def reward_for_kvar_on_lines(m):
-    m.costs["kvar"] = -0.1 * cp.sum(m.x.flow_kvar)
+    m.costs["kvar"] = -0.1 * cp.sum(m.decisions.flow_kvar)
 
 
 def cost_two_rows_from_the_voltage(m):
@@ -36,7 +36,7 @@ def cost_two_rows_from_the_voltage(m):
 
 def cost_bounded_by_a_mode(m):
     hours = cp.Variable()
-    m.constraints["hours"] = [hours >= cp.sum(m.x.burning)]
+    m.constraints["hours"] = [hours >= cp.sum(m.decisions.burning)]
     m.costs["hours"] = 20 * hours
 
 

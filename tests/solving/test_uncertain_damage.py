@@ -1,11 +1,10 @@
 """Cases whose damage and load differ by scenario, against independent optima."""
 
 import json
-import warnings
 
 import pytest
 
-from mwtlib import SolveError, evaluate, load_case, solve
+from mwtlib import evaluate, load_case, solve
 from mwtlib.model.problem import plain_problem
 from tests.random_cases import random_case, with_uncertain_damage
 from tests.reference import DATA
@@ -14,31 +13,19 @@ FOLDER = DATA / "scenarios"
 OPTIMA = json.loads((FOLDER / "expected.json").read_text(encoding="utf-8"))
 
 
-def scenario_case(name):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # some are odd on purpose
-        return load_case(FOLDER / name)
-
-
 @pytest.mark.parametrize("name", sorted(set(OPTIMA) - {"paper-size"}))
 @pytest.mark.parametrize(
     ("method", "solver"),
     [("auto", "SCIP"), ("full", "HIGHS"), ("compact", "SCIP"), ("decomposed", "HIGHS")],
 )
 def test_every_method_finds_the_optimum(name, method, solver):
-    plan = solve(scenario_case(name), method, solver, gap=1e-6)
+    plan = solve(load_case(FOLDER / name), method, solver, gap=1e-6)
     assert plan.objective == pytest.approx(OPTIMA[name]["objective"], rel=2e-6)
     assert plan.engine.startswith("CVXPY") and plan.edit is None
 
 
-def test_the_accelerator_itself_refuses_such_a_case(monkeypatch):
-    monkeypatch.setattr("mwtlib.solving.solve.can_accelerate", lambda data, request: True)
-    with pytest.raises(SolveError, match="needs one damage and one load"):
-        solve(scenario_case("two-feeders"))
-
-
 def test_the_paper_s_size():
-    case, expected = scenario_case("paper-size"), OPTIMA["paper-size"]
+    case, expected = load_case(FOLDER / "paper-size"), OPTIMA["paper-size"]
     plan = solve(case)
     assert plan.status == "optimal"
     assert plan.bound <= expected["objective"] + 0.01 and expected["bound"] <= plan.objective

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mwtlib.solving.fast.builder import Builder
 from mwtlib.twostage import worker
 from mwtlib.twostage.clock import Clock
 from mwtlib.twostage.errors import InfeasibleError, NumericalError, OutOfTimeError
@@ -30,28 +29,24 @@ def to_the_end(bound, x):
 def market_split(slack, constant=0.0):
     """Far too hard to finish. With slack, any choice is feasible; without, almost none is."""
     weights = np.random.default_rng(0).integers(100, size=(6, 50))
-    lp = Builder()
-    rows = lp.rows(weights.sum(axis=1) // 2, weights.sum(axis=1) // 2)
-    lp.add(rows[:, None], lp.columns(np.zeros(50), 1, integer=True), weights)
-    lp.add(rows, lp.columns(np.zeros(6), 1e4 * slack, 1))
-    lp.constant = constant
-    return lp.build()
+    halves, is_choice = weights.sum(axis=1) // 2, np.arange(56) < 50
+    rows = zip(np.c_[weights, np.eye(6)], halves, halves, strict=True)
+    upper = np.where(is_choice, 1, 1e4 * slack)
+    program = program_of(~is_choice, list(rows), upper=upper, integer=is_choice)
+    return replace(program, constant=constant)
 
 
 @both_solvers
 def test_an_impossible_row_without_variables_is_not_dropped(solver):
-    lp = Builder()
-    lp.columns(0, 1)
-    lp.add(lp.rows(1, 1), lp.columns(0, 0))
+    program = program_of([0, 0], [([0, 1], 1, 1)], upper=[1, 0])
     with pytest.raises(InfeasibleError):
-        solve_milp(Task(lp.build(), solver, 0), Clock(), to_the_end)
+        solve_milp(Task(program, solver, 0), Clock(), to_the_end)
 
 
 @both_solvers
 def test_bounds_on_binaries_hold(solver):
-    lp = Builder()
-    lp.columns([1, 0, 0], [1, 0, 1], [1, -1, -1], integer=True)
-    assert solve_milp(Task(lp.build(), solver, 0), Clock(), to_the_end)[0].tolist() == [1, 0, 1]
+    program = program_of([1, -1, -1], [], [1, 0, 0], [1, 0, 1], integer=True)
+    assert solve_milp(Task(program, solver, 0), Clock(), to_the_end)[0].tolist() == [1, 0, 1]
 
 
 @both_solvers

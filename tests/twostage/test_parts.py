@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from scipy import sparse
 
-from mwtlib.solving.fast.builder import Builder
+from mwtlib.editing.compiling import compile_rows
 from mwtlib.twostage.clock import Clock
 from mwtlib.twostage.copies import merge_copies
 from mwtlib.twostage.cuts import SecondStage
@@ -14,28 +15,26 @@ from mwtlib.twostage.duality import dual_bound
 from mwtlib.twostage.folding import alike, fold
 from mwtlib.twostage.highs import load_highs, run_highs
 from mwtlib.twostage.presolve import Presolved, with_rounded_sides
-from mwtlib.twostage.problem import Steps, TwoStage
+from mwtlib.twostage.problem import TwoStage
 from mwtlib.twostage.program import Program
 from mwtlib.twostage.scaling import equilibrate
+from mwtlib.twostage.steps import Steps
 from mwtlib.twostage.tables import Stages, tabulate
 from tests.twostage.programs import program_of
 
 
-def networks(seed, count):
+def networks(seed, count, most_in_all=None):
     """Loads on chains of free lines, supplied up to what 3 first-stage columns allow."""
-    rng, lp = np.random.default_rng(seed), Builder()
-    first = lp.columns(np.zeros(3), 1)
+    rng, first = np.random.default_rng(seed), cp.Variable(3, bounds=[0, 1])
     demand = rng.integers(1, 4, (count, 4))
-    nodes = lp.rows(demand, demand)
-    lp.add(nodes, lp.columns(0, demand, rng.integers(1, 5, demand.shape)))
-    lines = lp.columns(np.full((count, 3), -np.inf), np.inf)
-    lp.add(nodes[:, :-1], lines, -1)
-    lp.add(nodes[:, 1:], lines)
-    supply, limit = lp.columns(0, rng.integers(0, 9, count)), lp.at_most(np.zeros(count))
-    lp.add(nodes[:, 0], supply)
-    lp.add(limit, supply)
-    lp.add(limit, rng.choice(first, count), -6)
-    return lp, supply
+    shed, lines = cp.Variable(demand.shape, bounds=[0, demand]), cp.Variable((count, 3))
+    supply = cp.Variable(count, bounds=[0, rng.integers(0, 9, count)])
+    inflow = cp.hstack([supply[:, None], lines]) - cp.hstack([lines, np.zeros((count, 1))])
+    rows = [inflow + shed == demand, supply <= 6 * first[rng.choice(3, count)]]
+    rows += [cp.sum(supply) <= most_in_all] if most_in_all else []
+    compiled = compile_rows(rows, cp.sum(cp.multiply(rng.integers(1, 5, demand.shape), shed)))
+    order = np.argsort(~compiled.column_mask([first]), kind="stable")
+    return compiled.program.select(order, slice(None))
 
 
 def optimum(program):
@@ -44,10 +43,22 @@ def optimum(program):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_presolve_keeps_the_optimum_of_a_smaller_program(seed):
-    program = networks(seed, 20)[0].build()
+    program = networks(seed, 20)
     small = Presolved(program).shrink().program
-    assert len(small.cost) < len(program.cost) / 2
+    assert len(small.cost) <= len(program.cost) - 3 * 20  # the lines are gone
     assert optimum(small) == pytest.approx(optimum(program))
+
+
+@pytest.mark.parametrize(
+    ("most_supplied", "price", "is_fixed"), [(10, 0, True), (9, 0, False), (10, 0.5, False)]
+)
+def test_no_load_is_shed_where_a_free_supply_can_serve_it_all(most_supplied, price, is_fixed):
+    program = program_of([1, price], [([1, 1], 10, 10)], upper=[10, most_supplied])
+    small = Presolved(program).shrink(may_fall=np.ones(2, bool))
+    assert (small.settled[0] == 0) == is_fixed
+    assert optimum(program) == pytest.approx(
+        small.program.constant if is_fixed else optimum(small.program)
+    )
 
 
 def test_only_blocks_that_are_copies_are_merged():
@@ -62,10 +73,7 @@ def test_only_blocks_that_are_copies_are_merged():
 
 @pytest.mark.parametrize("coupled", [False, True])
 def test_cuts_touch_the_cost_where_they_are_made_and_never_rise_above_it(coupled):
-    lp, supply = networks(0, 80)
-    if coupled:
-        lp.add(lp.at_most(100), supply)
-    program = lp.build()
+    program = networks(0, 80, 100 * coupled)
     second_stage = SecondStage(TwoStage(program, 3, np.ones(3, bool), Steps.none(3)), Clock())
     assert second_stage.coupling.any() == coupled
     points, master = np.random.default_rng(0).random((5, 3)), second_stage.master
@@ -96,8 +104,8 @@ def tabulated(link, most_shed=np.inf):
 
 
 def test_a_block_on_one_count_becomes_a_table():
-    stages = tabulated([0, 7, 7, 0, 0, 0])
-    assert (stages.first.constant, *stages.first.cost) == pytest.approx([10, 0, -7, -3, 0, 0, 0])
+    stages = tabulated([0, 7, 14, 0, 0, 0])
+    assert (stages.first.constant, *stages.first.cost) == pytest.approx([10, 0, -7, -10, 0, 0, 0])
     assert not len(stages.second.cost)
 
 
@@ -114,7 +122,7 @@ def test_any_other_block_is_left_for_the_cuts(link, most_shed):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_a_dual_bound_is_true_for_any_duals_and_exact_for_the_right_ones(seed):
-    program = networks(seed, 5)[0].build()
+    program = networks(seed, 5)
     program = replace(program, lower=program.lower.clip(min=-99), upper=program.upper.clip(max=99))
     highs = load_highs(program)
     x = run_highs(highs)

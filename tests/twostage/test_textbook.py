@@ -10,8 +10,8 @@ from mwtlib.twostage.conflicts import conflicting_rows
 from mwtlib.twostage.cuts import SecondStage
 from mwtlib.twostage.errors import InfeasibleError
 from mwtlib.twostage.goal import Goal
-from mwtlib.twostage.problem import Steps
 from mwtlib.twostage.relaxations import RelaxationSequence
+from mwtlib.twostage.scenarios import Scenarios
 from mwtlib.twostage.search import Search
 from mwtlib.twostage.structure import Structure
 
@@ -24,12 +24,14 @@ def declared(program, first):
     no_rows = np.zeros(rows, bool)
     return Structure(
         program=program,
-        first=first,
+        scenarios=Scenarios.single(np.flatnonzero(~first)),
+        supplies=None,
         implied_integer=first & program.integer,
-        steps=Steps.none(columns),
+        for_the_bound=no_rows,
+        first=first,
         lazy=no_rows,
-        family=np.zeros(columns, int),
-        valid_inequalities=no_rows,
+        checked=no_rows,
+        detail=np.zeros(columns, bool),
         stood_in_for=no_rows,
         may_be_infeasible=~no_rows,
         usual_cost=np.inf,
@@ -41,12 +43,10 @@ def solved(cost, rows, first, method, solver="HIGHS"):
     compiled = compile_rows(rows, cost)
     structure = declared(compiled.program, compiled.column_mask([first]))
     search = Search(Goal(solver, gap=0), Clock())
-    search.run(
-        RelaxationSequence(structure, method, search.goal, search.clock, lambda x: lambda: x)
-    )
+    search.run(RelaxationSequence(structure, method, search.goal, search.clock, search.offer))
     assert search.is_proved and search.method == method  # and not by falling back to one MILP
     assert search.bound == pytest.approx(search.cost)
-    return search.cost, search.best()[compiled.columns(first)]
+    return search.cost, search.best.once[compiled.columns(first)]
 
 
 @every_way
