@@ -231,6 +231,7 @@ def test_the_manual_says_which_notebooks_have_each_shared_parameter():
     studies = [path for path in NOTEBOOKS if not path.name.startswith("03b")]  # it shares none
     declared = {int(p.name[:2]): assignments(parameters_cell(read_notebook(p))) for p in studies}
     said = {}
+    page = page.replace(" and up |", f"-{max(declared)} |")
     for name, numbers in re.findall(r"(?m)^\| `(\w+)` \| (All|\d\d[-\d, ]*) \|", page):
         spans = [span.split("-") for span in numbers.split(", ") if span != "All"]
         listed = [n for span in spans for n in range(int(span[0]), int(span[-1]) + 1)]
