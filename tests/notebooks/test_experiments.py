@@ -5,7 +5,7 @@ import pytest
 
 import mwtlib
 from mwtlib.sweeps import SweepError
-from tests.notebook_runs import Session, cells, shown
+from tests.notebook_runs import Session, cells, shown, things_to_try
 
 EXPERIMENTS = ["04", "05", "06", "07", "08"]
 ONLY_TURBINES_CAN = """
@@ -108,3 +108,14 @@ def test_the_table_of_misses_has_no_infinite_distance():
 @pytest.mark.parametrize("number", EXPERIMENTS)
 def test_the_scoring_is_one_cell_and_the_last(number):
     assert [cell for cell in cells(number) if "study.compare(" in cell.source] == cells(number)[-1:]
+
+
+def test_a_highway_that_reopens_costs_between_an_open_one_and_a_closed_one(tmp_path):
+    session = Session("07", tmp_path)
+    session.run("def edit", "def savings")
+    (typed,) = (code for code in things_to_try("07") if "back_in" in code)
+    session.type(typed.replace("\nsavings(", "\ntable = savings("))
+    is_open, reopens, closed = session.names["table"]["With MWTs (k$)"]
+    assert is_open + 100 < reopens < closed - 100
+    # An independent implementation's optimum, which includes about 2 k$ of travel.
+    assert reopens == pytest.approx(34_157.422, rel=2e-4)
