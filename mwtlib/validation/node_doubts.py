@@ -30,7 +30,7 @@ def node_doubts(tables: Tables) -> Iterator[Problem]:
     # A loose node is on no road, or the end of one road and nothing else.
     loose = {node for node in nodes if roads[node] == (0 if node in known else 1)}
     causes: dict[str, str] = {}
-    if roads and len(listed & set(roads)) >= _NEARLY_ALL * len(roads):
+    if len(listed & set(roads)) >= max(2, int(_NEARLY_ALL * len(roads))):
         causes |= dict.fromkeys(loose, "is missing from nodes.csv, which lists the others")
     for node in filter(_MANGLED.fullmatch, nodes - listed - (places & set(roads))):
         causes[node] = "looks like an id that a spreadsheet turned into a date or an error"
