@@ -1,11 +1,11 @@
 """Run independent jobs here, in worker processes or on a Dask cluster."""
 
+import multiprocessing
 import os
 import time
 import warnings
-from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import Executor, as_completed
 from contextlib import contextmanager, suppress
 from threading import Thread
 from typing import Any
@@ -29,33 +29,21 @@ def run_jobs(
         # A worker would spend longer on its imports than it could save.
         yield from ((key, job()) for key, job in jobs.items())
         return
-    # A pool that is stopped with more jobs in it prints an error. A cluster's size is unknown.
-    most, waiting = len(jobs) if cluster else 2 * workers, deque(jobs)
-    while waiting:
-        running: dict[Future, Any] = {}
-        lost = []
+    batches = [list(jobs)]
+    while batches:
+        batch, lost = batches.pop(0), set()
         with _executor(min(workers, len(jobs)), cluster) as executor:
-            while True:
-                with suppress(BrokenProcessPool):  # the running jobs will say so too
-                    while waiting and len(running) < most:
-                        running[executor.submit(jobs[waiting[0]])] = waiting[0]
-                        waiting.popleft()
-                if not running:  # all are done, or the pool is broken
-                    break
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    key = running.pop(future)
-                    if isinstance(future.exception(), BrokenProcessPool):
-                        lost.append(key)
-                    else:
-                        yield key, _outcome(future)
-        for key in lost:  # one death ends the pool, so each runs alone to find the cause
-            with _executor(1, None) as executor:
-                yield key, _outcome(executor.submit(jobs[key]))
-
-
-def _outcome(future: Future) -> Any:
-    error = future.exception()
-    return f"{type(error).__name__}: {error}" if error else future.result()
+            keys = {executor.submit(jobs[key]): key for key in batch}
+            for future in as_completed(keys):
+                if (error := future.exception()) is None:
+                    yield keys.pop(future), future.result()
+                elif isinstance(error, BrokenProcessPool) and len(batch) > 1:
+                    lost.add(keys[future])
+                else:  # such as a lack of memory
+                    yield keys[future], f"{type(error).__name__}: {error}"
+        # One death ends the pool. Jobs start in order, so the first few now run alone.
+        again = [key for key in batch if key in lost]
+        batches += filter(None, [*([key] for key in again[:workers]), again[workers:]])
 
 
 @contextmanager
@@ -76,8 +64,11 @@ def _executor(workers: int, cluster: str | None) -> Iterator[Executor]:
     )
     try:
         yield pool
-    except BaseException:  # Ctrl-C
-        pool.shutdown(kill_workers=True)
+    except BaseException:  # Ctrl-C. The pool's own kill_workers fails on jobs that are queued
+        for worker in multiprocessing.active_children():
+            if worker.name.startswith("LokyProcess"):
+                worker.terminate()
+        pool.shutdown()
         raise
 
 

@@ -2,6 +2,8 @@ import os
 import socket
 import subprocess
 import sys
+import time
+from contextlib import closing
 from functools import partial
 
 import pytest
@@ -15,6 +17,14 @@ def test_a_job_that_kills_its_worker_costs_no_other_job():
     results = dict(engines.run_jobs(jobs, 2, None))
     assert "terminated" in results.pop("1")
     assert results == {str(number): number for number in range(9) if number != 1}
+
+
+def test_a_stopped_run_ends_its_workers_and_the_next_one_works():
+    jobs = {number: partial(time.sleep, 600 * bool(number)) for number in range(30)}
+    with closing(engines.run_jobs(jobs, 2, None)) as finished:
+        assert next(finished) == (0, None)
+    again = {number: partial(abs, -number) for number in range(3)}
+    assert dict(engines.run_jobs(again, 2, None)) == {0: 0, 1: 1, 2: 2}
 
 
 def test_workers_use_one_blas_thread_and_a_single_job_needs_none(monkeypatch):
