@@ -10,8 +10,11 @@ from typing import Any
 
 from mwtlib.wording import refuse
 
-# A quote after a value is a transpose, not the start of a string.
-_TOKEN = re.compile(r"""(?<![\w.)\]}'])(?:'[^']*')+|"[^"]*"|\.\.\.|[%#;,()\[\]{}]""")
+_TOKEN = re.compile(
+    r"""(?:"[^"]*"|(?<![\w.)\]}'])(?:'[^']*')+)"""  # a string, but no transpose of a value
+    r"|(?P<unread>[%#].*|\.\.\..*\n)"  # a comment, or three dots with the end of their line
+    r"|[\w \t]+|.|\n"
+)
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?|[iI]nf|NaN|nan)", re.ASCII)
 _LONGEST_FORMULA = 200
 _OPERATORS: dict[type, Callable[..., float]] = {
@@ -46,32 +49,18 @@ def statements(text: str, file: str) -> Iterator[Statement]:
     pieces: list[tuple[int, str]] = []
     parts: list[str] = []  # of the current line, with those that it continues
     depth = 0
-
-    def close_line(number: int) -> None:
-        if piece := " ".join(" ".join(parts).split()):
-            pieces.append((number, piece))
-        parts.clear()
-
     for number, line in _outside_block_comments(text):
-        start, end, continued = 0, len(line), False
-        for token in _TOKEN.finditer(line):
-            mark = token[0]
-            if mark in ("%", "#", "..."):
-                end, continued = token.start(), mark == "..."
-                break
+        for token in _TOKEN.finditer(f"{line}\n"):
+            mark = " " if token["unread"] else token[0]
             depth += (mark in "([{") - (mark in ")]}")
             if depth < 0:
                 refuse(file, f"{mark} closes nothing", "Remove it", number)
-            if depth == 0 and mark in ";,":
-                parts.append(line[start : token.start()])
-                start = token.end()
-                close_line(number)
-                if pieces:
-                    yield Statement(tuple(pieces))
-                pieces.clear()
-        parts.append(line[start:end])
-        if not continued:
-            close_line(number)
+            if mark != "\n" and (depth or mark not in ";,"):
+                parts.append(mark)
+                continue
+            if piece := " ".join("".join(parts).split()):
+                pieces.append((number, piece))
+            parts.clear()
             if depth == 0 and pieces:
                 yield Statement(tuple(pieces))
                 pieces.clear()

@@ -16,6 +16,7 @@ from mwtlib.importers.feeders.network import CAPACITOR, GENERATOR, Branch, Bus, 
 from mwtlib.io.text import read_bytes
 from mwtlib.validation import limits
 from mwtlib.validation.limits import check_count
+from mwtlib.validation.lookup import id_text
 from mwtlib.wording import listed, quoted, refuse
 
 # The leading columns of each matrix, under MATPOWER's own names.
@@ -96,11 +97,9 @@ def _grid(script: "_Script", phases: int = 1) -> Network:
     off = set(gen.GEN_BUS) - set(gen.GEN_BUS[gen.GEN_STATUS > 0])
     gen = gen[(gen.GEN_STATUS > 0) & gen.GEN_BUS.isin(bus.BUS_I)]
     for row in bus.to_dict("records"):
-        name = _id(row["BUS_I"])
+        name = id_text(row["BUS_I"])
         load = complex(kw_per_mw * row["PD"], kw_per_mw * row["QD"])
         network.buses[name] = Bus(row["BASE_KV"] * phases**0.5, row["VMIN"], row["VMAX"], load)
-        if row["BS"] > 0:
-            network.buses[name].left_out.add(CAPACITOR)
         if row["BUS_TYPE"] == _REFERENCE and row["BUS_I"] in off:
             network.substations.append(Substation(name, row["VM"], 0, 0))
             message = f"every generator at the reference bus {name} is off, so it supplies nothing"
@@ -114,23 +113,17 @@ def _grid(script: "_Script", phases: int = 1) -> Network:
         impedance = complex(row["BR_R"] / base_mva, row["BR_X"] / base_mva)
         rating, ratio = kw_per_mw * row["RATE_A"] or math.inf, row["TAP"] or 1.0  # 0 means none
         network.branches.append(
-            Branch(_id(row["F_BUS"]), _id(row["T_BUS"]), impedance, rating, ratio)
+            Branch(id_text(row["F_BUS"]), id_text(row["T_BUS"]), impedance, rating, ratio)
         )
 
     generators = gen.GEN_BUS[~gen.GEN_BUS.isin(bus.BUS_I[bus.BUS_TYPE == _REFERENCE])]
-    for number in generators:
-        network.buses[_id(number)].left_out.add(GENERATOR)
-    shunts = bus.BUS_I[(bus.GS != 0) | (bus.BS != 0)]
-    for what, buses in (("generators", generators), ("shunts", shunts)):
-        if len(buses):
-            network.left_out.append(f"{what} at bus {listed([_id(bus) for bus in buses])}")
+    network.leave_out(GENERATOR, map(id_text, generators))
+    network.leave_out(CAPACITOR, map(id_text, bus.BUS_I[bus.BS > 0]))
+    if len(shunts := bus.BUS_I[(bus.GS != 0) | (bus.BS < 0)]):
+        network.left_out.append(f"the shunt at bus {listed([*map(id_text, shunts)])}")
     network.left_out += ["line charging"] * bool(branch.BR_B.any())
     network.left_out += ["DC lines"] * ("dcline" in script.ignored)
     return network
-
-
-def _id(number: float) -> str:
-    return f"{number:.0f}"
 
 
 def _check_bus_numbers(
@@ -138,8 +131,7 @@ def _check_bus_numbers(
 ) -> None:
     faults = [
         (bus.BUS_I, bus.BUS_I.duplicated(), "is listed twice", "Give each bus its own number"),
-        (bus.BUS_I, ~np.isfinite(bus.BUS_I), "is no number", "Number the bus"),
-        (bus.BUS_I, bus.BUS_I.round() != bus.BUS_I, "is no whole number", "Renumber the bus"),
+        (bus.BUS_I, bus.BUS_I % 1 != 0, "is no whole number", "Renumber the bus"),
     ]
     for ends in (branch.F_BUS, branch.T_BUS, gen.GEN_BUS):
         faults.append((ends, ~ends.isin(bus.BUS_I), "is not in mpc.bus", "Add it or correct it"))

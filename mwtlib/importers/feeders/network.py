@@ -32,7 +32,6 @@ class Branch:
     rating_kva: float = math.inf
     ratio: float = 1.0  # an ideal transformer at the start divides the voltage by this
     in_bank: bool = False  # it may serve one phase, with others beside it for the rest
-    highest_tap: float = 1.0  # a regulator can raise the voltage by up to this factor
 
     @property
     def ends(self) -> tuple[str, str]:
@@ -60,6 +59,13 @@ class Network:
 
     def refuse(self, message: str, mend: str) -> NoReturn:
         refuse(self.file, message, mend)
+
+    def leave_out(self, part: str, buses: Iterable[str]) -> None:
+        """Mark the buses that have such a part, and name it for the warning."""
+        if names := list(dict.fromkeys(buses)):
+            self.left_out.append(f"the {part} at bus {listed(names)}")
+        for name in names:
+            self.buses[name].left_out.add(part)
 
     def check(self) -> None:
         """Refuse the values that the tables cannot be worked out from. A case checks the rest."""

@@ -13,17 +13,16 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
-from networkx.utils import UnionFind
 
 from mwtlib.errors import CaseError
 from mwtlib.importers.feeders.network import (
     CAPACITOR,
     GENERATOR,
+    TAP,
     Branch,
     Bus,
     Network,
     Substation,
-    line_names,
 )
 from mwtlib.importers.feeders.opendss_objects import Circuit
 from mwtlib.importers.feeders.opendss_scripts import read_circuit
@@ -41,13 +40,11 @@ class _Link:
 
     start: str
     end: str
-    wires: list[tuple[int, int]]  # the phase at the start and at the end of each
     phases: int
     impedance: complex  # of a line in ohm; of a transformer in p.u. on 1 MVA
     rating: float  # of a line in A; of a transformer in kVA
     kv: tuple[float, float] | None = None  # of a transformer's windings, line to line
     taps: tuple[float, float] = (1.0, 1.0)
-    highest_tap: float = 1.0
 
 
 def opendss_network(path: Path) -> Network:
@@ -84,20 +81,18 @@ def _fill(network: Network, circuit: Circuit) -> None:
         network.buses[name] = Bus(levels.get(name, fallback), math.nan, math.nan)
     for bus, kva in loads:
         network.buses[bus].kva += kva
-    links = _without_second_routes(network, links)
     network.branches += (_branch(link, network.buses) for link in links)
     _name_what_is_left_out(network, circuit)
 
 
 def _name_what_is_left_out(network: Network, circuit: Circuit) -> None:
-    dss, capacitors = circuit.dss, 0
-    for _ in _closed(dss, dss.Capacitors):
-        (start, _), (end, _) = _terminals(dss)[0], _terminals(dss)[-1]
-        if start == end:  # else it is in series, and so a line
-            network.buses[start].left_out.add(CAPACITOR)
-            capacitors += 1
-    if capacitors:
-        network.left_out.append(f"{capacitors} capacitor")
+    dss = circuit.dss
+    capacitors = (_terminals(dss) for _ in _closed(dss, dss.Capacitors))
+    # One between two buses is in series, and so a line.
+    network.leave_out(CAPACITOR, (ends[0][0] for ends in capacitors if ends[0][0] == ends[-1][0]))
+    regulated = {control.Transformer().lower() for control in dss.RegControls}  # the enabled ones
+    regulators = (u for u in _closed(dss, dss.Transformers) if u.Name().lower() in regulated)
+    network.leave_out(TAP, (_terminals(dss)[1][0] for _ in regulators))
     for bus in network.buses.keys() & circuit.supplied_buses():
         network.buses[bus].left_out.add(GENERATOR)
     network.left_out += circuit.left_out()
@@ -145,12 +140,12 @@ def _closed(dss: Any, elements: Any) -> Iterator[Any]:
             yield each
 
 
-def _terminals(dss: Any) -> list[tuple[str, dict[int, int]]]:
-    """Each terminal's bus, and the phase of each of its conductors that is on one."""
+def _terminals(dss: Any) -> list[tuple[str, list[int]]]:
+    """Each terminal's bus, and which of its conductors are on a phase."""
     element = dss.CktElement
     nodes = np.reshape(element.NodeOrder(), (element.NumTerminals(), -1))
     return [
-        (bus.partition(".")[0].lower(), {k: n for k, n in enumerate(row) if 1 <= n <= 3})
+        (bus.partition(".")[0].lower(), [k for k, node in enumerate(row) if 1 <= node <= 3])
         for bus, row in zip(element.BusNames(), nodes, strict=True)
     ]
 
@@ -160,7 +155,7 @@ def _lines(dss: Any, network: Network) -> Iterator[_Link]:
     element, shunts = dss.CktElement, []
     for kind in (dss.Lines, dss.Reactors, dss.Capacitors):
         for _ in _closed(dss, kind):
-            (start, near), (end, far) = (ends := _terminals(dss))[0], ends[-1]
+            (start, near), (end, _) = (ends := _terminals(dss))[0], ends[-1]
             if start == end:
                 if near and kind is not dss.Capacitors:
                     shunts.append(element.Name())
@@ -169,8 +164,7 @@ def _lines(dss: Any, network: Network) -> Iterator[_Link]:
             if live:
                 amps = element.NormalAmps()
                 rating = amps if amps > 0 else math.inf
-                wires = [(near[k], far.get(k, 0)) for k in live]
-                yield _Link(start, end, wires, len(live), _ohm_per_phase(element, live), rating)
+                yield _Link(start, end, len(live), _ohm_per_phase(element, live), rating)
     if shunts:
         network.left_out.append(f"the shunt {listed(shunts)}")
 
@@ -196,7 +190,6 @@ def _has_opposed_legs(element: Any, live: list[int]) -> bool:
 
 
 def _transformers(dss: Any, network: Network) -> Iterator[_Link]:
-    regulated = {control.Transformer().lower() for control in dss.RegControls}  # the enabled ones
     for unit in _closed(dss, dss.Transformers):
         terminals, phases = _terminals(dss), dss.CktElement.NumPhases()
         windings = []
@@ -219,11 +212,7 @@ def _transformers(dss: Any, network: Network) -> Iterator[_Link]:
             rating = float(dss.Properties.Value("normhkva"))
             if math.isclose(rating, _DEFAULT_OVERLOAD * kva[0], rel_tol=1e-4):
                 rating = kva[0]
-            highest_tap = unit.MaxTap() if unit.Name().lower() in regulated else 1.0
-            wires = list(zip(terminals[0][1].values(), terminals[1][1].values(), strict=False))
-            yield _Link(
-                buses[0], buses[1], wires, phases, per_mva, rating, kv[:2], taps[:2], highest_tap
-            )
+            yield _Link(buses[0], buses[1], phases, per_mva, rating, kv[:2], taps[:2])
 
 
 def _levels(sources: dict[str, float], links: list[_Link], bases: list[float]) -> dict[str, float]:
@@ -244,40 +233,6 @@ def _levels(sources: dict[str, float], links: list[_Link], bases: list[float]) -
     return levels
 
 
-def _without_second_routes(network: Network, links: list[_Link]) -> list[_Link]:
-    """Phases that part and meet again make a loop of buses, though no phase has a loop.
-
-    Of such a loop, the link with the fewest phases goes, and of those the last from the source.
-    """
-    routes: dict[frozenset[str], set[tuple]] = {}  # the wires between two buses
-    for link in links:
-        wires = routes.setdefault(frozenset((link.start, link.end)), set())
-        wires |= {((link.start, near), (link.end, far)) for near, far in link.wires}
-    circuit = nx.Graph(wire for wires in routes.values() for wire in wires)
-    circuit.add_edges_from((0, (s.bus, phase)) for s in network.substations for phase in (1, 2, 3))
-    steps = nx.shortest_path_length(circuit, 0) if network.substations else {}
-
-    def rank(ends: frozenset[str]) -> tuple[int, int]:
-        return -len(routes[ends]), sum(steps.get(end, 0) for wire in routes[ends] for end in wire)
-
-    buses, phases, second = UnionFind(), UnionFind(), set()
-    for ends in sorted(routes, key=rank):
-        closes_a_phase = any(phases[near] == phases[far] for near, far in routes[ends])
-        if len({buses[bus] for bus in ends}) == 1 and not closes_a_phase:
-            second.add(ends)
-        buses.union(*ends)
-        for wire in routes[ends]:
-            phases.union(*wire)
-    if second:
-        message = (
-            "some phases take different routes to one bus. The model has one route for all phases, "
-            f"so line {line_names(sorted(map(sorted, second)))} is left out, and its load takes "
-            "the other route"
-        )
-        network.warnings.append((message, "Check that route's ratings, and name it in damage"))
-    return [link for link in links if frozenset((link.start, link.end)) not in second]
-
-
 def _branch(link: _Link, buses: dict[str, Bus]) -> Branch:
     kv = buses[link.start].kv, buses[link.end].kv
     if link.kv is None:
@@ -285,6 +240,4 @@ def _branch(link: _Link, buses: dict[str, Bus]) -> Branch:
         return Branch(link.start, link.end, impedance, link.phases * kv[0] / 3**0.5 * link.rating)
     high, low = (w * tap / base for w, tap, base in zip(link.kv, link.taps, kv, strict=True))
     impedance = link.impedance * low**2
-    return Branch(
-        link.start, link.end, impedance, link.rating, high / low, link.phases == 1, link.highest_tap
-    )
+    return Branch(link.start, link.end, impedance, link.rating, high / low, link.phases == 1)

@@ -6,7 +6,6 @@ as a command. `opendss_vocabulary` says what becomes of each word.
 """
 
 import re
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -60,7 +59,6 @@ class _Script:
                 commented = "*/" not in line
             elif line.strip():
                 self.circuit.place = Place(path, row, self._folder)
-                print(f"at {path.name}, row {row}", file=sys.stderr)  # the last words of a crash
                 self._line(line)
         self._open_files.pop()
 

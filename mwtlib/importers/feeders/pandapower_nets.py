@@ -18,6 +18,7 @@ from mwtlib.importers.feeders.network import (
 )
 from mwtlib.validation import limits
 from mwtlib.validation.limits import check_count
+from mwtlib.validation.lookup import id_text
 from mwtlib.wording import quoted, refuse
 
 _READ = {"bus", "line", "trafo", "impedance", "ext_grid", "gen", "load", "asymmetric_load", "motor"}
@@ -43,7 +44,9 @@ def pandapower_tables(text: str, file: str) -> dict[str, pd.DataFrame]:
             is_table = isinstance(entry, dict) and entry.get("_class") == "DataFrame"
             if is_table and entry.get("orient") == "split" and not name.startswith("res_"):
                 table = json.loads(entry["_object"])
-                labels = ([str(label) for label in table[axis]] for axis in ("index", "columns"))
+                labels = (
+                    [id_text(label) for label in table[axis]] for axis in ("index", "columns")
+                )
                 tables[name] = pd.DataFrame(table["data"], *labels, dtype=object)
     except json.JSONDecodeError as error:
         refuse(file, f"broken JSON: {error.msg}", _RESAVE, error.lineno)
@@ -57,7 +60,7 @@ class _Element:
 
     def __init__(self, file: str, table: str, index: Any, cells: dict[Any, Any]) -> None:
         self.file, self.table, self.cells = file, table, cells
-        self.id = _id(index)
+        self.id = id_text(index)
 
     def refuse(self, column: str, message: str, mend: str) -> NoReturn:
         refuse(self.file, f"{self.table} {self.id} {message}", mend, column=column)
@@ -83,10 +86,6 @@ class _Element:
         return cell if isinstance(cell := self.cells.get(column), str) else ""
 
 
-def _id(index: Any) -> str:
-    return str(index).removesuffix(".0")
-
-
 class _Net:
     def __init__(self, tables: Mapping[str, Any], file: str) -> None:
         self.file = file
@@ -98,7 +97,7 @@ class _Net:
         if "bus" not in self.tables:
             refuse(file, "it has no table of buses", "Give a pandapower net")
         check_count(file, len(self.tables["bus"]), limits.BUSES, "buses")
-        self.known = {_id(index) for index in self.tables["bus"].index}
+        self.known = {id_text(index) for index in self.tables["bus"].index}
         if len(self.known) < len(self.tables["bus"]):
             refuse(file, "two buses share an index", "Renumber them")
         self.live = {bus.id for bus in self.rows("bus")}
@@ -119,7 +118,7 @@ class _Net:
 
     def buses(self, element: _Element, *columns: str) -> list[str]:
         """An element's buses, or none if one of them is out of service."""
-        buses = [_id(element.cells.get(column)) for column in columns]
+        buses = [id_text(element.cells.get(column)) for column in columns]
         for column, bus in zip(columns, buses, strict=True):
             if bus not in self.known:
                 element.refuse(
@@ -133,7 +132,7 @@ def pandapower_network(tables: Mapping[str, Any], file: str) -> Network:
     net, network = _Net(tables, file), Network(file)
     for bus in net.rows("bus"):
         band = bus.number("min_vm_pu", math.nan), bus.number("max_vm_pu", math.nan)
-        name = "" if pd.isna(cell := bus.cells.get("name")) is True else _id(cell).strip()
+        name = "" if pd.isna(cell := bus.cells.get("name")) is True else id_text(cell)
         network.buses[bus.id] = Bus(bus.positive("vn_kv"), *band, name=name)
     if crossed := [
         i for i, bus in network.buses.items() if bus.name != i and bus.name in net.known
@@ -180,7 +179,7 @@ def _branches(net: _Net, network: Network) -> Iterator[Branch]:
         if kind not in ("b", "l", "t", "t3"):
             switch.refuse("et", f"has the type {quoted(kind)}", "Give it b, l, t or t3")
         if not switch.number("closed"):
-            opened.add((kind, _id(switch.cells.get("element"))))
+            opened.add((kind, id_text(switch.cells.get("element"))))
         elif kind == "b" and (ends := net.buses(switch, "bus", "element")):
             ohm = switch.number("z_ohm", 0) * _SWITCH_DIRECTION
             yield Branch(ends[0], ends[1], ohm / buses[ends[0]].kv ** 2)

@@ -62,6 +62,8 @@ def _refuse_loops(network: Network, graph: nx.Graph) -> None:
 def _as_one(network: Network, group: list[Branch], busbars: UnionFind) -> Branch:
     """The line that stands for the group. It has the ends and direction of the first."""
     first, *others = group
+    if not others:
+        return first
     if moved := [other.ends for other in others if {*other.ends} != {*first.ends}]:
         message = (
             f"closed switches put {line_names(moved)} in parallel with "
@@ -71,46 +73,25 @@ def _as_one(network: Network, group: list[Branch], busbars: UnionFind) -> Branch
     for index, other in enumerate(others):
         if busbars[other.start] != busbars[first.start]:  # it was entered the other way round
             others[index] = replace(other, ratio=1 / other.ratio)
-    if bank := _bank(network, [first, *others]):
-        return bank
-    for other in others:
-        first = _in_parallel(network, first, other)
-    return first
+    # Units on different phases drive no current round a loop, whatever their taps. A line beside
+    # them is the jumper of an open delta, and is dropped.
+    units = [branch for branch in (first, *others) if branch.in_bank]
+    is_bank = len(units) > 1 and len(group) <= _PHASES
+    branches = units if is_bank else [first, *others]
 
-
-def _bank(network: Network, branches: list[Branch]) -> Branch | None:
-    """Single-phase transformers as one of three phases, or None if these are no such bank.
-
-    Units on different phases drive no current round a loop, whatever their taps. A line beside
-    them is the jumper of an open delta, and is dropped.
-    """
-    units = [branch for branch in branches if branch.in_bank]
-    admittance = sum(1 / unit.impedance for unit in units)
-    if len(units) < 2 or len(branches) > _PHASES or not admittance:
-        return None
-    if len({unit.ratio for unit in units}) > 1:
-        network.left_out.append(f"the unequal taps of the bank {units[0].start}-{units[0].end}")
-    mean_tap = sum(1 / unit.ratio for unit in units) / len(units)
-    return replace(
-        branches[0],
-        impedance=1 / admittance,
-        rating_kva=sum(unit.rating_kva for unit in units),
-        ratio=1 / mean_tap,
-        highest_tap=min(unit.highest_tap for unit in units),
-    )
-
-
-def _in_parallel(network: Network, first: Branch, second: Branch) -> Branch:
-    """Each carries the share that its impedance gives it. The pair is full when one of them is."""
-    total = first.impedance + second.impedance
-    cancel_out = abs(total) * limits.MAGNITUDE <= abs(first.impedance)
-    if cancel_out or not math.isclose(first.ratio, second.ratio, rel_tol=1e-6):
+    admittance = sum(1 / branch.impedance for branch in branches)
+    cancel_out = not abs(admittance * branches[0].impedance) * limits.MAGNITUDE > 1
+    one_tap = all(math.isclose(each.ratio, branches[0].ratio, rel_tol=1e-6) for each in branches)
+    if cancel_out or not (one_tap or is_bank):
         network.refuse(
             f"the parallel branches {first.start}-{first.end} drive a current round their loop",
             "Give them one tap ratio and positive impedances, or open one",
         )
-    rating = math.inf
-    for branch, other in ((first, second), (second, first)):
-        if share := abs(other.impedance / total):
-            rating = min(rating, branch.rating_kva / share)
-    return replace(first, impedance=first.impedance * second.impedance / total, rating_kva=rating)
+    if not one_tap:
+        network.left_out.append(f"the unequal taps of the bank {units[0].start}-{units[0].end}")
+    if is_bank:
+        rating = sum(unit.rating_kva for unit in units)
+    else:  # each carries the share that its impedance gives it, and the first to be full counts
+        rating = min(each.rating_kva * abs(each.impedance * admittance) for each in branches)
+    mean_tap = sum(1 / branch.ratio for branch in branches) / len(branches)
+    return replace(first, impedance=1 / admittance, rating_kva=rating, ratio=1 / mean_tap)

@@ -2,23 +2,68 @@
 
 A feeder that breaks its own limits sheds load in its source too, so that gets a warning. If a
 generator, capacitor or tap that we left out could have served the load, the case is refused.
+Powers are complex, in kVA, and voltages are in p.u.
 """
 
+import math
 from collections.abc import Collection, Iterator
 from typing import Any
 
+import networkx as nx
 import pandas as pd
 
 from mwtlib.case import Case
 from mwtlib.importers.feeders.network import CAPACITOR, GENERATOR, TAP
-from mwtlib.importers.feeders.peak_flow import PeakFlow
 from mwtlib.wording import listed, refuse, warn
 
 _ROUNDING = 1e-6
-_LARGE_ERROR_PU = 0.02  # a fifth of the way from 1 p.u. to the usual lower bound
 _GO_WITHOUT = 'To plan without it, first type: del feeder.buses["left_out"]'
 
 Findings = Iterator[tuple[str, str, set[str]]]  # a cause, its mend, and the parts that would help
+
+
+class PeakFlow:
+    """The buses that a substation feeds. `lines` run outwards, each as (near, far, its row)."""
+
+    def __init__(
+        self, microgrid: Any, buses: pd.DataFrame, lines: pd.DataFrame, load_factor: float = 1.0
+    ) -> None:
+        self.root = microgrid.substation_bus
+        graph = nx.Graph()
+        graph.add_node(self.root)
+        for line in lines[lines["microgrid"] == microgrid.microgrid].itertuples():
+            graph.add_edge(line.from_bus, line.to_bus, row=line)
+        self.lines = [
+            (near, far, graph.edges[near, far]["row"])
+            for near, far in nx.bfs_edges(graph, self.root)
+        ]
+        rows = buses[buses["microgrid"] == microgrid.microgrid]
+        fed = {self.root, *(far for _, far, _ in self.lines)}
+        self.buses = {bus.bus: bus for bus in rows.itertuples() if bus.bus in fed}
+        self.loads = {
+            name: load_factor * complex(bus.p_kw, bus.q_kvar) for name, bus in self.buses.items()
+        }
+        # Of the line into each bus, in p.u. on 1 MVA.
+        self.impedance = {
+            far: complex(line.r_ohm, line.x_ohm) / microgrid.base_kv**2
+            for _, far, line in self.lines
+        }
+        # What flows into each bus, for its own load and all the loads beyond it.
+        self.flows = dict(self.loads)
+        for near, far, _ in reversed(self.lines):
+            self.flows[near] += self.flows[far]
+
+    def drop(self, bus: str, reactive: bool = True) -> float:
+        """By how much the squared voltage falls along the line into a bus: 2 (rP + xQ)."""
+        kva = self.flows[bus] if reactive else self.flows[bus].real
+        return 2 * (self.impedance[bus] * kva.conjugate()).real / 1000
+
+    def linear_voltages(self, reactive: bool = True) -> dict[str, float]:
+        """The model's voltages, by the DistFlow equations of Baran and Wu (1989) without losses."""
+        squared = {self.root: self.buses[self.root].v_max_pu ** 2}
+        for near, far, _ in self.lines:
+            squared[far] = squared[near] - self.drop(far, reactive)
+        return {bus: math.sqrt(max(value, 0)) for bus, value in squared.items()}
 
 
 def check_peak_load(case: Case) -> None:
@@ -44,7 +89,6 @@ def check_peak_load(case: Case) -> None:
                 message += f". The model leaves out the {parts}, which may be why"
                 refuse("feeder", message, f"{mend}. {_GO_WITHOUT}")
             warn("feeder", message, mend)
-        _warn_of_losses(flow, name)
 
 
 def _always_fed(flow: PeakFlow, damage: pd.DataFrame) -> set[str]:
@@ -105,16 +149,3 @@ def _low_voltage(flow: PeakFlow) -> Findings:
 def _furthest_below_bound(flow: PeakFlow, voltages: dict[str, float]) -> str | None:
     worst = min(voltages, key=lambda bus: voltages[bus] - flow.buses[bus].v_min_pu)
     return worst if voltages[worst] < flow.buses[worst].v_min_pu - _ROUNDING else None
-
-
-def _warn_of_losses(flow: PeakFlow, microgrid: str) -> None:
-    linear, exact = flow.linear_voltages(), flow.exact_voltages()
-    start = f"the model has no losses, and in {microgrid} they matter: at peak load"
-    if exact is None:
-        mend = "Check the units of the loads and impedances, and check a plan with ac_check"
-        warn("feeder", f"{start} it has no AC power flow, as its voltage collapses", mend)
-        return
-    worst = max(exact, key=lambda bus: linear[bus] - exact[bus])
-    if linear[worst] - exact[worst] > _LARGE_ERROR_PU:
-        message = f"{start} bus {worst} is at {exact[worst]:.3f} p.u., not at {linear[worst]:.3f}"
-        warn("feeder", message, "Check a plan with ac_check")

@@ -3,8 +3,7 @@
 1. Branches in parallel become one line, which leaves a tree for each substation.
 2. Each tree is a microgrid, with all its impedances referred to one voltage level.
 3. The model has no taps. A tap that all the load passes through becomes part of the substation's
-   voltage. Behind a regulator, the lower voltage bounds are eased by what it could add. Any other
-   tap is left out.
+   voltage. Any other tap is left out.
 4. A warning names what was left out. The column `left_out` marks the parts that can change a plan,
    so that `assemble_case` can refuse where they would.
 """
@@ -56,124 +55,64 @@ def radial_feeder(network: Network) -> Feeder:
     first_root = next(iter(substations))  # it also takes the buses that no substation feeds
     for name, bus in network.buses.items():
         members[fed_by.get(name, first_root)][name] = bus
-    microgrids = [
-        _Microgrid(f"MG{number}", substations[root], buses, graph)
-        for number, (root, buses) in enumerate(members.items(), start=1)
-    ]
-    feeder = Feeder(
-        _table("microgrids", [microgrid.row() for microgrid in microgrids]),
-        _table("buses", [row for microgrid in microgrids for row in microgrid.bus_rows()]),
-        _table("lines", [row for microgrid in microgrids for row in microgrid.line_rows()]),
-    )
+    rows: dict[str, list[tuple]] = {"microgrids": [], "buses": [], "lines": []}
+    for number, (root, buses) in enumerate(members.items(), start=1):
+        microgrid, station, base_kv = f"MG{number}", substations[root], _commonest_kv(buses, root)
+        ratings = (_UNRATED if most == math.inf else most for most in (station.kw, station.kvar))
+        rows["microgrids"].append((microgrid, root, base_kv, *ratings))
+
+        # A tap on the trunk scales every voltage beyond it, as the substation's own voltage does.
+        trunk = _trunk(graph, buses, root)
+        root_pu = station.v_pu / math.prod(branch.ratio for branch in trunk)
+        for name, bus in buses.items():
+            bounds = (root_pu, root_pu) if name == root else _voltage_bounds(bus)
+            load = bus.kva.real, bus.kva.imag
+            rows["buses"].append((microgrid, name, *load, OUTAGE_COST_PER_KWH, *bounds))
+
+        branches = [branch for *_, branch in graph.edges(buses, data="branch")]
+        for branch in branches:
+            ohm, kva = branch.impedance * base_kv * base_kv, branch.rating_kva
+            rows["lines"].append((microgrid, *branch.ends, ohm.real, ohm.imag, kva, kva))
+        taps = (branch for branch in branches if not math.isclose(branch.ratio, 1, rel_tol=1e-6))
+        network.leave_out(TAP, (tap.end for tap in taps if tap not in trunk))
+
+    feeder = Feeder(*(_table(name, table) for name, table in rows.items()))
     if any(bus.name not in ("", name) for name, bus in network.buses.items()):
         feeder.buses["name"] = [network.buses[name].name for name in feeder.buses["bus"]]
-    taps = [branch.ends for microgrid in microgrids for branch in microgrid.taps_left_out()]
-    for _, end in taps:
-        network.buses[end].left_out.add(TAP)
-    if taps:
-        network.left_out.append(f"the off-nominal tap of {line_names(taps)}")
     if any(bus.left_out for bus in network.buses.values()):
         parts = (sorted(network.buses[name].left_out) for name in feeder.buses["bus"])
         feeder.buses["left_out"] = [", ".join(names) for names in parts]
-    _warn(network, microgrids, [bus for bus in network.buses if bus not in fed_by])
+    _warn(network, [bus for bus in network.buses if bus not in fed_by])
     return feeder
 
 
-class _Microgrid:
-    """One substation's tree, and its rows of the three tables."""
-
-    def __init__(
-        self, name: str, substation: Substation, buses: dict[str, Bus], graph: nx.Graph
-    ) -> None:
-        self.name, self.substation, self.buses = name, substation, buses
-        self.root = substation.bus
-        self.branches: list[Branch] = [branch for *_, branch in graph.edges(buses, data="branch")]
-        # Each branch that the substation feeds, with its near and its far bus, nearest first.
-        self.outwards: list[tuple[str, str, Branch]] = [
-            (near, far, graph.edges[near, far]["branch"])
-            for near, far in nx.bfs_edges(graph, self.root)
-        ]
-        self.base_kv = self._commonest_kv()
-        self.trunk = self._trunk()
-        self.regulators = [
-            branch
-            for near, _, branch in self.outwards
-            if branch.highest_tap > 1 and branch.start == near
-        ]
-
-    def row(self) -> tuple:
-        kw = _UNRATED if self.substation.kw == math.inf else self.substation.kw
-        kvar = _UNRATED if self.substation.kvar == math.inf else self.substation.kvar
-        return self.name, self.root, self.base_kv, kw, kvar
-
-    def line_rows(self) -> Iterable[tuple]:
-        for branch in self.branches:
-            ohm = branch.impedance * self.base_kv * self.base_kv
-            yield self.name, *branch.ends, ohm.real, ohm.imag, branch.rating_kva, branch.rating_kva
-
-    def bus_rows(self) -> Iterable[tuple]:
-        # A tap on the trunk scales every voltage beyond it, as the substation's own voltage does.
-        root_pu = self.substation.v_pu / math.prod(branch.ratio for branch in self.trunk)
-        headroom = self._regulators_headroom()
-        for name, bus in self.buses.items():
-            low, high = _voltage_bounds(bus)
-            low /= headroom.get(name, 1)
-            if name == self.root:
-                low = high = root_pu
-            yield self.name, name, bus.kva.real, bus.kva.imag, OUTAGE_COST_PER_KWH, low, high
-
-    def taps_left_out(self) -> list[Branch]:
-        taps = (each for each in self.branches if not math.isclose(each.ratio, 1, rel_tol=1e-6))
-        return [tap for tap in taps if tap not in self.trunk and tap.highest_tap == 1]
-
-    def _commonest_kv(self) -> float:
-        """The level of most lines, whose impedances then stay as the source gives them."""
-        counts = Counter(bus.kv for name, bus in self.buses.items() if name != self.root)
-        return max(counts, key=lambda kv: (counts[kv], -kv), default=self.buses[self.root].kv)
-
-    def _trunk(self) -> list[Branch]:
-        """The branches that point away from the substation and carry all of its load."""
-        # The number of loads at each bus and beyond it. With no loads, the lines' ends stand in.
-        loaded = {far for _, far, _ in self.outwards if self.buses[far].kva}
-        ends = {far for _, far, _ in self.outwards} - {near for near, _, _ in self.outwards}
-        loads = Counter(loaded or ends)
-        for near, far, _ in reversed(self.outwards):
-            loads[near] += loads[far]
-        return [
-            branch
-            for near, far, branch in self.outwards
-            if loads[far] == loads[self.root] and branch.start == near
-        ]
-
-    def _regulators_headroom(self) -> dict[str, float]:
-        """The factor by which the regulators on the way to each bus can still raise its voltage."""
-        headroom = {self.root: 1.0}
-        for near, far, branch in self.outwards:
-            factor = 1.0
-            if branch in self.regulators:
-                # On the trunk, its present tap is already in the substation's voltage.
-                used = 1 / branch.ratio if branch in self.trunk else 1
-                factor = max(1, branch.highest_tap / used)
-            headroom[far] = headroom[near] * factor
-        return headroom
+def _commonest_kv(buses: dict[str, Bus], root: str) -> float:
+    """The level of most lines, whose impedances then stay as the source gives them."""
+    counts = Counter(bus.kv for name, bus in buses.items() if name != root)
+    return max(counts, key=lambda kv: (counts[kv], -kv), default=buses[root].kv)
 
 
-def _warn(network: Network, microgrids: list[_Microgrid], unfed: list[str]) -> None:
-    warnings = list(network.warnings)
-    if regulators := [branch.ends for each in microgrids for branch in each.regulators]:
-        message = (
-            f"the model has no taps, so behind the regulator {line_names(regulators)} it shows the "
-            "voltages before regulation, and v_min_pu is divided by the highest tap"
-        )
-        warnings.append((message, "To plan without regulators, raise v_min_pu in .buses"))
-    if left_out := "; ".join(network.left_out):
+def _trunk(graph: nx.Graph, buses: dict[str, Bus], root: str) -> list[Branch]:
+    """The branches that point away from the substation and carry all of its load."""
+    outwards = list(nx.bfs_edges(graph, root))
+    # The number of loads at each bus and beyond it. With no loads, the lines' ends stand in.
+    loaded = {far for _, far in outwards if buses[far].kva}
+    loads = Counter(loaded or {far for _, far in outwards if graph.degree(far) == 1})
+    for near, far in reversed(outwards):
+        loads[near] += loads[far]
+    with_all = [(near, far) for near, far in outwards if loads[far] == loads[root]]
+    return [branch for ends in with_all if (branch := graph.edges[ends]["branch"]).ends == ends]
+
+
+def _warn(network: Network, unfed: list[str]) -> None:
+    for message, mend in network.warnings:
+        warn(network.file, message, mend)
+    if left_out := "; ".join(dict.fromkeys(network.left_out)):
         message = f"the model has no place for these, so they are left out: {left_out}"
-        warnings.append((message, "Fold any that matter into the loads in .buses"))
+        warn(network.file, message, "Fold any that matter into the loads in .buses")
     if unfed:
         message = f"no substation feeds bus {listed(unfed)}, which goes into MG1 as an island"
-        warnings.append((message, "Close a line to it, or take it out of service"))
-    for message, mend in warnings:
-        warn(network.file, message, mend)
+        warn(network.file, message, "Close a line to it, or take it out of service")
 
 
 def _substations(network: Network) -> dict[str, Substation]:

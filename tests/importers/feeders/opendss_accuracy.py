@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from mwtlib.auditing.ac_flows import power_flow
 from mwtlib.importers.feeders.opendss_circuits import opendss_network
 from mwtlib.importers.feeders.opendss_scripts import read_circuit
-from mwtlib.importers.feeders.peak_flow import PeakFlow
+from mwtlib.importers.feeders.peak_load_check import PeakFlow
 from mwtlib.importers.feeders.radial import radial_feeder
 from tests.imported import quietly
 
@@ -29,12 +30,20 @@ def opendss_voltages(path, network):
     return voltages
 
 
+def with_losses(flow):
+    place = {bus: number for number, bus in enumerate(flow.buses)}
+    ends = np.array([(place[near], place[far]) for near, far, _ in flow.lines]).T
+    impedance, loads = (np.array(list(each.values())) for each in (flow.impedance, flow.loads))
+    slack, slack_v_pu = np.array([place[flow.root]]), np.array([flow.buses[flow.root].v_max_pu])
+    return dict(zip(place, power_flow(ends, impedance, loads, slack, slack_v_pu).v_pu, strict=True))
+
+
 def errors(path):
     """The largest errors in p.u., over the buses that power flows through."""
     network = opendss_network(path)
     feeder, theirs = quietly(radial_feeder, network), opendss_voltages(path, network)
     flow = PeakFlow(next(feeder.microgrids.itertuples()), feeder.buses, feeder.lines)
-    linear, exact = flow.linear_voltages(), flow.exact_voltages()
+    linear, exact = flow.linear_voltages(), with_losses(flow)
     loaded = [bus for bus, kva in flow.flows.items() if kva]
     whole = [bus for bus in loaded if len(theirs[bus]) == 3]
     return {

@@ -126,9 +126,10 @@ def test_parallel_lines_are_one_and_full_when_the_first_of_them_is(village):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("\t100\t60\t0\t0", "\t100\t60\t0\t0.3", "left out: shunts at bus 2"),
-        ("\t2\t0;\n", "\t2\t0;\n3 0 0 1 -1 1 1 1 1 0\n", "left out: generators at bus 3"),
-        ("0.4\t0\t0\t0", "0.4\t0\t0\t1.05", "left out: the off-nominal tap of 2-3"),
+        ("\t100\t60\t0\t0", "\t100\t60\t0\t0.3", "left out: the capacitor at bus 2"),
+        ("\t100\t60\t0\t0", "\t100\t60\t0\t-0.3", "left out: the shunt at bus 2"),
+        ("\t2\t0;\n", "\t2\t0;\n3 0 0 1 -1 1 1 1 1 0\n", "left out: the generator at bus 3"),
+        ("0.4\t0\t0\t0", "0.4\t0\t0\t1.05", "left out: the tap at bus 3"),
         ("Inf\t0\t0\t0\t0\t1", "Inf\t0\t0\t0\t0\t0", "no substation feeds bus 40"),
     ],
 )

@@ -2,23 +2,22 @@ import math
 import os
 import shutil
 import sys
+import time
 import warnings
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
-from mwtlib import CaseError, CaseWarning, assemble_case, read_feeder, solve
-from mwtlib.importers.feeders import child_process
+from mwtlib import CaseError, CaseWarning, read_feeder, solve
 from mwtlib.importers.feeders.opendss_circuits import opendss_network
 from mwtlib.importers.feeders.radial import radial_feeder
+from mwtlib.importers.feeders.read import _in_child_process
 from tests.case_files import contents
 from tests.imported import INPUTS, SAMPLES, intact_case, quietly
 from tests.importers.feeders.opendss_accuracy import errors, opendss_voltages
 
 opendssdirect = pytest.importorskip("opendssdirect")
 pytestmark = pytest.mark.filterwarnings("ignore::mwtlib.errors.CaseWarning")
-ROADS = pd.DataFrame({"from_node": ["a"], "to_node": ["b"], "minutes": [5]})
 
 
 @pytest.fixture
@@ -58,16 +57,20 @@ def test_an_open_delta_with_its_jumper_is_one_line(read):
     assert feeder.lines.set_index("to_bus").max_kw["far"] == 1800
 
 
-def test_a_regulator_lowers_the_voltage_bounds_behind_it_by_its_highest_tap(read):
-    more = "".join(f"new regcontrol.{unit} transformer=r{unit} winding=2\n" for unit in "abc") + (
-        "new transformer.far buses=[farm far] kvs=[12.47 12.47] wdg=2 maxtap=1.05\n"
+def test_a_feeder_that_needs_its_regulator_is_refused_until_its_bounds_are_lowered(read):
+    more = (
+        "new transformer.far buses=[farm far] kvs=[12.47 12.47] xhl=0.01\n"
         "new regcontrol.far transformer=far winding=2\n"
+        "new line.long far end r1=40 x1=1\nnew load.end bus1=end kw=550 kvar=0\n"
     )
-    with pytest.warns(CaseWarning, match="behind the regulator src-head, farm-far"):
-        low = read(more).buses.set_index("bus").v_min_pu
-    behind = 0.9 * 1.025 / 1.1  # the bank's present tap is in the substation's voltage
-    assert low[["src", "farm", "far"]].tolist() == pytest.approx([1.025, behind, behind / 1.05])
-    assert read(more + "disable regcontrol.far").buses.v_min_pu.min() == pytest.approx(behind)
+    with pytest.warns(CaseWarning, match="left out: .*the tap at bus far"):
+        feeder = read(more)
+    assert set(feeder.buses.v_min_pu[1:]) == {0.9}  # an island keeps to the bound too
+    with pytest.raises(CaseError, match=r"leaves out the tap at bus far.*lower v_min_pu"):
+        intact_case(feeder)
+    feeder.buses.loc[feeder.buses.bus == "end", "v_min_pu"] = 0.9 / 1.1
+    assert solve(intact_case(feeder)).outage_cost == pytest.approx(0, abs=1e-6)
+    assert "left_out" not in read(more + "disable regcontrol.far").buses
 
 
 def test_only_a_stated_rating_is_a_limit(read):
@@ -200,7 +203,13 @@ def test_a_part_is_no_master_file(folder):
 
 def test_a_crash_of_the_reader_is_an_error():
     with pytest.raises(CaseError, match="its reader crashed"):
-        child_process.read_in_child_process(os._exit, 3)
+        _in_child_process(os._exit, 3)
+
+
+def test_a_reader_that_does_not_end_is_stopped(monkeypatch):
+    monkeypatch.setattr("mwtlib.importers.feeders.read._LONGEST_S", 0.1)
+    with pytest.raises(CaseError, match=r"took more than 0\.1 s"):
+        _in_child_process(time.sleep, 600)
 
 
 def test_a_missing_extra_says_what_to_install(folder, tmp_path, monkeypatch):
@@ -230,21 +239,17 @@ def test_scripts_as_utilities_write_them(name, kw):
     assert (feeder.buses.p_kw.sum(), len(feeder.lines)) == (pytest.approx(kw), 2)
 
 
-def test_phases_that_part_and_meet_again_are_no_loop(tmp_path):
+def test_phases_that_part_and_meet_again_are_a_loop_until_one_route_is_opened(tmp_path):
     def feeder(more=""):
         text = (INPUTS / "dss-phases-part-and-meet/master.dss").read_text(encoding="utf-8")
         (tmp_path / "master.dss").write_text(f"{text}\n{more}\n", encoding="utf-8")
         return radial_feeder(opendss_network(tmp_path / "master.dss"))
 
-    with pytest.warns(CaseWarning, match="phases take different routes.*mill-south is left out"):
-        tree = feeder()
+    with pytest.raises(CaseError, match=r"not radial.*mill-south.*Open a line"):
+        feeder()
+    tree = feeder("Open Line.south2")
     assert (len(tree.buses), tree.buses.p_kw.sum()) == (5, pytest.approx(115))
     assert sorted(tree.lines.to_bus) == ["fork", "mill", "north", "south"]
-    third_phase = "new line.s3 fork.3 south.3 one\nnew line.s4 south.3 mill.3 one"
-    with pytest.warns(CaseWarning, match="mill-north is left out"):
-        feeder(third_phase)
-    with pytest.raises(CaseError, match="not radial"):
-        feeder("line.south1.bus1=fork.1\nline.south2.bus2=mill.1")
 
 
 def test_one_elements_rating_is_not_that_of_the_others():
@@ -351,19 +356,13 @@ def test_reports_and_plots_pass_in_silence(read):
     assert said(read, more) == said(read, "")
 
 
-def test_where_losses_matter_they_are_the_error_and_are_warned_of(read, folder):
-    def assembled(more):
-        return assemble_case(read(more), ROADS, sites={}, fleet=0)
-
-    assert "no losses" not in said(assembled, "")
-    long = (
+def test_where_losses_matter_they_are_the_error(read, folder):
+    read(
         "clear\nnew circuit.long basekv=12.47 bus1=a mvasc3=1e6\n"
         "new line.l a b r1=18 x1=24 c1=0 c0=0\nnew load.l bus1=b kw=1000 kvar=200"
     )
-    assert "the model has no losses, and in MG1 they matter" in said(assembled, long)
     found = errors(folder / "run.dss")
     assert found["mean of the phases"] > 0.02 > 10 * found["with losses"]
-    assert "its voltage collapses" in said(assembled, long + "\n~ kw=2000")
 
 
 def test_the_parts_that_may_serve_a_load_are_marked_at_their_buses(read):
