@@ -224,10 +224,18 @@ def test_openstreetmaps_own_words_for_one_way():
         read_roads(nx.DiGraph([(1, 2, {"minutes": 1, "oneway": False})]))
 
 
-def test_graphml_defaults_for_all_elements_and_those_of_old_osmnx():
-    nodes = read_roads(INPUTS / "graphml-default-strings/for-all.graphml").nodes
+def test_a_graphml_default_for_all_elements_is_refused_until_it_names_its_kind(tmp_path):
+    folder = INPUTS / "graphml-default-strings"
+    for name in ("for-all.graphml", "no-for.graphml"):
+        with pytest.raises(CaseError, match=r'would lose the default.*for="node"'):
+            read_roads(folder / name)
+    text = (folder / "for-all.graphml").read_text(encoding="utf-8")
+    (tmp_path / "a.graphml").write_text(text.replace('for="all"', 'for="node"'), encoding="utf-8")
+    nodes = read_roads(tmp_path / "a.graphml").nodes
     assert list(nodes.node[nodes.through]) == ["cross"]
-    assert minutes(read_roads(INPUTS / "graphml-default-strings/no-for.graphml"))["b>c"] == 9
+
+
+def test_the_graphml_defaults_of_old_osmnx():
     graph = nx.Graph([(1, 2, {"minutes": 3})], node_default="{}", edge_default="{}")
     assert minutes(read_roads(graph)) == {"1>2": 3}
 

@@ -5,9 +5,8 @@ import re
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Mapping
-from io import StringIO
 from typing import Any
-from xml.etree.ElementTree import ParseError, iterparse
+from xml.etree.ElementTree import ParseError
 
 import networkx as nx
 import numpy as np
@@ -44,20 +43,11 @@ def read_graphml(text: str, file: str) -> nx.MultiGraph:
     if graph.number_of_edges() < edges and "<!--" not in text:
         message = "some edges were lost: parallel ones share an id, or it holds several graphs"
         refuse(file, message, _RESAVE)
-    for scope, name, default in _key_defaults(text):
-        for kind in ("node", "edge") if scope == "all" else [scope]:
-            graph.graph[f"{kind}_default"] = {name: default} | _defaults(graph, kind)
+    for key in re.findall(r"(?s)[<:]key\s(?:[^>]*/>|.*?key>)", text.partition("<graph ")[0]):
+        if "default>" in key and not re.search(r"\sfor\s*=\s*.(node|edge|graph)", key):
+            message = f"networkx would lose the default of {quoted(key[1:])}"
+            refuse(file, message, 'Give that key for="node" or for="edge"')
     return graph
-
-
-def _key_defaults(text: str) -> Iterator[tuple[str, str, str]]:
-    """networkx misses the default of a key that is for all elements."""
-    for event, element in iterparse(StringIO(text.lstrip()), ("start", "end")):
-        tag = element.tag.rpartition("}")[2]
-        if tag == "graph":
-            return
-        if (event, tag) == ("end", "key") and (default := element.findtext("{*}default")):
-            yield element.get("for", "all"), element.get("attr.name", ""), default.strip()
 
 
 def _defaults(graph: nx.Graph, kind: str) -> dict[str, Any]:

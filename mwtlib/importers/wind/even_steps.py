@@ -25,11 +25,12 @@ def in_one_year(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
     body = times[:-1]
     if body.year.nunique() < 2 or not body.month.is_monotonic_increasing:
         return times
-    year = _LEAP_YEAR if ((times.month == 2) & (times.day == 29)).any() else _COMMON_YEAR
-    last_year = year + 1 if times[-1].month < body[-1].month else year
-    return pd.DatetimeIndex(
-        [time.replace(year=year) for time in body] + [times[-1].replace(year=last_year)]
-    )
+    # 24:00 on 28 February ends the month, even if that is from a leap year.
+    is_leap = ((times.month == 2) & (times.day == 29) & (times.hour > 0)).any()
+    years = np.full(len(times), _LEAP_YEAR if is_leap else _COMMON_YEAR)
+    years[-1] += times[-1].month < body[-1].month
+    firsts = [time.replace(year=year, day=1) for time, year in zip(times, years, strict=True)]
+    return pd.DatetimeIndex(firsts) + pd.to_timedelta(times.day - 1, unit="D")
 
 
 def at_even_steps(reports: pd.Series, file: str, special_reports: bool) -> pd.Series:

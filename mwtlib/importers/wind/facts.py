@@ -4,15 +4,9 @@ import re
 
 import numpy as np
 
-from mwtlib.importers.units import (
-    SPEED,
-    has,
-    settled,
-    stated_height_m,
-    stated_unit,
-)
+from mwtlib.importers.units import SPEED, has, settled, stated_height_m, stated_unit
+from mwtlib.importers.wind.formats import WindFormat
 from mwtlib.importers.wind.loose_tables import LooseTable
-from mwtlib.importers.wind.source import WindFormat, WindSource
 from mwtlib.validation.frames import header_key
 from mwtlib.wording import refuse
 
@@ -22,14 +16,14 @@ _GAP_CODE = re.compile(r"(?<![\w.-])(-\d+(?:\.\d+)?|9{2,}(?:\.\d+)?)(?![\w-]|\.\
 _ABOUT_HEIGHT = "(anemometer|sensor|measur[a-z]+|hub)_height|(mess|naben)höhe|speeds?(_[a-z]+)?_at"
 
 
-def unit_of(form: WindFormat, source: WindSource, header: str, given: str | None) -> str:
+def unit_of(form: WindFormat, table: LooseTable, header: str, given: str | None) -> str:
     """The unit in the header, or else near it, or else that of the format, or else `given`."""
-    file = source.table.file
+    file = table.file
     if has(header, "bft|beaufort"):
         refuse(file, "Beaufort numbers are not read", "Give the speeds", column=header)
     stated = stated_unit(header, SPEED)
     if not stated and not (given and form.often_converted):
-        units = _units_near(source, header) or {form.unit}
+        units = _units_near(table, header) or {form.unit}
         stated = units.pop() if len(units) == 1 else None
     if not (unit := settled(file, "unit", stated, given)):
         mend = "Pass unit='m/s', 'km/h', 'mph' or 'knots', or head the column like speed (m/s)"
@@ -37,12 +31,11 @@ def unit_of(form: WindFormat, source: WindSource, header: str, given: str | None
     return unit
 
 
-def _units_near(source: WindSource, header: str) -> set[str | None]:
+def _units_near(table: LooseTable, header: str) -> set[str | None]:
     """In a row or column of units, where None is one that is not known; else in the titles."""
-    table = source.table
     is_units = [has(name, "^units?$|speed_units?") for name in table.cells]
     column = set(table.cells.loc[:, is_units].dropna().to_numpy(str).ravel())
-    if cells := [source.unit] if source.unit else [cell for cell in column if cell.strip()]:
+    if cells := [table.unit] if table.unit else [cell for cell in column if cell.strip()]:
         return {stated_unit(cell, SPEED) for cell in cells}
     # "Calm wind: below 1 mph" gives a value, and says nothing of the column.
     about_wind = [
@@ -62,17 +55,17 @@ def _legend(table: LooseTable, header: str) -> list[str]:
     return [line for line in table.titles if header_key(line).startswith(f"{header_key(header)}_")]
 
 
-def height_of(form: WindFormat, source: WindSource, header: str) -> float | None:
+def height_of(form: WindFormat, table: LooseTable, header: str) -> float | None:
     """In metres above the ground. A station's height above the sea must not pass for it."""
-    if height := stated_height_m(header) or source.height_m:
+    if height := stated_height_m(header) or table.height_m:
         return height
-    titles = source.table.titles
+    titles = table.titles
     if form.height and (found := re.search(form.height, "\n".join(titles))):
         return float(found[1])
     # A title may list several things, as in "Elevation 300 m, anemometer height 40 m".
     parts = [part for title in titles for part in re.split(r"[,;\t|](?= *[^\W\d])", title)]
     about = [part for part in parts if has(part, _ABOUT_HEIGHT) and not has(part, "sea|a?m?sl")]
-    for texts in (_legend(source.table, header), about):
+    for texts in (_legend(table, header), about):
         heights = {height for text in texts if (height := stated_height_m(text))}
         if len(heights) == 1:
             return heights.pop()

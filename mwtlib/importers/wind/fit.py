@@ -10,7 +10,8 @@ from scipy.optimize import brentq
 from scipy.stats import weibull_min
 
 from mwtlib.importers.wind.power_curves import clipped, curve_points
-from mwtlib.importers.wind.read import Speeds, optional_size, read_record
+from mwtlib.importers.wind.read import Speeds, optional_size, read_wind, show
+from mwtlib.importers.wind.recognise import IN_MEMORY
 from mwtlib.recipe import WindRecipe
 from mwtlib.validation.schema import Column, positive
 from mwtlib.validation.settings import argument
@@ -58,8 +59,10 @@ def fit_wind(
     rated_kw = optional_size("rated_kw", rated_kw)
     cut_out_ms = optional_size("cut_out_ms", cut_out_ms)
 
-    record = read_record(speeds, column, unit, step_minutes, height_m)
-    file, measured = record.file, record.speeds
+    measured = read_wind(
+        speeds, column=column, unit=unit, step_minutes=step_minutes, height_m=height_m, quiet=quiet
+    )
+    file = str(speeds) if isinstance(speeds, str | os.PathLike) else IN_MEMORY
     step_minutes, height_m = measured.attrs["step_minutes"], measured.attrs["height_m"]
     if step_minutes is None:
         refuse(file, "it has no dates and times", "Give step_minutes, from one speed to the next")
@@ -81,7 +84,7 @@ def fit_wind(
         recipe = _with_curve(recipe, curve, rated_kw, cut_out_ms)
     if not quiet:
         place = f"{hub_height_m:g} m" if hub_height_m else "the record's height: no hub_height_m"
-        record.show(hub=f"{measured.mean() * lift:.2f} m/s at {place}")
+        show({"hub": f"{measured.mean() * lift:.2f} m/s at {place}"})
     return recipe
 
 

@@ -4,8 +4,46 @@ docs/your-own-system.md lists them, each with the document that its unit and cod
 A new format needs a row there, and a sample in tests/importers/wind/test_formats.py.
 """
 
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
 from mwtlib.importers.wind import layouts
-from mwtlib.importers.wind.source import WindFormat
+from mwtlib.importers.wind.loose_tables import LooseTable
+
+
+@dataclass(frozen=True)
+class WindFormat:
+    """One weather service's files. Every pattern is a regular expression, in any letter case.
+
+    A header is matched whole, in the form `wind_speed_m_s` for `Wind Speed (m/s)`.
+    """
+
+    name: str
+
+    # A source is in this format if all of these are found.
+    mark: str = ""  # near the top of the file; a DataFrame has none
+    headers: tuple[str, ...] = ()  # in one row
+
+    # The first of these that a header matches holds the speeds. Without any, a header must say so.
+    columns: tuple[str, ...] = ()
+    unit: str | None = None  # where the file does not state one
+    often_converted: bool = False  # so `unit=` overrules all but the header
+    height: str = ""  # finds the height in metres in the lines above the header
+    gap_codes: tuple[float, ...] = ()
+    gaps_from: float = float("inf")  # this value and all above it are gaps too
+    erroneous: str = ""  # the quality codes, in their own letter case, that make a speed a gap
+    hours_ahead: float | None = None  # of UTC
+    zone: str = ""  # finds those hours in the lines above the header
+    renamed: Mapping[str, str] = field(default_factory=dict)  # headers of the time's parts
+    components: bool = False  # it may give the eastward and northward wind, and no speed
+    typical_year: bool = False  # each month may come from another year
+    special_reports: bool = False  # they stand between the routine ones
+
+    # For a file that is more than one delimited table: (text, file) to its content.
+    layout: Callable[[str, str], LooseTable | None] | None = None
+    # For what only the cells tell.
+    inspect: Callable[[LooseTable], None] | None = None
+
 
 _HEIGHTS = "(?:2|10|50|100|200)"
 # The header of the eastward wind, u, or of the northward wind, v.
@@ -30,7 +68,7 @@ FORMATS = (
         columns=("wspd_m_s",),
         gap_codes=(-9900,),
         typical_year=True,
-        layout=layouts.tmy3,
+        zone=r'[,;\t|]"?[A-Z]{2}"?[,;\t|]"?(-?1?\d)\b',  # after the station's state
     ),
     WindFormat(
         "NSRDB",

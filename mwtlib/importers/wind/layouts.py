@@ -4,6 +4,7 @@ Each layout takes a file's text and its name, and gives None if the text is not 
 """
 
 import re
+from dataclasses import replace
 from io import StringIO
 from itertools import pairwise
 
@@ -12,7 +13,6 @@ import pandas as pd
 
 from mwtlib.importers.units import is_speed
 from mwtlib.importers.wind.loose_tables import LooseTable, read_loose, split_row, table_at
-from mwtlib.importers.wind.source import WindSource
 from mwtlib.io.extras import library
 from mwtlib.validation.frames import header_key
 from mwtlib.wording import quoted, refuse
@@ -20,6 +20,7 @@ from mwtlib.wording import quoted, refuse
 TOP = 20_000  # characters: a format shows within so many, even with hundreds of columns
 _ISD_LITE = "year month day hour temperature dew_point pressure direction speed sky rain_1 rain_6"
 _METEOSTAT = "date hour temp dwpt rhum prcp snow wdir wspd wpgt pres tsun coco"
+_EPW_FIRST_ROW = 9
 _HOURS_IN_A_YEAR = 8760
 # A whole cell is a number, or begins with a date. The "2001-2024" of a copyright is neither.
 _HAS_NUMBER = re.compile(
@@ -27,48 +28,38 @@ _HAS_NUMBER = re.compile(
 )
 
 
-def _by_pvlib(text: str, file: str, reader: str, top_rows: int, **options: bool) -> WindSource:
+def epw(text: str, file: str) -> LooseTable:
     """pvlib gets the text and never the path, which it might take for a web address."""
-    read = getattr(library("pvlib.iotools", "weather"), f"read_{reader}")
+    read_epw = library("pvlib.iotools", "weather").read_epw
     try:
-        frame, _ = read(StringIO(re.sub(r"(?m)^[, \t]*$", "", text).lstrip()), **options)
+        frame, _ = read_epw(StringIO(re.sub(r"(?m)^[, \t]*$", "", text).lstrip()))
     except Exception as error:  # pvlib lets out whatever a malformed cell happens to cause
-        # A spreadsheet may have saved it anew, which leaves a table like any other.
-        if table := read_loose(text, file, lambda h: header_key(h) in ("wspd_m_s", "wind_speed")):
-            table.titles = []  # they hold the units of other quantities too
-            return WindSource(table)
-        message = f"pvlib's read_{reader} fails on it: {quoted(error)}"
+        message = f"pvlib's read_epw fails on it: {quoted(error)}"
         refuse(file, message, "Give the file as it was downloaded, not as a spreadsheet saved it")
-    cells = frame.set_axis(np.arange(len(frame)) + top_rows + 1)
-    return WindSource(LooseTable(file, cells), times=frame.index)
+    table = LooseTable(file, frame.set_axis(np.arange(len(frame)) + _EPW_FIRST_ROW))
+    table.times = frame.index
+    if frame.index.has_duplicates:  # pvlib reads no minutes
+        table.times += pd.to_timedelta(table.numbers("minute").clip(0, 60), unit="min")
+    return table
 
 
-def tmy3(text: str, file: str) -> WindSource:
-    return _by_pvlib(text, file, "tmy3", top_rows=2, map_variables=False)
-
-
-def epw(text: str, file: str) -> WindSource:
-    source = _by_pvlib(text, file, "epw", top_rows=8)
-    if source.times is not None and source.times.has_duplicates:  # pvlib reads no minutes
-        source.times += pd.to_timedelta(source.table.numbers("minute").clip(0, 60), unit="min")
-    return source
-
-
-def nsrdb(text: str, file: str) -> WindSource:
+def nsrdb(text: str, file: str) -> LooseTable | None:
     """A row of names and a row of values describe the site, above the table."""
-    source = _by_pvlib(text, file, "nsrdb_psm4", top_rows=3, map_variables=False)
-    top = [re.split(r"[,;\t]", line) for line in text[:TOP].split("\n") if line.strip(",; \t")]
+    if not (table := read_loose(text, file, lambda header: header_key(header) == "wind_speed")):
+        return None
+    top = [split_row(title)[1] for title in table.titles if title.strip(",; \t")]
+    table.titles = []  # they hold the units of other quantities too
     rows = next((pair for pair in pairwise(top) if "location_id" in map(header_key, pair[0])), ())
-    site = {header_key(key): value.strip('" ') for key, value in zip(*rows, strict=False)}
-    source.unit = site.get("wind_speed_units", "")
+    site = {header_key(key): value.strip() for key, value in zip(*rows, strict=False)}
+    table.unit = site.get("wind_speed_units", "")
     if re.fullmatch(r"-?1?\d", zone := site.get("time_zone", "")):
-        source.hours_ahead = float(zone)
+        table.hours_ahead = float(zone)
     # Since version 3 of its solar model, the NSRDB gives the wind at 2 m.
-    source.height_m = 10 if re.match(r"v?[12]\.", site.get("version", "")) else 2
-    return source
+    table.height_m = 10 if re.match(r"v?[12]\.", site.get("version", "")) else 2
+    return table
 
 
-def srw(text: str, file: str) -> WindSource | None:
+def srw(text: str, file: str) -> LooseTable | None:
     """Two rows describe the site. Three more give each column's quantity, unit and height."""
     table = read_loose(text, file, lambda header: header_key(header) == "speed")
     if table is None or len(table.titles) < 2 or len(table.cells) < 3:
@@ -80,15 +71,14 @@ def srw(text: str, file: str) -> WindSource | None:
         f"{name} {height.strip().replace(',', '.')} m ({unit.strip()})"
         for name, unit, height in zip(table.cells, units, heights, strict=True)
     ]
-    cells = table.cells.iloc[2:].set_axis(headers, axis="columns")
-    source = WindSource(LooseTable(file, cells))
+    table.cells = cells = table.cells.iloc[2:].set_axis(headers, axis="columns")
     # The first row may end with the step in hours and the number of steps.
     stated = [_last_two_numbers(title) for title in table.titles]
     if hours := next((step for step, count in stated if count == len(cells) and step > 0), None):
-        source.step_minutes = 60 * hours
+        table.step_minutes = 60 * hours
     elif len(cells) % _HOURS_IN_A_YEAR == 0:
-        source.step_minutes = 60 * _HOURS_IN_A_YEAR / len(cells)
-    return source
+        table.step_minutes = 60 * _HOURS_IN_A_YEAR / len(cells)
+    return table
 
 
 def _last_two_numbers(line: str) -> tuple[float, float]:
@@ -98,7 +88,7 @@ def _last_two_numbers(line: str) -> tuple[float, float]:
     return float(last[0]), float(last[1])
 
 
-def main_block(text: str, file: str) -> WindSource | None:
+def main_block(text: str, file: str) -> LooseTable | None:
     """Of several tables and legends in one file, the table of hourly speeds.
 
     A line without numbers is a header, and the lines of numbers below it are its block. Blocks
@@ -125,7 +115,7 @@ def main_block(text: str, file: str) -> WindSource | None:
     alone = "\n".join(line if index in kept else "" for index, line in enumerate(lines))
     table = table_at(alone, file, best[0] + 1, split_row(lines[best[0]])[0])
     table.titles = [header for header, block in blocks.items() if len(block) == 1]  # the legend
-    return WindSource(table)
+    return table
 
 
 def _under(headers: list[str], text: str, file: str, delimiter: str | None = None) -> LooseTable:
@@ -143,32 +133,32 @@ def _under(headers: list[str], text: str, file: str, delimiter: str | None = Non
     return LooseTable(file, pd.DataFrame(rows.values(), list(rows), headers, dtype=object))
 
 
-def ndbc(text: str, file: str) -> WindSource:
+def ndbc(text: str, file: str) -> LooseTable:
     """Newer files have a row of units under the header."""
     first, second, _ = (text.lstrip() + "\n\n").split("\n", 2)
     headers = first.lstrip("#").split()
     units = dict(zip(headers, second.split(), strict=False)) if second.startswith("#") else {}
-    return WindSource(_under(headers, text, file), unit=units.get("WSPD", units.get("SPD", "")))
+    return replace(_under(headers, text, file), unit=units.get("WSPD", units.get("SPD", "")))
 
 
-def isd_lite(text: str, file: str) -> WindSource:
-    return WindSource(_under(_ISD_LITE.split(), text, file))
+def isd_lite(text: str, file: str) -> LooseTable:
+    return _under(_ISD_LITE.split(), text, file)
 
 
-def meteostat_without_header(text: str, file: str) -> WindSource:
+def meteostat_without_header(text: str, file: str) -> LooseTable:
     delimiter = re.findall(r"[,;\t|]", text.lstrip()[:TOP])[0]
-    return WindSource(_under(_METEOSTAT.split(), text, file, delimiter))
+    return _under(_METEOSTAT.split(), text, file, delimiter)
 
 
-def lcd_version(source: WindSource) -> None:
+def lcd_version(table: LooseTable) -> None:
     """No unit is stated. Version 1 has whole mph; version 2 has m/s, and ids like USW00013874."""
-    cells = source.table.cells
+    cells = table.cells
     headers = {header_key(header): header for header in cells}
     speeds = headers["hourlywindspeed"]
     # An "s" marks a suspect speed, which is kept.
     cells[speeds] = cells[speeds].map(lambda c: c.strip().rstrip("s") if isinstance(c, str) else c)
-    has_decimals = bool(np.nansum(source.table.numbers(speeds, gaps=True) % 1) > 0)
+    has_decimals = bool(np.nansum(table.numbers(speeds, gaps=True) % 1) > 0)
     stations = cells[headers["station"]] if "station" in headers else ()
     has_new_id = bool(re.match("[A-Z]{2}[A-Z0-9]{9}$", str(next(iter(stations), "")).strip()))
     if has_decimals == has_new_id:
-        source.unit = "m/s" if has_decimals else "mph"
+        table.unit = "m/s" if has_decimals else "mph"

@@ -28,6 +28,14 @@ class LooseTable:
     titles: list[str] = field(default_factory=list)  # the lines above the header
     delimiter: str = ","  # between semicolons, 15.000 may be fifteen thousand
 
+    # What a wind record states outside these cells.
+    times: pd.Index | None = None
+    unit: str = ""  # as it is written
+    height_m: float | None = None
+    step_minutes: float | None = None
+    hours_ahead: float | None = None  # of UTC, for times that do not say
+    northward: str | None = None  # this header, if the wind is given as two components
+
     @classmethod
     def of_frame(cls, file: str, frame: pd.DataFrame) -> "LooseTable":
         cells = frame.set_axis([str(header) for header in frame], axis="columns")

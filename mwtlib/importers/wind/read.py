@@ -4,10 +4,10 @@ import builtins
 import os
 import re
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import timedelta, timezone
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,9 @@ from numpy.typing import ArrayLike
 from mwtlib.importers.units import SPEED, settled, stated_unit
 from mwtlib.importers.wind.even_steps import at_even_steps, in_one_year
 from mwtlib.importers.wind.facts import height_of, unit_of, values_with_gaps
+from mwtlib.importers.wind.formats import WindFormat
+from mwtlib.importers.wind.loose_tables import LooseTable
 from mwtlib.importers.wind.recognise import open_source
-from mwtlib.importers.wind.source import WindFormat, WindSource
 from mwtlib.importers.wind.times import times_of
 from mwtlib.validation.schema import positive
 from mwtlib.validation.settings import argument
@@ -27,19 +28,6 @@ from mwtlib.wording import listed, quoted, refuse
 Speeds: TypeAlias = ArrayLike | pd.DataFrame | str | os.PathLike[str]
 _FASTEST_MS = 75.0  # a category 5 hurricane; the smallest usual code for a gap is 99
 _USUAL_GAP_CODES = (99, 99.9, 99.99, 999)
-
-
-@dataclass(frozen=True)
-class Record:
-    file: str
-    speeds: pd.Series  # as `read_wind` gives them
-    facts: dict[str, str]  # what was read, in words
-
-    def show(self, **more: str) -> None:
-        """In a notebook, under the cell. Elsewhere on stderr, to leave a script's output alone."""
-        lines = [f"  {name:<7}{value}" for name, value in (self.facts | more).items()]
-        stream = sys.stdout if hasattr(builtins, "__IPYTHON__") else sys.stderr
-        print(f"Read from {Path(self.file).name}:", *lines, sep="\n", file=stream)
 
 
 def read_wind(
@@ -64,53 +52,48 @@ def read_wind(
     The index holds the times, or else counts the steps. `.attrs` holds `step_minutes` and
     `height_m`, which are None where unknown. For hourly means, add `.resample("h").mean()`.
     """
-    record = read_record(source, column, unit, step_minutes, height_m)
-    if not quiet:
-        record.show()
-    return record.speeds
-
-
-def read_record(
-    given: Any,
-    column: str | None,
-    unit: str | None,
-    step_minutes: float | None,
-    height_m: float | None,
-) -> Record:
     step_minutes = optional_size("step_minutes", step_minutes)
     height_m = optional_size("height_m", height_m)
     if unit is not None and not (unit := stated_unit(typed := unit, SPEED)):
         refuse("read_wind", f"the unit {quoted(typed)} is not known", f"Use {listed([*SPEED])}")
-    form, source, header = open_source(given, column)
-    file, unit = source.table.file, unit_of(form, source, header, unit)
-    height_m = height_m or getattr(given, "attrs", {}).get("height_m")  # from read_wind
-    height_m = settled(file, "height_m", height_of(form, source, header), height_m)
-    values = _values(form, source, header, unit)
-    if source.northward:
-        values = np.hypot(values, _values(form, source, source.northward, unit))
-    speeds, step = _series(form, source, values)
+    form, table, header = open_source(source, column)
+    file, unit = table.file, unit_of(form, table, header, unit)
+    height_m = height_m or getattr(source, "attrs", {}).get("height_m")  # from read_wind
+    height_m = settled(file, "height_m", height_of(form, table, header), height_m)
+    values = _values(form, table, header, unit)
+    if table.northward:
+        values = np.hypot(values, _values(form, table, table.northward, unit))
+    speeds, step = _series(form, table, values)
     step = settled(file, "step_minutes", step, step_minutes)
     speeds = speeds.rename("speed_ms")
     speeds.attrs = {"step_minutes": step, "height_m": height_m}
     facts = {
         "source": form.name,
-        "column": f"{header} and {source.northward}" if source.northward else header,
+        "column": f"{header} and {table.northward}" if table.northward else header,
         "unit": unit,
         "height": f"{height_m:g} m" if height_m else "not stated",
         "step": f"{step:g} minutes" if step else "not stated",
         "gaps": f"{speeds.isna().sum():,} of {len(speeds):,} steps",
         "mean": f"{speeds.mean():.2f} m/s",
     }
-    return Record(file, speeds, facts)
+    if not quiet:
+        show(facts, f"Read from {Path(file).name}:")
+    return speeds
+
+
+def show(facts: dict[str, str], *heading: str) -> None:
+    """In a notebook, under the cell. Elsewhere on stderr, to leave a script's output alone."""
+    lines = [f"  {name:<7}{value}" for name, value in facts.items()]
+    stream = sys.stdout if hasattr(builtins, "__IPYTHON__") else sys.stderr
+    print(*heading, *lines, sep="\n", file=stream)
 
 
 def optional_size(name: str, value: float | None) -> float | None:
     return None if value is None else argument(value, positive(name), "wind record")
 
 
-def _values(form: WindFormat, source: WindSource, header: str, unit: str) -> np.ndarray:
+def _values(form: WindFormat, table: LooseTable, header: str, unit: str) -> np.ndarray:
     """A column of speeds, or of one component, in m/s and with NaN for a gap."""
-    table = source.table
     values = values_with_gaps(form, table, header)
     if np.isnan(values).all():
         message = f"there are no speeds under {quoted(header)}, only gaps"
@@ -120,7 +103,7 @@ def _values(form: WindFormat, source: WindSource, header: str, unit: str) -> np.
         message = f"{form.name} gives whole tenths of a m/s, but these speeds have decimals"
         refuse(table.file, message, "If they were converted, pass their unit=", column=header)
     speeds = values * SPEED[unit].size
-    lowest = -_FASTEST_MS if source.northward else 0
+    lowest = -_FASTEST_MS if table.northward else 0
     impossible = (speeds < lowest) | (speeds > _FASTEST_MS)
     # 99 is a possible speed in other units, but not with nothing near it. A known format has its
     # own codes, and in tenths of a m/s, 99 is an ordinary wind.
@@ -136,28 +119,28 @@ def _values(form: WindFormat, source: WindSource, header: str, unit: str) -> np.
 
 
 def _series(
-    form: WindFormat, source: WindSource, speeds: np.ndarray
+    form: WindFormat, table: LooseTable, speeds: np.ndarray
 ) -> tuple[pd.Series, float | None]:
     """The speeds at even steps, and the step in minutes if the source tells it."""
-    if (reports := _by_time(form, source, speeds)) is not None:
-        series = at_even_steps(reports, source.table.file, form.special_reports)
+    if (reports := _by_time(form, table, speeds)) is not None:
+        series = at_even_steps(reports, table.file, form.special_reports)
         return series, (series.index[1] - series.index[0]).total_seconds() / 60
-    rows = source.table.cells.index.to_numpy()  # an empty row is a gap
+    rows = table.cells.index.to_numpy()  # an empty row is a gap
     series = pd.Series(speeds, rows - rows[0]).reindex(range(rows[-1] - rows[0] + 1))
-    return series, source.step_minutes
+    return series, table.step_minutes
 
 
-def _by_time(form: WindFormat, source: WindSource, speeds: np.ndarray) -> pd.Series | None:
+def _by_time(form: WindFormat, table: LooseTable, speeds: np.ndarray) -> pd.Series | None:
     """The speeds by their times, or None if the source has no times."""
-    file, cells, times = source.table.file, source.table.cells, source.times
+    file, cells, times = table.file, table.cells, table.times
     if times is None:
         filled = ~np.isnan(speeds)  # a row with no speed and no first cell has no time either
         filled[~filled] = [not is_blank(cell) for cell in cells.iloc[~filled, 0]]
-        speeds, times = speeds[filled], times_of(replace(source.table, cells=cells[filled]))
+        speeds, times = speeds[filled], times_of(replace(table, cells=cells[filled]))
         if times is None:
             return None
-        hours_ahead = form.hours_ahead if source.hours_ahead is None else source.hours_ahead
-        if form.zone and (zone := re.search(form.zone, "\n".join(source.table.titles), re.I)):
+        hours_ahead = form.hours_ahead if table.hours_ahead is None else table.hours_ahead
+        if form.zone and (zone := re.search(form.zone, "\n".join(table.titles), re.I)):
             hours_ahead = float(zone[1])
         if hours_ahead is not None and isinstance(times, pd.DatetimeIndex):
             times = times.tz_localize(None).tz_localize(timezone(timedelta(hours=hours_ahead)))

@@ -3,16 +3,16 @@
 import os
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mwtlib.importers.units import SPEED, is_speed, stated_height_m, stated_unit, words
-from mwtlib.importers.wind.formats import COMPONENT, FORMATS, UNUSABLE
+from mwtlib.importers.wind.formats import COMPONENT, FORMATS, UNUSABLE, WindFormat
 from mwtlib.importers.wind.layouts import TOP
 from mwtlib.importers.wind.loose_tables import LooseTable, read_loose, table_at
-from mwtlib.importers.wind.source import WindFormat, WindSource
 from mwtlib.io.csv_tables import candidate_headers
 from mwtlib.io.text import read_text
 from mwtlib.validation.frames import header_key
@@ -21,7 +21,7 @@ from mwtlib.wording import listed, quoted, refuse
 
 _ANY_TABLE = WindFormat("a table of no known format")
 _SERIES = WindFormat("a series", often_converted=True)
-_IN_MEMORY = "wind record"  # what messages call a source that is no file
+IN_MEMORY = "wind record"  # what messages call a source that is no file
 _U_FOR_V = str.maketrans("uvUV", "vuVU")
 _STATISTICS = ("avg", "smp", "wvc")  # a logger's row under the units: mean, sample, wind vector
 _HEIGHTS_LABEL = re.compile(
@@ -34,35 +34,34 @@ _ONE_OF_EACH = {
 }
 
 
-def open_source(given: Any, column: str | None) -> tuple[WindFormat, WindSource, str]:
+def open_source(given: Any, column: str | None) -> tuple[WindFormat, LooseTable, str]:
     """The format, the content, and the header of the speeds."""
     if isinstance(given, str | os.PathLike):
-        form, source = _from_text(read_text(given, unzip=True), str(given), column)
+        form, table = _from_text(read_text(given, unzip=True), str(given), column)
     else:
-        form, source = _from_memory(given, column)
-    table = source.table
+        form, table = _from_memory(given, column)
     table.cells = table.cells.rename(columns=dict(form.renamed))
     _take_heights_row(table)
     if form is not _ANY_TABLE:  # LCD, for one, has two columns REPORT_TYPE
         table.cells = table.cells.loc[:, ~table.cells.columns.duplicated()].copy()
     if form.inspect:
-        form.inspect(source)
+        form.inspect(table)
     header = _speed_header(form, table, column)
     if form.components and header in (pairs := _pairs(table.cells)):
-        source.northward = pairs[header]
-        source.height_m = float(re.findall(r"\d+", header)[0])
-    _take_units_row(source, header)
+        table.northward = pairs[header]
+        table.height_m = float(re.findall(r"\d+", header)[0])
+    _take_units_row(table, header)
     _check_one_record(table)
-    return form, source, header
+    return form, table, header
 
 
 def _matching(pattern: str, headers: Iterable[str]) -> list[str]:
     return [header for header in headers if re.fullmatch(pattern, header_key(header))]
 
 
-def _from_text(text: str, file: str, column: str | None) -> tuple[WindFormat, WindSource]:
+def _from_text(text: str, file: str, column: str | None) -> tuple[WindFormat, LooseTable]:
     # The header is the widest row that fits, since a title may hold the same words.
-    rows = sorted(_rows_with_words(text, file), key=lambda row: -len(row[2]))
+    rows = sorted(_rows_with_words(text), key=lambda row: -len(row[2]))
     for *_, headers in rows:
         _refuse_if_unusable(file, headers, column)
     for form in FORMATS:
@@ -70,20 +69,20 @@ def _from_text(text: str, file: str, column: str | None) -> tuple[WindFormat, Wi
             continue
         header = next((row for row in rows if _fits(form, row[2], column)), None)
         if form.layout and (header or not form.headers):
-            if source := form.layout(text, file):
-                return form, source
+            if table := form.layout(text, file):
+                return form, table
         elif header:
-            return form, WindSource(table_at(text, file, *header[:2]))
+            return form, table_at(text, file, *header[:2])
     key = header_key(column)
     named = column is not None and read_loose(text, file, lambda h: header_key(h) == key)
     if not (table := named or read_loose(text, file, is_speed)):  # its height may stand below
         message = f"no header names {'a wind speed' if column is None else quoted(column)}"
         mend = "Name it with column=. If the file has no header, add one, like time,speed (m/s)"
         refuse(file, message, mend)
-    return _ANY_TABLE, WindSource(table)
+    return _ANY_TABLE, table
 
 
-def _rows_with_words(text: str, file: str) -> Iterable[tuple[int, str, list[str]]]:
+def _rows_with_words(text: str) -> Iterable[tuple[int, str, list[str]]]:
     for row, delimiter, cells in candidate_headers(text):
         if headers := [cell for cell in cells if cell and not looks_numeric(cell)]:
             yield row, delimiter, headers
@@ -108,26 +107,26 @@ def _fits(form: WindFormat, headers: list[str], column: str | None) -> bool:
     return header_key(column) in map(header_key, _pairs(headers))
 
 
-def _from_memory(given: Any, column: str | None) -> tuple[WindFormat, WindSource]:
+def _from_memory(given: Any, column: str | None) -> tuple[WindFormat, LooseTable]:
     is_series = not isinstance(given, pd.DataFrame)
     frame = _as_frame(given, column) if is_series else given
     times = frame.index if isinstance(frame.index, pd.DatetimeIndex | pd.TimedeltaIndex) else None
     if times is None and (frame.index.nlevels > 1 or frame.index.name):  # like station and time
         frame = frame.reset_index(allow_duplicates=True)
-    source = WindSource(LooseTable.of_frame(_IN_MEMORY, frame), times)
+    table = replace(LooseTable.of_frame(IN_MEMORY, frame), times=times)
     if is_series:
         # A series keeps its name when it is converted to m/s, so no other unit is believed.
-        source.unit = "m/s" if stated_unit(getattr(given, "name", ""), SPEED) == "m/s" else ""
-        return _SERIES, source
-    headers = list(source.table.cells)
-    _refuse_if_unusable(_IN_MEMORY, headers, column)
+        table.unit = "m/s" if stated_unit(getattr(given, "name", ""), SPEED) == "m/s" else ""
+        return _SERIES, table
+    headers = list(table.cells)
+    _refuse_if_unusable(IN_MEMORY, headers, column)
     unmarked = (form for form in FORMATS if not form.mark)
-    return next((form for form in unmarked if _fits(form, headers, column)), _ANY_TABLE), source
+    return next((form for form in unmarked if _fits(form, headers, column)), _ANY_TABLE), table
 
 
 def _as_frame(series: Any, column: str | None) -> pd.DataFrame:
     if (cells := np.asarray(series, dtype=object)).ndim != 1:
-        refuse(_IN_MEMORY, "the speeds are not one series", "Give one speed for each step")
+        refuse(IN_MEMORY, "the speeds are not one series", "Give one speed for each step")
     index = series.index if isinstance(series, pd.Series) else None
     return pd.DataFrame({column or "speed": cells}, index).infer_objects()
 
@@ -218,12 +217,12 @@ def _take_heights_row(table: LooseTable) -> None:
             return
 
 
-def _take_units_row(source: WindSource, header: str) -> None:
+def _take_units_row(table: LooseTable, header: str) -> None:
     """Loggers put the units in a row under the header, and may add one that says "Avg"."""
-    cells = source.table.cells
+    cells = table.cells
     top = [str(cell) for cell in cells[header].iloc[:2]]
-    if top and source.times is None and stated_unit(top[0], SPEED):
+    if top and table.times is None and stated_unit(top[0], SPEED):
         rest = cells.iloc[2 if top[-1].lower() in _STATISTICS else 1 :]
         # With no times below it, the next row may hold heights, which would pass for speeds.
         if len(rest) and not all(looks_numeric(str(cell)) for cell in rest.iloc[0]):
-            source.unit, source.table.cells = top[0], rest.copy()
+            table.unit, table.cells = top[0], rest.copy()

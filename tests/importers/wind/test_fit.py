@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from mwtlib import CaseError, WindRecipe, fit_wind
+from mwtlib.recipe import DefaultCurve
 from mwtlib.wind import available_power, sample_speeds
 from tests.imported import INPUTS, public
 
@@ -80,8 +81,9 @@ def test_points_between_semicolons_are_not_taken_for_decimals(tmp_path):
 
 
 def test_the_default_curve_is_not_passed_off_as_the_users():
-    assert not fit().states_curve
-    assert max(fit(rated_kw=30).curve_kw) == 30 and fit(rated_kw=30).states_curve
+    assert isinstance(fit().curve_kw, DefaultCurve)
+    stated = fit(rated_kw=30).curve_kw
+    assert max(stated) == 30 and not isinstance(stated, DefaultCurve)
 
 
 def test_a_curve_file(tmp_path):

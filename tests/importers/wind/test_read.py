@@ -54,7 +54,7 @@ def test_a_download_is_known_by_its_content_gzipped_or_not(tmp_path, name, start
 def test_a_download_that_a_spreadsheet_saved_anew(read, name):
     first = read_wind(DOWNLOADS / name)
     again = read("My notes\n\n" + downloaded(name).replace(",", ";"))
-    assert again.tz_localize(None).equals(first.tz_localize(None))
+    assert again.equals(first)
     assert again.attrs == first.attrs
 
 
@@ -341,3 +341,10 @@ def test_a_published_typical_year_is_one_unbroken_year():
     folder = Path(pytest.importorskip("pvlib").__file__).parent / "data"
     speeds = read_wind(folder / "723170TYA.CSV")
     assert (len(speeds), speeds.count(), speeds.index[0].year) == (8760, 8760, 1990)
+
+
+def test_a_february_from_a_leap_year_ends_at_24_00_on_its_28th(read):
+    rows = ["02/28/1996,23:00,1", "02/28/1996,24:00,2", "03/01/1985,01:00,3", "03/01/1985,02:00,4"]
+    header = "Date (MM/DD/YYYY),Time (HH:MM),Wspd (m/s),Wspd source\n"
+    speeds = read(header + "".join(f"{row},A\n" for row in rows))
+    assert (speeds.tolist(), str(speeds.index[1])) == ([1, 2, 3, 4], "1990-03-01 00:00:00")
