@@ -47,6 +47,8 @@ class Case(CaseData):
     hydrogen = _table("hydrogen")
 
     def __init__(self, base: CaseData | None = None, /, **parts: Any) -> None:
+        if not isinstance(base, CaseData | None):
+            raise TypeError("Case takes settings and tables by name. For a folder, use load_case.")
         vars(self).update(vars(changed(base, parts) if parts or not base else base))
         if self._recipe and self.differs_by_scenario:  # only drawing tells the scenarios' names
             from mwtlib.wind import wind_scenarios

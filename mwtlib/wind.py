@@ -45,7 +45,7 @@ def wind_scenarios(case: CaseData) -> Scenarios:
         firsts = table.iloc[:: power[0].size]
         weights = firsts["probability"].to_numpy(copy=True)
         return Scenarios(tuple(firsts["scenario"]), weights, microgrids, power)
-    if isinstance(wind.curve_kw, DefaultCurve):
+    if isinstance(wind.curve_kw, DefaultCurve) and wind.calm_share < 1:
         _check_default_curve(wind, case._tables["fleet"])
     kept, probabilities, power = _drawn(wind, len(microgrids), case.periods)
     names = tuple(str(sample + 1) for sample in kept)

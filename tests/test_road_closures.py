@@ -159,9 +159,10 @@ def test_a_closure_that_would_have_no_effect_is_refused(roads, words):
         solve(case_on(roads))
 
 
-def test_a_closure_under_another_name_is_refused():
-    with pytest.raises(CaseError, match="column closed_until"):
-        solve(toy_case(roads=table("from_node,to_node,minutes,closed_until; D,A,30,4; A,B,30,")))
+@pytest.mark.parametrize(("header", "cell"), [("closed_until", 4), ("Closed", "yes")])
+def test_a_closure_under_another_name_is_refused(header, cell):
+    with pytest.raises(CaseError, match=f"column {header}"):
+        solve(toy_case(roads=table(f"from_node,to_node,minutes,{header}; D,A,30,{cell}; A,B,30,")))
 
 
 def test_too_many_closures_are_refused(monkeypatch):
@@ -177,3 +178,10 @@ def test_the_map_shows_the_closed_roads(period, closed):
     ax = plots.road_map(case, plan, Figure().subplots(), period=period)
     (dotted,) = (each for each in ax.collections if each.get_gid() == "closed")
     assert len(dotted.get_segments()) == closed
+
+
+def test_the_map_draws_a_unit_that_is_still_on_its_way_in():
+    case = case_on("D,A,30,,4").with_fleet(2, available_from=[3, 9])
+    ax = plots.road_map(case, solve(case), Figure().subplots(), period=1)
+    (marker,) = (line for line in ax.lines if line.get_gid() == "units")
+    assert marker.get_markerfacecolor() == "white"

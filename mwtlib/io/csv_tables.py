@@ -43,7 +43,7 @@ def find_header(table: TableSchema, text: str, label: str) -> tuple[int, str]:
             found, header_row, delimiter = count, row, mark
     if not found:
         message = "no row holds the column names" if trimmed(text[:1000]) else "the file is empty"
-        refuse(label, message, f"Save it as UTF-8, with the first row {','.join(table.names)}", 1)
+        refuse(label, message, f"Start with the row: {','.join(table.names)}", 1)
     if _is_data(table, seen[header_row, delimiter], seen.get((header_row - 1, delimiter), [])):
         message = "this looks like data, but it stands above the header"
         mend = "Move the header to the top, or start this row with # if it is a title"

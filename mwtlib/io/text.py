@@ -12,8 +12,7 @@ import charset_normalizer
 from mwtlib.validation import limits
 from mwtlib.wording import refuse, warn
 
-# Given every encoding to choose from, the library often mistakes a short table.
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
+_UTF_16 = ["utf_16", "utf_16_le", "utf_16_be"]  # in which every comma and digit has a NUL byte
 _RESAVE = 'Save it as UTF-8 text ("CSV UTF-8" in a spreadsheet)'
 
 
@@ -36,7 +35,9 @@ def read_text(
         except (OSError, EOFError, zlib.error):
             refuse(label, "its gzip data is damaged or cut short", "Download it again")
         limits.check_count(label, len(data), most_bytes, "bytes")
-    readings = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf)
+    # Given every encoding to choose from, the library often mistakes a short table.
+    encodings = ["utf_8", "cp1252", *(_UTF_16 if b"\0" in data else ())]
+    readings = charset_normalizer.from_bytes(data, cp_isolation=encodings, threshold=math.inf)
     # Valid UTF-8 is what mwtlib saves, so it wins even where its letters look unlikely.
     utf_8 = (each for each in readings if each.encoding == "utf_8" and b"\0" not in data)
     found = next(utf_8, readings.best())

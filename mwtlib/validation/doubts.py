@@ -23,6 +23,7 @@ _TIMING = re.compile(
     r"(repair|restor|fix|reopen|back|clos|fail|out|start|end|until|duration)[a-z]*"
     r"(_(in|at|from|until|after|by|time|period|hour|minute|h|min)s?)*"
 )
+_NO_WORDS = re.compile(r"\s*(\d.*|true|false|yes|no)\s*", re.IGNORECASE)
 _ROUND_TRIP = ["p2h_efficiency", "p2h_kg_per_kwh", "h2p_efficiency", "h2p_kwh_per_kg"]
 
 
@@ -78,7 +79,7 @@ def _notes_like_data(table: TableSchema, frame: pd.DataFrame) -> Iterator[Proble
         absent = [column.name for column in table.later if column.name in unused]
         homes = [other.file for other in TABLES.values() if key in other.all_names]
         homes += [settings.FILE] * (key in (*settings.NAMES, *settings.RECIPE_NAMES))
-        is_time = _TIMING.fullmatch(key) and all(str(cell)[:1].isdigit() for cell in cells)
+        is_time = _TIMING.fullmatch(key) and all(_NO_WORDS.fullmatch(str(cell)) for cell in cells)
         if key.endswith(IN_DOUBT):
             header = key = key.removesuffix(IN_DOUBT)
             mend = f"name it {key}, with format = {FORMAT} in {settings.FILE}"

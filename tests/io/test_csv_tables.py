@@ -109,6 +109,12 @@ def test_utf_8_is_never_taken_for_another_encoding(folder, name, encoding):
     assert set(load_case(folder).nodes.name) == {name}
 
 
+@pytest.mark.parametrize("padding", ["", " "])
+def test_a_code_page_that_cannot_be_read_is_named_as_the_cause(folder, padding):
+    (folder / "nodes.csv").write_bytes(f"node,name\nDepot,Ťava{padding}".encode("cp1250"))
+    assert "not UTF-8, UTF-16 or Windows-1252" in problems_of(folder)[0].message
+
+
 def read_roads(folder, *rows, delimiter=","):
     ordinary = [["Depot", node, "1", ""] for node in ("Clinic", "Waterworks")]
     header = ["from_node", "to_node", "minutes", "one_way"]

@@ -36,6 +36,7 @@ def edit_of(plan):
     }
 
 
+@pytest.mark.slow
 def test_a_program_written_against_the_release_still_runs(tmp_path):
     pytest.importorskip("openpyxl")
     program = Path(__file__).with_name("released_program.py")

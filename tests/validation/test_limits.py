@@ -59,6 +59,7 @@ TOO_LARGE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the memory cap needs Linux")
 def test_a_case_past_a_limit_is_refused_under_a_memory_cap(tmp_path):
     folders = [small_case(tmp_path / str(number)) for number in range(len(TOO_LARGE))]
