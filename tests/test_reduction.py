@@ -84,3 +84,9 @@ def test_identical_scenarios_all_keep_some_weight():
 def test_bad_input_is_refused(arguments, message):
     with pytest.raises(ValueError, match=message):
         reduce_scenarios(*arguments)
+
+
+def test_rounding_does_not_break_a_tie():
+    weights = np.array([2, 6, 5, 1, 1]) * 0.05
+    kept = reduce_scenarios([40, 20, 15, 45, 10], 2, weights / weights.sum()).kept
+    assert kept.tolist() == [0, 2]

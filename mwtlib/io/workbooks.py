@@ -156,7 +156,11 @@ def workbook_bytes(keys: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], 
         for number, header in enumerate(frame, start=1):
             letter = openpyxl.utils.get_column_letter(number)
             sheet.column_dimensions[letter].width = min(max(len(header), 14), 40) + 2
-        for row in chain([frame.columns], frame.itertuples(index=False, name=None)):
-            sheet.append([cell(sheet, value) for value in row])
+        try:
+            for row in chain([frame.columns], frame.itertuples(index=False, name=None)):
+                sheet.append([cell(sheet, value) for value in row])
+            sheet.close()
+        except Exception as error:  # with lxml, a temporary file on a full disk gives no OSError
+            raise OSError(str(error)) from error
     book.save(content := BytesIO())
     return content.getvalue()

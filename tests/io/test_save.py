@@ -214,3 +214,16 @@ def test_line_ends_are_no_edit_but_a_cell_is(case, tmp_path, saved):
     (folder / "buses.csv").write_bytes((folder / "buses.csv").read_bytes().replace(b"80", b"81"))
     with pytest.raises(CaseError, match="it was edited"):
         save_case(case, folder)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="a link needs special rights there")
+def test_a_link_in_place_of_our_file_is_not_replaced(case, tmp_path):
+    save_case(case, tmp_path)
+    (tmp_path / "buses.csv").symlink_to((tmp_path / "buses.csv").rename(tmp_path / "shared.txt"))
+    with pytest.raises(CaseError, match="not overwritten"):
+        save_case(case, tmp_path)
+
+
+def test_a_semicolon_does_not_uncover_a_formula(case, tmp_path):
+    save_case(case.with_fleet(1, unit="a;=b"), tmp_path)
+    assert '"a;=b"' in (tmp_path / "fleet.csv").read_text()

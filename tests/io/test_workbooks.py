@@ -134,13 +134,14 @@ def test_a_merged_cell_holds_in_all_its_cells(load):
     assert load(merge) == case.replace(lines=case.lines.assign(max_kw=77, max_kvar=77))
 
 
-def test_a_full_disk_is_explained_and_changes_nothing(tmp_path, monkeypatch):
+@pytest.mark.parametrize("kind", [OSError, Exception])  # lxml has errors of its own
+def test_a_full_disk_is_explained_and_changes_nothing(tmp_path, monkeypatch, kind):
     def full(*_):
-        raise OSError(28, "No space left on device")
+        raise kind("No space left on device")
 
     save_case(case := load_case(SAMPLE), tmp_path / "case.xlsx")
     before = contents(tmp_path)
-    monkeypatch.setattr(openpyxl.Workbook, "save", full)
+    monkeypatch.setattr("openpyxl.worksheet._write_only.WriteOnlyWorksheet.append", full)
     with pytest.raises(CaseError, match=r"nothing was saved \(No space left"):
         save_case(case.with_fleet(0), tmp_path / "case.xlsx")
     assert contents(tmp_path) == before

@@ -9,6 +9,7 @@ from mwtlib.validation.doubts import refuse_doubts
 from tests.case_files import DATA, edit, small_case
 
 pytestmark = pytest.mark.filterwarnings("error::mwtlib.CaseWarning")
+BUNDLED = sorted(bundled_data().glob("*/case.toml"))
 TOY = load_case("toy")
 RECIPE = WindRecipe(shape=2, scale_ms=8)
 
@@ -128,7 +129,7 @@ def test_a_bus_with_no_load_needs_no_line():
     assert solve(TOY.replace(buses=pd.concat([TOY.buses, spare]))).objective == pytest.approx(1950)
 
 
-@pytest.mark.parametrize("path", bundled_data().glob("*/case.toml"), ids=lambda p: p.parent.name)
+@pytest.mark.parametrize("path", BUNDLED, ids=lambda path: path.parent.name)
 def test_no_bundled_case_is_in_doubt(path):
     case = load_case(path).with_fleet(3, capacity_kw=80)
     refuse_doubts(case)

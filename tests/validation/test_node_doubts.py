@@ -5,6 +5,7 @@ from mwtlib import CaseError, CaseWarning, load_case, save_case, solve
 from mwtlib.validation.node_doubts import node_doubts
 from tests.imported import INPUTS
 from tests.reference import DATA
+from tests.toy import toy_case
 
 CASE = load_case(DATA / "cases/one-scenario")
 START = CASE.roads.from_node[0]
@@ -125,3 +126,11 @@ def test_a_site_may_be_cut_off_on_purpose(folder):
     with pytest.warns(CaseWarning, match="no road leads to node 'Village'") as caught:
         assert load_case(folder) == flooded
     assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_one_stray_dead_end_is_found_on_a_small_map():
+    case = toy_case(
+        roads="from_node,to_node,minutes; Yard,A,30; A,B,30", nodes="node,x; D,0; A,1; B,2"
+    )
+    with pytest.raises(CaseError, match="node 'Yard' is missing from nodes"):
+        solve(case)
