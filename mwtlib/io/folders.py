@@ -57,7 +57,7 @@ class FolderKind:
             try:
                 draft.mkdir(parents=True)
                 receipt = {name: _hash(content) for name, content in files.items()}
-                for name, content in {**files, self.receipt: _as_json(receipt)}.items():
+                for name, content in {**files, self.receipt: json.dumps(receipt).encode()}.items():
                     with (draft / name).open("wb") as file:
                         file.write(content)
                         file.flush()
@@ -110,7 +110,7 @@ def write_workbook(path: Path, make: Callable[[], bytes]) -> None:
             receipt = path.with_name(".mwtlib-workbooks.json")
             hashes = _check_unedited([path], receipt, "case")
             write_atomically(path, content)
-            write_atomically(receipt, _as_json(hashes | {path.name: _hash(content)}))
+            write_atomically(receipt, json.dumps(hashes | {path.name: _hash(content)}).encode())
 
 
 def _check_unedited(paths: list[Path], receipt: Path, kind: str) -> dict[str, str]:
@@ -133,10 +133,6 @@ def _check_unedited(paths: list[Path], receipt: Path, kind: str) -> dict[str, st
 def _hash(content: bytes) -> str:
     """A change of line ends, as git makes on Windows, is no edit."""
     return hashlib.sha256(re.sub(rb"\r\r?\n", b"\n", content)).hexdigest()
-
-
-def _as_json(hashes: dict[str, str]) -> bytes:
-    return json.dumps(hashes, indent=1).encode() + b"\n"
 
 
 @contextmanager

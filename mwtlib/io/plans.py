@@ -22,7 +22,7 @@ from mwtlib.wording import quoted, refuse
 _FORMAT = 4  # the earlier ones differ only in what they lack
 _EDIT_TABLES = ["injections", "in_service"]
 _TABLES = [field.name for field in fields(Plan) if field.type is pd.DataFrame]
-_SCALARS = {field.name: field.type for field in fields(Plan) if field.type in (str, float)}
+_SCALARS: dict[str, Any] = {f.name: f.type for f in fields(Plan) if f.type in (str, float)}
 _FILES = tuple(f"{name}.csv" for name in _TABLES + _EDIT_TABLES)
 _FOLDER = FolderKind("plan", "plan.json", _FILES)
 _DAMAGE = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError)
@@ -63,7 +63,7 @@ def load_plan(folder: str | os.PathLike[str]) -> Plan:
             refuse(str(path), message, "Upgrade mwtlib")
         # Older releases did not save these.
         index = {"engine": Plan.engine, "unserved_kwh": Plan.unserved_kwh} | index
-        parts = {name: _from_json(index[name], kind) for name, kind in _SCALARS.items()}
+        parts = {name: kind(index[name]) for name, kind in _SCALARS.items()}
         of_edit = [name for name in _EDIT_TABLES if name in index["tables"]]
         for name in _TABLES + of_edit:
             layout = index["tables"][name]
@@ -77,8 +77,8 @@ def load_plan(folder: str | os.PathLike[str]) -> Plan:
 
 def _edit_from_json(saved: dict[str, Any]) -> dict[str, Any]:
     return {
-        "changes": {name: _from_json(verb, str) for name, verb in saved["changes"].items()},
-        "waived": tuple(_from_json(name, str) for name in saved["waived"]),
+        "changes": {name: str(verb) for name, verb in saved["changes"].items()},
+        "waived": tuple(map(str, saved["waived"])),
         "costs": {name: float(cost) for name, cost in saved["costs"].items()},
         "values": _arrays_from_json(saved["values"]),
         "first_stage": _arrays_from_json(saved.get("first_stage", {})),  # older releases had none
@@ -110,12 +110,6 @@ def _for_json(value: Any) -> Any:
     if isinstance(value, dict):
         return {name: _for_json(part) for name, part in value.items()}
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _from_json(value: Any, kind: Any) -> Any:
-    if kind is str and not isinstance(value, str):
-        raise TypeError(f"{quoted(value)} is not text")
-    return kind(value)
 
 
 def _layout(frame: pd.DataFrame) -> dict[str, Any]:
