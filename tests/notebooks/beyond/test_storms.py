@@ -64,7 +64,9 @@ def test_a_start_beyond_the_figures_is_refused():
 def test_a_record_is_read_from_its_peak_and_a_gap_is_refused(tmp_path):
     file = tmp_path / "wind.csv"
     times = pd.date_range("2020-01-01", periods=6, freq="h")
-    pd.DataFrame({"time": times, "wind speed (m/s)": [3, 9, 7, 0, None, 4]}).to_csv(file, index=False)
+    pd.DataFrame({"time": times, "wind speed (m/s)": [3, 9, 7, 0, None, 4]}).to_csv(
+        file, index=False
+    )
     assert CELL["after_peak"](file, "", 2).tolist() == [9, 7, 0]
     assert CELL["after_peak"](file, "2020-01-01 02:00", 1).tolist() == [7, 0]
     with pytest.raises(ValueError, match="no speed 3 h after the peak"):
