@@ -1,19 +1,12 @@
-"""The edits of tests/data/large/edits.json, whose optima were found independently.
-
-`python -m tests.reference_edits EDIT CASE` solves one, for the benchmark.
-"""
+"""The edits of tests/data/large/edits.json, whose optima were found independently."""
 
 import json
-import os
-import sys
 
-import click
 import cvxpy as cp
 import networkx as nx
 import numpy as np
 import pandas as pd
 
-import mwtlib
 from mwtlib.model import equations
 from tests.reference import DATA
 
@@ -123,28 +116,3 @@ def crews(m, count=4, first_period=3, work=4):
 def reference_edit(name):
     arguments = EDITS[name]["arguments"] if name in EDITS else {}
     return lambda m: globals()[name](m, **arguments)
-
-
-@click.command()
-@click.argument("edit")
-@click.argument("case")
-@click.option("--solver", default="SCIP")
-@click.option("--gap", default=1e-4)
-@click.option("--time-limit", type=float)
-def main(edit, case, **options):
-    case, solve = mwtlib.load_case(case), mwtlib.solve
-    started = _cpu_seconds()
-    try:
-        plan = solve(case, edit=reference_edit(edit), **options)
-    except mwtlib.SolveError:
-        sys.exit(3)
-    print(json.dumps(plan.summary() | {"solve_cpu": _cpu_seconds() - started}))
-
-
-def _cpu_seconds():
-    """Of this process, and of the solvers' own."""
-    return sum(os.times()[:4])
-
-
-if __name__ == "__main__":
-    main()

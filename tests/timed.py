@@ -1,4 +1,4 @@
-"""Run a command, and print its exit code, output, seconds, CPU time and peak memory as JSON.
+"""Run a command, and print its exit code, output, seconds and peak memory as JSON.
 
 A child's peak memory starts at its parent's, so the benchmark measures from this small process.
 """
@@ -15,7 +15,6 @@ if __name__ == "__main__":
     done = subprocess.run(sys.argv[1:], capture_output=True, text=True)
     seconds = time.perf_counter() - started
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    cpu = usage.ru_utime + usage.ru_stime
     megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     result = {"code": done.returncode, "output": done.stdout, "errors": done.stderr}
-    print(json.dumps(result | {"seconds": seconds, "cpu": cpu, "megabytes": megabytes}))
+    print(json.dumps(result | {"seconds": seconds, "megabytes": megabytes}))
