@@ -5,6 +5,7 @@ This is the one place that reads CVXPY's compiled form, which is why its version
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from math import prod
 from typing import Any
 
 import cvxpy as cp
@@ -63,9 +64,7 @@ def compile_rows(
     layout, program = data["param_prob"], _program(data, float(inverses[-1]["offset"]))
 
     def numbered(start: int, shape: tuple[int, ...]) -> np.ndarray:
-        return start + np.arange(np.prod(shape, dtype=int), dtype=np.int32).reshape(
-            shape, order="F"
-        )
+        return start + np.arange(prod(shape), dtype=np.int32).reshape(shape, order="F")
 
     columns = {v.id: numbered(layout.var_id_to_col[v.id], v.shape) for v in layout.variables}
     rows, start = {}, 0

@@ -1,11 +1,10 @@
 """equations.py as it is now, and as it was published.
 
-The shortcuts, the accelerator and the audit were all checked against published_equations.txt, which
-is a copy of the file. Nothing here judges whether a change matters: same_rows.py does that, on the
-rows that the two give. docs/maintaining.md says how to change the model for good.
+The shortcuts and the audit were checked against published_equations.txt, which is a copy of the
+file. Nothing here judges whether a change matters: same_rows.py does that, on the rows that the
+two give. docs/maintaining.md says how to change the model for good.
 """
 
-import ast
 import importlib
 import sys
 from functools import cache
@@ -40,19 +39,12 @@ def current() -> ModuleType:
 
 
 def may_differ() -> bool:
-    """False if the two are sure to give the same rows. It does not have to load CVXPY."""
-    source = _read_source()
-    is_same_code = source == _PUBLISHED or _code(source) == _code(_PUBLISHED)
-    return not is_same_code or bool(_replaced_members())
+    """False if the two are sure to give the same rows."""
+    return _read_source() != _PUBLISHED or bool(_replaced_members())
 
 
 def _read_source() -> str:
     return _SOURCE.read_text(encoding="utf-8-sig")
-
-
-def _code(source: str) -> str:
-    """The source without its comments and layout."""
-    return ast.dump(ast.parse(source, str(_SOURCE)))
 
 
 @cache
@@ -76,10 +68,8 @@ def _replaced_members() -> dict[str, Any]:
     if _NAME not in sys.modules:
         return {}
     module, loaded = sys.modules[_NAME], _as_module(_loaded_source)
-    names, in_file = (
-        _functions(loaded).keys() - _functions(module),
-        vars(_as_module(_read_source())),
-    )
+    names = _functions(loaded).keys() - _functions(module)
+    in_file = vars(_as_module(_read_source()))
     for name, original in vars(loaded).items():
         is_constant = isinstance(original, tuple | int)
         if is_constant and vars(module).get(name) not in (original, in_file.get(name)):

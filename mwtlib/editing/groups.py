@@ -1,6 +1,6 @@
 """The groups and costs of one model: as they were built, and what an edit has made of them."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
@@ -66,11 +66,7 @@ class Groups:
     """`constraints`, `costs` and `values` are the reader's to change. Then call `finish`."""
 
     def __init__(
-        self,
-        data: Data,
-        held_statuses: Mapping[int, np.ndarray] | None = None,
-        *,
-        is_open: bool = True,
+        self, data: Data, held_statuses: Mapping[int, np.ndarray] = {}, *, is_open: bool = True
     ) -> None:
         """A line in `held_statuses` keeps that λ, though the edit makes it a decision.
 
@@ -86,7 +82,7 @@ class Groups:
         self.injections: dict[int, dict[str, cp.Expression]] = {}  # by bus, then kw or kvar
         self.lines_set: set[int] = set()  # by `set_in_service`
         self.decided: dict[int, cp.Variable] = {}  # λ, by line
-        self._held_statuses = held_statuses or {}
+        self._held_statuses = held_statuses
         self._status_rules: dict[int, cp.Constraint] = {}  # by line
         self._outdated: set[str] = set()
         self._late_changes: dict[str, LateChange] = {}  # by group
@@ -203,17 +199,16 @@ class Groups:
         """The paper's rows of a group, if the model has them, and else none."""
         return self.records[name].printed or [] if self.is_as_printed(name) else []
 
-    def own_rows(self) -> list[cp.Constraint]:
+    def own_rows(self, without: Container[str] = ()) -> list[cp.Constraint]:
         """Those that say anything else than the paper's."""
-        return [row for record in self.records.values() for row in record.own]
+        return [row for n, group in self.records.items() if n not in without for row in group.own]
 
     def own_variables(self) -> list[cp.Variable]:
         """Those that the edit has made."""
         powers = [power for powers in self.injections.values() for power in powers.values()]
         shown = [value for value in self.values.values() if isinstance(value, cp.Expression)]
-        return self.variables.own(
-            [*self.own_rows(), *self.expected_costs.values(), *powers, *shown]
-        )
+        parts = [*self.own_rows(), *self.expected_costs.values(), *powers, *shown]
+        return self.variables.own(parts)
 
     def own_first_stage(self) -> dict[str, cp.Variable]:
         return self.variables.first_stage(self.own_variables())

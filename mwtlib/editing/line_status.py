@@ -35,10 +35,8 @@ def set_most_flows(
     only a line's rating is sure, and only if the edit has not raised it.
     """
     in_use = {parameter.id for row in rows for parameter in row.parameters()}
-    limits, ratings = (
-        (switched.most_kw, switched.most_kvar),
-        (data.lines.max_kw, data.lines.max_kvar),
-    )
+    limits = switched.most_kw, switched.most_kvar
+    ratings = data.lines.max_kw, data.lines.max_kvar
     for parameters, rating, supply, extra in zip(
         limits, ratings, _net_supply_ranges(data), injected, strict=True
     ):
@@ -77,10 +75,8 @@ def _net_supply_ranges(data: Data) -> tuple[Range, Range]:
     most_kw = generation + total_at_buses(data, grids.max_kw, grids.bus) + np.zeros_like(least_kw)
     least_kvar = np.minimum(buses.tan_min, 0) * generation - np.maximum(buses.demand_kvar, 0)
     most_kvar = np.maximum(buses.tan_max, 0) * generation - np.minimum(buses.demand_kvar, 0)
-    return (least_kw, most_kw), (
-        least_kvar,
-        most_kvar + total_at_buses(data, grids.max_kvar, grids.bus),
-    )
+    most_kvar += total_at_buses(data, grids.max_kvar, grids.bus)
+    return (least_kw, most_kw), (least_kvar, most_kvar)
 
 
 def _most_flow(data: Data, lines: np.ndarray, net_supply: Range) -> Range:

@@ -5,7 +5,7 @@ Everything is numbered from 0, in the order of the case's tables.
 """
 
 from collections import defaultdict
-from collections.abc import Container, Hashable, Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, is_dataclass, replace
 from typing import Any
 
@@ -143,12 +143,12 @@ class Data:
         """A unit of each class."""
         return np.array([units[0] for units in self.classes], dtype=int)
 
-    def with_classes(self, apart: Container[int] = ()) -> "Data":
-        """Pool the units that are alike, but for those that must stand `apart`."""
+    def with_classes(self) -> "Data":
+        """Pool the units that are alike."""
         units, classes = self.units, defaultdict(list)
         kinds = zip(units.is_wind, units.capacity_kw, units.travel_cost, strict=True)
         for unit, kind in enumerate(kinds):
-            classes[unit if unit in apart else kind].append(unit)
+            classes[kind].append(unit)
         return replace(self, classes=[np.array(members) for members in classes.values()])
 
 

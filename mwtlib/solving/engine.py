@@ -13,8 +13,6 @@ from mwtlib.solving import explanations
 from mwtlib.solving.first_stage import FirstStage
 from mwtlib.solving.model_structure import structure_of
 from mwtlib.solving.pooling import PoolingFailedError
-from mwtlib.solving.read_solution import read_answer
-from mwtlib.solving.solution import Answer
 from mwtlib.solving.tightening import Tightened
 from mwtlib.twostage import (
     InfeasibleError,
@@ -23,12 +21,11 @@ from mwtlib.twostage import (
     Search,
     Solution,
     SolverError,
-    Structure,
     UnboundedError,
     conflicting_rows,
 )
 
-PlanSearch = Search[Callable[[], Answer]]  # only the best solution is worth reading
+PlanSearch = Search[Callable[[], None]]  # its `best` gives the model's variables their values
 
 _START_SHARE = 1 / 3  # of the time left, for choosing an edit's own integers to go with a start
 _EXPLAINING_SECONDS = 30.0
@@ -87,7 +84,7 @@ class _Engine:
             is_feasible = rows is not None
         search.bound = -np.inf
         try:
-            search.run(self._relaxations(self.held, self.method).at_the_last())
+            search.run(self._relaxations(self.held, "full" if self.method == "full" else "exact"))
         except UnboundedError:
             if not is_edited:
                 raise
@@ -112,18 +109,13 @@ class _Engine:
 
         def accept(cost: float, solution: Solution) -> None:
             model.pools.share_out(solution, held.routes if held else None)
+            search.offer(cost, lambda: model.assign(solution))
 
-            def read() -> Answer:
-                model.assign(solution)
-                return read_answer(model.groups)
-
-            search.offer(cost, read)
-
-        structure = _holding(model, self.structure, held)
+        structure = replace(self.structure, program=model.holding(held))
         return RelaxationSequence(structure, method, search.goal, search.clock, accept)
 
     def _conflict(self, model: Tightened, until: float) -> np.ndarray | None:
-        structure = _holding(model, structure_of(model), self.held)
+        structure = replace(structure_of(model), program=model.holding(self.held))
         return conflicting_rows(structure, self.search.goal, self.search.clock, until)
 
     def _unmet(self, rows: np.ndarray, *, with_others: bool = True) -> SolveError:
@@ -139,11 +131,5 @@ class _Engine:
                     still = self._conflict(model, until)
                     harmless += trial if still is not None and still.any() else []
         at_fault = [name for name in others if name not in harmless]
-        return explanations.UnmetError(explanations.unmet(self.model, rows, broken, at_fault))
-
-
-def _holding(model: Tightened, structure: Structure, held: FirstStage | None) -> Structure:
-    if held is None:
-        return structure
-    program = model.pools.holding(structure.program, held.routes)
-    return replace(structure, program=model.holding(program, held.values))
+        hint = " The given first stage is held, which may be the cause." if self.held else ""
+        return SolveError(explanations.unmet(self.model, rows, broken, at_fault) + hint)

@@ -3,12 +3,7 @@
 import numpy as np
 
 from mwtlib.editing.groups import INJECTIONS, Groups
-from mwtlib.errors import SolveError
 from mwtlib.solving.tightening import Tightened
-
-
-class UnmetError(SolveError):
-    """No plan meets an edit's constraints."""
 
 
 def edited_groups(model: Tightened, rows: np.ndarray) -> tuple[list[str], list[str]]:
@@ -16,7 +11,7 @@ def edited_groups(model: Tightened, rows: np.ndarray) -> tuple[list[str], list[s
     own = {name: record.own for name, record in model.groups.records.items() if record.own}
     if model.one.injection_rows:
         own[INJECTIONS] = tuple(model.one.injection_rows.values())
-    broken = [name for name in own if rows[model.row_mask(own[name])].any()]
+    broken = [name for name in own if rows[model.compiled.row_mask(own[name])].any()]
     return (broken, [name for name in own if name not in broken]) if broken else (list(own), [])
 
 
@@ -33,7 +28,7 @@ def unmet(model: Tightened, rows: np.ndarray, broken: list[str], others: list[st
     kind = "" if broken == [INJECTIONS] else "the constraints "
     message = f"No plan meets {kind}{named(broken)}{together}."
     for row in model.one.injection_rows.values():
-        if (is_broken := rows[model.one.compiled.row_numbers[row.id]]).any():
+        if (is_broken := rows[model.compiled.row_numbers[row.id]]).any():
             return f"{message} {_unbalanced(model.groups, is_broken)}"
     return f"{message} Relax or remove them."
 

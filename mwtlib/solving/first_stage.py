@@ -14,7 +14,7 @@ from mwtlib.editing.groups import Groups
 from mwtlib.errors import CaseError, Problem
 from mwtlib.model.data import Data
 from mwtlib.plan import Plan
-from mwtlib.solving.solution import Schedule, schedule_of
+from mwtlib.solving.schedules import Schedule, schedule_of
 
 _ROUNDING = 1e-5  # by which a saved value may lie outside its variable's bounds
 _CHOOSE_AGAIN = "To let the edit decide again for this case, give evaluate plan.routes."

@@ -20,13 +20,8 @@ class Flows:
     """The numbers of the new columns and rows."""
 
     moves: np.ndarray  # [trip]: the units that make it
-    staying: np.ndarray  # [c, t, k]: the units that are at k in period t, and in t + 1 too
-    waiting: np.ndarray  # [c, t, k]: those that are at k, but wait on the road
+    columns: np.ndarray
     rows: np.ndarray
-
-    @property
-    def columns(self) -> np.ndarray:
-        return np.r_[self.moves, self.staying.ravel(), self.waiting.ravel()]
 
 
 def with_flows(
@@ -48,8 +43,10 @@ def with_flows(
         program = program.with_columns(cost, 0, upper.ravel(), upper.size)
         return numbers
 
+    first_column = len(program.cost)
     moves = added(price[pool] * (arrival - period - 1), most[pool, period, origin])
-    staying, waiting = added(0, most), added(price[:, None, None], most)
+    staying = added(0, most)  # the units that are at k in period t, and in t + 1 too
+    waiting = added(price[:, None, None], most)  # those that are at k, but wait on the road
 
     # The units at a stop are those that came, and also those that go on. A pool begins whole.
     came, go_on = np.arange(2 * most.size).reshape(2, *most.shape)
@@ -65,7 +62,8 @@ def with_flows(
     side = np.bincount(came[:, 0, 0], data.sizes, 2 * most.size)
     matrix = sparse.csr_array((value, (row, column)), (len(side), len(program.cost)), float)
     rows = len(program.row_lower) + np.arange(len(side))
-    return program.with_rows(matrix, side, side), Flows(moves, staying, waiting, rows)
+    flows = Flows(moves, np.arange(first_column, len(program.cost)), rows)
+    return program.with_rows(matrix, side, side), flows
 
 
 def most_present(data: Data) -> np.ndarray:

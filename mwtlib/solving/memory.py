@@ -1,11 +1,7 @@
 """Refuse at once a model that would exhaust the memory."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import psutil
 
-from mwtlib.errors import SolveError
 from mwtlib.model.data import Data
 from mwtlib.wording import refuse
 
@@ -22,18 +18,6 @@ def memory_bytes() -> int:
     left = psutil.virtual_memory().total - process.memory_info().rss
     limit = process.rlimit(psutil.RLIMIT_AS)[0] if hasattr(psutil, "RLIMIT_AS") else -1
     return min(left, limit - process.memory_info().vms) if limit > 0 else left
-
-
-@contextmanager
-def shortage_named(data: Data) -> Iterator[None]:
-    """For a model that passed the estimate below, and still did not fit."""
-    try:
-        yield
-    except MemoryError:
-        raise SolveError(
-            f"The memory ran out, with {len(data.probability):,} scenarios of {data.periods:,} "
-            "periods. Keep fewer scenarios, or fewer periods."
-        ) from None
 
 
 def refuse_if_too_large(data: Data) -> None:

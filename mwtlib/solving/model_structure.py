@@ -21,33 +21,32 @@ _TRIP_TIE_BREAK, _CONNECTION_TIE_BREAK = 1e-3, 1e-5
 
 
 def structure_of(model: Tightened) -> Structure:
-    one, program = model.one, model.program
+    one, compiled, program = model.one, model.compiled, model.program
     x, zones, flows = one.x, model.zones, model.flows
     # No edit can reach these. A flow with whole counts can be whole, and `fed` follows λ.
-    is_helper = model.column_mask([zones.fed] if zones else [])
+    is_helper = compiled.column_mask([zones.fed] if zones else [])
     is_helper[flows.columns if flows else []] = True
-    first = is_helper | model.column_mask([x.parked, x.connected, x.on_road])
+    first = is_helper | compiled.column_mask([x.parked, x.connected, x.on_road])
     first |= _edits_first_stage(model)
     implied_integer = is_helper | (first & program.integer)
-    implied_integer[model.columns(x.on_road)] = model.on_road_is_whole
+    implied_integer[compiled.columns(x.on_road)] = model.on_road_is_whole
 
     variables = [getattr(x, name) for name in _DETAIL]
     variables += [one.injected["reactive_balance"]] if "reactive_balance" in one.injected else []
-    detail, is_flow = (
-        one.scenarios.with_aliases(model.column_mask(v)) for v in (variables, [x.flow_kw])
-    )
-    ratings = model.row_mask(one.printed.get("line_limits", []))
+    detail = one.scenarios.with_aliases(compiled.column_mask(variables))
+    is_flow = one.scenarios.with_aliases(compiled.column_mask([x.flow_kw]))
+    ratings = compiled.row_mask(one.printed.get("line_limits", []))
     lazy = ratings | program.rows_with(detail) & (program.terms > 1)
-    checked = ratings | program.rows_with(model.column_mask([x.flow_kw, x.volt]))
+    checked = ratings | program.rows_with(compiled.column_mask([x.flow_kw, x.volt]))
 
     stood_in_for = np.zeros(len(lazy), bool)
     if zones:
         (balance,) = one.printed["real_balance"]
-        stood_in_for[one.compiled.row_numbers[balance.id][..., zones.buses]] = True
-    for_the_bound = model.row_mask(zones.constraints if zones else [])
+        stood_in_for[compiled.row_numbers[balance.id][..., zones.buses]] = True
+    for_the_bound = compiled.row_mask(zones.constraints if zones else [])
     for_the_bound[flows.rows if flows else []] = True
     shed_cost = np.r_[
-        program.cost[model.columns(x.shed_kw).ravel()] / len(one.scenarios.weights),
+        program.cost[compiled.columns(x.shed_kw).ravel()] / len(one.scenarios.weights),
         program.cost[one.aliases_of(model.groups.x.shed_kw).ravel()],
     ]
     *tie_breaks, reactive = _tie_breaks(model)
@@ -79,7 +78,7 @@ def _edits_first_stage(model: Tightened) -> np.ndarray:
     data, program = model.groups.data, model.program
     lengths = {len(data.probability), len(data.probability) * data.periods}
     first = np.zeros(len(program.cost), bool)
-    for variable_id, columns in model.one.compiled.column_numbers.items():
+    for variable_id, columns in model.compiled.column_numbers.items():
         guess = "first" if lengths.isdisjoint(columns.shape) else "second"
         first[columns] = model.groups.variables.stages.get(variable_id, guess) == "first"
     # Until it has cuts, the master would let such a column's cost fall without end.
@@ -89,7 +88,7 @@ def _edits_first_stage(model: Tightened) -> np.ndarray:
 
 def _first_tie_break(model: Tightened) -> np.ndarray:
     cost = np.zeros(len(model.program.cost))
-    cost[model.columns(model.groups.x.connected)] = _CONNECTION_TIE_BREAK
+    cost[model.compiled.columns(model.groups.x.connected)] = _CONNECTION_TIE_BREAK
     if model.flows:
         cost[model.flows.moves] = _TRIP_TIE_BREAK
     return cost
@@ -97,7 +96,7 @@ def _first_tie_break(model: Tightened) -> np.ndarray:
 
 def _tie_breaks(model: Tightened) -> list[np.ndarray]:
     """Least outage cost, diesel and wind; then resting stores and served loads; then kvar."""
-    data, x, columns = model.one.data, model.one.x, model.columns
+    data, x, columns = model.one.data, model.one.x, model.compiled.columns
     diesel, wind, tidy, reactive = np.zeros((4, len(model.program.cost)), np.float32)
     is_wind = data.units.is_wind[:, None]
     diesel[columns(x.output)], wind[columns(x.output)] = ~is_wind, is_wind
@@ -117,5 +116,5 @@ def _averaged(model: Tightened) -> np.ndarray | None:
     weights = model.one.scenarios.weights
     if model.zones is None or len(weights) == 1 or not weights.all():
         return None
-    by_scenario = [model.columns(variable) for variable in model.zones.second_stage]
+    by_scenario = [model.compiled.columns(variable) for variable in model.zones.second_stage]
     return np.hstack([part.reshape(len(weights), part[0].size) for part in by_scenario])

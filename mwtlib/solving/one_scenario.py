@@ -65,15 +65,12 @@ class OneScenario:
             [*repeated, *self._variables_to_read()],
         )
         # A limit with one term becomes a bound. A rating stays a row, so that it can be lazy.
-        program = compiled.program
-        is_rating = compiled.row_mask(self.printed.get("line_limits", [])) & (
-            program.row_upper != 0
-        )
-        is_limit = compiled.row_mask(rows) & np.isinf(program.row_lower) & ~is_rating
-        self.compiled = with_rows_as_bounds(compiled, is_limit & (program.terms == 1))
-        self.edited_rows = (
-            ~self.compiled.row_mask([*rows, *implied_rows]) & self.compiled.program.has_side
-        )
+        program, is_printed = compiled.program, compiled.row_mask(rows)
+        is_limit = is_printed & np.isinf(program.row_lower) & (program.terms == 1)
+        is_rating = compiled.row_mask(self.printed.get("line_limits", []))
+        is_rating &= program.row_upper != 0
+        self.compiled = compiled = with_rows_as_bounds(compiled, is_limit & ~is_rating)
+        self.edited_rows = ~compiled.row_mask([*rows, *implied_rows]) & compiled.program.has_side
 
         columns = np.flatnonzero(compiled.column_mask(repeated))
         self.scenarios, aliases = Scenarios.single(columns), self._aliases()
@@ -105,9 +102,8 @@ class OneScenario:
         # The bounds leave room for nothing, so that a conflict shows in the row.
         shape, wanted = (len(data.probability), *least.shape), groups.injected(power)
         bounds = [np.broadcast_to(limit, shape) for limit in (least.clip(max=0), most.clip(min=0))]
-        self.injected[balance] = injected = cp.Variable(
-            shape, bounds=bounds, name=f"injected_{power}"
-        )
+        injected = cp.Variable(shape, bounds=bounds, name=f"injected_{power}")
+        self.injected[balance] = injected
         self._pairs.append((cp.Variable(wanted.shape) if repeat else injected, injected))
         self.injection_rows[balance] = self._pairs[-1][0] == wanted
         return published().at_buses(data, injected, np.array(buses))

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from numbers import Real
 
-from mwtlib.twostage import Goal
-
 METHODS = ("auto", "full", "compact", "decomposed")
 SOLVERS = ("SCIP", "HIGHS")
 
@@ -29,7 +27,3 @@ class Options:
         if limit is not None and not (isinstance(limit, Real) and limit > 0):
             raise ValueError(f"The time limit is a positive number of seconds, not {limit!r}.")
         object.__setattr__(self, "solver", solver.upper())
-
-    @property
-    def goal(self) -> Goal:
-        return Goal(self.solver, self.gap)

@@ -6,14 +6,14 @@ have the same coefficients in the compiled program, and why the pooled bound is 
 may break a rule on single units, so we check it. If it does, the units are solved apart.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from mwtlib.model.data import Data
 from mwtlib.solving.one_scenario import OneScenario
-from mwtlib.solving.schedules import unit_routes
-from mwtlib.solving.solution import Schedule
+from mwtlib.solving.schedules import Schedule, unit_routes
 from mwtlib.twostage import ROUNDING, Program, Solution, alike, fold, mask_of, row_owners
 
 
@@ -49,16 +49,12 @@ class Pools:
             return program
         return fold(program, self._parts, np.ones(len(self._parts)), self._shared)
 
-    def holding(self, program: Program, routes: Schedule) -> Program:
-        """The pooled program with the routes fixed."""
-        lower, upper = program.lower.copy(), program.upper.copy()
+    def counts(self, routes: Schedule) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Columns of the pooled program, and the values that these routes give them."""
         for columns, places in (self.parked, routes.stop), (self.connected, routes.site):
             is_there = _one_hot(places, columns.shape[2])
             for pool in self.data.classes:
-                its_columns, counts = columns[:, pool[0]], is_there[:, pool].sum(axis=1)
-                lower[its_columns] = np.maximum(lower[its_columns], counts)
-                upper[its_columns] = np.minimum(upper[its_columns], counts)
-        return replace(program, lower=lower, upper=upper)
+                yield columns[:, pool[0]], is_there[:, pool].sum(axis=1)
 
     def share_out(self, solution: Solution, routes: Schedule | None) -> None:
         """Set each unit apart. Without `routes`, they are found from the counts."""
@@ -71,17 +67,14 @@ class Pools:
         is_parked = _one_hot(routes.stop, self.parked.shape[2])
         is_connected = _one_hot(routes.site, self.connected.shape[2])
         for pool in self._shared:
-            x[self.parked[:, pool]], x[self.connected[:, pool]] = (
-                is_parked[:, pool],
-                is_connected[:, pool],
-            )
+            x[self.parked[:, pool]] = is_parked[:, pool]
+            x[self.connected[:, pool]] = is_connected[:, pool]
             x[self.on_road[:, pool]] = ~is_parked[:, pool].any(axis=2)
             # The units at a site share evenly. An edit may allow output with none there.
             takers = is_connected[:, pool] | ~is_connected[:, pool].any(axis=1, keepdims=True)
             share = takers / takers.sum(axis=1, keepdims=True)
-            solution[self.output[:, :, pool]] = (
-                solution[self.output[:, :, pool[:1]]] * share[..., None]
-            )
+            total = solution[self.output[:, :, pool[:1]]]
+            solution[self.output[:, :, pool]] = total * share[..., None]
 
         solution.fill_aliases()
         rules = self._unit_rules

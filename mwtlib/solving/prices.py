@@ -13,23 +13,17 @@ from cvxpy.constraints import Equality, Zero
 
 from mwtlib.case import Case
 from mwtlib.editing.compiling import Compiled
+from mwtlib.editing.equations_file import may_differ
 from mwtlib.editing.groups import Groups
 from mwtlib.editing.same_rows import find_groups
 from mwtlib.editing.variables import declared
-from mwtlib.model.data import from_case
 from mwtlib.plan import Plan
-from mwtlib.solving.building import edited
-from mwtlib.solving.engine import PlanSearch, search_model
-from mwtlib.solving.extreme_numbers import extremes_named
-from mwtlib.solving.first_stage import FirstStage, statuses_of, to_hold
-from mwtlib.solving.make_plan import period_table
-from mwtlib.solving.memory import shortage_named
+from mwtlib.solving.failures import failures_named
+from mwtlib.solving.long_tables import period_table
 from mwtlib.solving.one_scenario import OneScenario
-from mwtlib.solving.solve import Editor, Rules, editor_of
+from mwtlib.solving.solve import EXACTLY, Editor, Rules, editor_of, planned
 from mwtlib.solving.store_modes import burning_for_others
 from mwtlib.twostage import (
-    Clock,
-    Goal,
     Offer,
     Program,
     marginal_savings,
@@ -71,29 +65,24 @@ def shadow_prices(
     """
     if not (isinstance(case, Case) and isinstance(plan, Plan)):
         raise TypeError("shadow_prices takes a Case, and then a Plan for it.")
-    data = from_case(case)
-    # As a decision, a line has limits that are true only for the power that is there now.
-    groups = edited(data, editor_of(edit, constraints), statuses_of(data, plan))
-    _check_can_be_priced(groups, plan)
-    held, search = to_hold(groups, plan), PlanSearch(Goal("HIGHS", gap=0), Clock())
-    with shortage_named(data), extremes_named(data):
-        search_model(groups, search, "auto", held)
-        assert search.best is not None
-        search.best()  # gives the variables their values
-        return _prices(groups, held)
-
-
-def _check_can_be_priced(groups: Groups, plan: Plan) -> None:
-    if plan.edit and plan.edit.changes and not groups.changes:
+    editor = editor_of(edit, constraints)
+    if plan.edits and editor is None and not may_differ():
         raise ValueError(
             f"This plan was edited ({'; '.join(plan.edits)}). Give the same edit= or constraints=."
         )
+    _, groups = planned(case, EXACTLY, editor, progress=False, held=plan)
+    _check_can_be_priced(groups)
+    with failures_named(groups.data):
+        return _prices(groups)
+
+
+def _check_can_be_priced(groups: Groups) -> None:
     if not (groups.is_as_printed("connections") and groups.is_as_printed("parked_or_on_road")):
         raise ValueError(
             "This edit lets a unit be in several places, so a plan's routes do not say all that "
             "would have to be held. Keep 'connections' and 'parked_or_on_road'."
         )
-    rules = [r for n, record in groups.records.items() if n != "hydrogen_modes" for r in record.own]
+    rules = groups.own_rows(without=["hydrogen_modes"])
     used = {v.id for part in (*rules, *groups.expected_costs.values()) for v in part.variables()}
     if any(getattr(groups.x, mode).id in used for mode in _MODES):
         raise ValueError(
@@ -106,7 +95,7 @@ def _check_can_be_priced(groups: Groups, plan: Plan) -> None:
         )
 
 
-def _prices(groups: Groups, held: FirstStage) -> ShadowPrices:
+def _prices(groups: Groups) -> ShadowPrices:
     case, (own, one) = groups.data.case, _as_written(groups)
     compiled = one.compiled
     offers = [Offer(_row_numbers(compiled, one.printed[name][0]), is_many=True) for name in _PRICED]
@@ -117,7 +106,7 @@ def _prices(groups: Groups, held: FirstStage) -> ShadowPrices:
     ]
 
     # A resting store may take up either mode, so the modes stay free.
-    x, program = groups.x, _with_decisions_held(groups, compiled, held)
+    x, program = groups.x, _with_decisions_held(groups, compiled)
     rivals = np.array([compiled.columns(power).ravel() for power in (x.p2h, x.h2p)])
     has_modes = "hydrogen_modes" in groups.constraints
     savings = marginal_savings(program, offers, rivals if has_modes else rivals[:, :0])
@@ -156,14 +145,15 @@ def _row_numbers(compiled: Compiled, row: cp.Constraint) -> np.ndarray:
     return compiled.row_numbers[row.id] if row.size else np.zeros(row.shape, int)
 
 
-def _with_decisions_held(groups: Groups, compiled: Compiled, held: FirstStage) -> Program:
+def _with_decisions_held(groups: Groups, compiled: Compiled) -> Program:
     program = compiled.program
     values, is_held = np.zeros(len(program.cost)), np.zeros(len(program.cost), bool)
+    first = {variable.id for variable in groups.own_first_stage().values()}
     papers = [variable for name, variable in declared(groups.x).items() if name not in _MODES]
     for variable in *papers, *groups.own_variables():
-        if variable in held.values or program.integer[compiled.column_mask([variable])].any():
+        if variable.id in first or program.integer[compiled.column_mask([variable])].any():
             columns, value = compiled.columns(variable), np.asarray(variable.value)
             is_whole = program.integer[columns]
             values[columns] = np.where(is_whole, value.round(), value)
-            is_held[columns] = is_whole | (variable in held.values)
+            is_held[columns] = is_whole | (variable.id in first)
     return program.fixing(is_held, values).relaxed()

@@ -1,6 +1,5 @@
-"""Read the answer from the model's variables, and check it against the edit."""
+"""Read the routes and an edit's results from the model's variables, once they have values."""
 
-import cvxpy as cp
 import numpy as np
 import pandas as pd
 
@@ -8,72 +7,46 @@ from mwtlib.editing.groups import POWERS, Groups
 from mwtlib.errors import SolveError
 from mwtlib.plan import Edit
 from mwtlib.solving.first_stage import waived_groups
-from mwtlib.solving.make_plan import long_table, period_table
-from mwtlib.solving.solution import Answer, Dispatch, Schedule
+from mwtlib.solving.long_tables import long_table, period_table, value_of
+from mwtlib.solving.schedules import Schedule
 
 _TOLERANCE = 1e-4  # on an edited constraint, as in the audit
 _RELATIVE_TOLERANCE = 1e-7  # of its larger side
-_NOISE_KW = 1e-9
 # The audit works these out from where a plan's routes say that each unit is connected.
 _NEED_A_SITE = ("real_balance", "power_factor", "wind_limit", "unit_capacity")
 
 
-def read_answer(groups: Groups) -> Answer:
-    """The variables must have their values."""
-    x = groups.x
-    schedule = _schedule(groups)
-    output_kw, shed_kw = _value(x.output), _value(x.shed_kw)
-    dispatch = Dispatch(
-        unit_kw=output_kw.sum(axis=-1),
-        p2h_kw=_value(x.p2h),
-        h2p_kw=_value(x.h2p),
-        gained_kg=_value(x.gained),
-        substation_kw=_value(x.substation_kw),
-        substation_kvar=_value(x.substation_kvar),
-        shed_kw=np.where(abs(shed_kw) < _NOISE_KW, 0, shed_kw),
-        shed_kvar=_value(x.shed_kvar),
-        generation_kvar=_value(x.generation_kvar),
-        volt=_value(x.volt),
-        flow_kw=_value(x.flow_kw),
-        flow_kvar=_value(x.flow_kvar),
-    )
-    changes = groups.changes
-    if not (changes or groups.values):
-        return Answer(schedule, dispatch)
-
+def read_edit(groups: Groups, schedule: Schedule) -> Edit | None:
+    """What a plan keeps of its edit, if it has one."""
+    if not (groups.changes or groups.values):
+        return None
     _check_edited_groups(groups)
-    waived = waived_groups(groups)
+    waived, output_kw = waived_groups(groups), value_of(groups.x.output)
     is_at_its_site = schedule.site.T[..., None] == np.arange(output_kw.shape[-1])
     if (abs(output_kw) * ~is_at_its_site > _TOLERANCE).any():
         waived += _NEED_A_SITE
-    edit = Edit(
-        changes=changes,
+    return Edit(
+        changes=groups.changes,
         waived=tuple(dict.fromkeys(waived)),
-        costs={name: float(_value(cost)) for name, cost in groups.expected_costs.items()},
-        values={name: _value(value) for name, value in groups.values.items()},
+        costs={name: float(value_of(cost)) for name, cost in groups.expected_costs.items()},
+        values={name: value_of(value) for name, value in groups.values.items()},
         injections=_injections(groups),
         in_service=_in_service(groups),
-        first_stage={name: _value(variable) for name, variable in groups.own_first_stage().items()},
+        first_stage={name: value_of(v) for name, v in groups.own_first_stage().items()},
     )
-    return Answer(schedule, dispatch, edit)
 
 
-def _value(expression: cp.Expression) -> np.ndarray:
-    expression = cp.Expression.cast_to_const(expression)
-    return np.array(expression.value, float) if expression.size else np.zeros(expression.shape)
-
-
-def _schedule(groups: Groups) -> Schedule:
+def read_schedule(groups: Groups) -> Schedule:
     """An edit may let a unit be in several places at once. The routes then show its busiest."""
     data, x = groups.data, groups.x
-    parked, connected = _value(x.parked), _value(x.connected)
+    parked, connected = value_of(x.parked), value_of(x.connected)
     for name, values in ("parked", parked), ("connected", connected):
         if abs(values - values.round()).max(initial=0) > _TOLERANCE:
             raise SolveError(
                 f"The optimum has a fraction of a unit in {name!r}, which a plan's routes cannot "
                 "show. Declare it with integer=True, or solve m.problem() and read m.decisions."
             )
-    energy = np.tensordot(data.probability, _value(x.output), axes=1)
+    energy = np.tensordot(data.probability, value_of(x.output), axes=1)
     site = _best(np.where(connected > 0.5, 1 + abs(energy), 0))
     stop_of_site = np.append(data.sites.stop, -1)[site]
     has_the_site = stop_of_site[..., None] == np.arange(parked.shape[-1])
@@ -92,7 +65,7 @@ def _check_edited_groups(groups: Groups) -> None:
         for row in dict.fromkeys([*record.own, *groups.added(name)]):
             if not row.size:
                 continue
-            sides = [_value(side) for side in row.args]
+            sides = [value_of(side) for side in row.args]
             size = max(abs(side).max(where=np.isfinite(side), initial=0) for side in sides)
             miss = np.max(row.violation())
             if not miss <= _TOLERANCE + _RELATIVE_TOLERANCE * size:
@@ -105,7 +78,7 @@ def _injections(groups: Groups) -> pd.DataFrame:
     data, buses = groups.data, sorted(groups.injections)
     injected = np.zeros((2, len(data.probability), data.periods, len(buses)))
     for place, bus in enumerate(buses):
-        injected[..., place] = [_value(groups.injections[bus][power]) for power in POWERS]
+        injected[..., place] = [value_of(groups.injections[bus][power]) for power in POWERS]
     places = data.case.buses.iloc[buses][["microgrid", "bus"]]
     return long_table(data, places, p_kw=injected[0], q_kvar=injected[1])
 
@@ -115,7 +88,7 @@ def _in_service(groups: Groups) -> pd.DataFrame | None:
         return None
     in_service = groups.data.lines.in_service[0].copy()
     for line, status in groups.decided.items():
-        in_service[:, line] = _value(status) > 0.5
+        in_service[:, line] = value_of(status) > 0.5
     lines = sorted(groups.lines_set)
     names = groups.data.case.lines.iloc[lines][["microgrid", "from_bus", "to_bus"]]
     return period_table(names.astype(object), in_service=in_service[:, lines])

@@ -1,14 +1,35 @@
-"""The way back from a pool's counts to a route for each of its units."""
+"""A route for each unit, as numbers: from a table, or from the counts of its pool."""
+
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
-from mwtlib.model.data import Data
-from mwtlib.solving.solution import Schedule
+from mwtlib.model.data import Data, bus_numbers, positions
 
 # What a matching avoids, with 1 for a change of site: most of all a drive, and then a long wait.
 _DRIVING, _WAITING = 1e4, 10
 _FORCED = -1e9  # a reward that outweighs all the other costs of a matching
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The first stage: where each unit is."""
+
+    stop: np.ndarray  # (U, T), -1 on the road
+    site: np.ndarray  # (U, T), -1 unless connected
+
+
+def schedule_of(data: Data, routes: pd.DataFrame) -> Schedule:
+    """A table in the form of `Plan.routes`, as numbers."""
+    stop, site = np.full((2, len(data.units.depot), data.periods), -1)
+    parked, connected = routes.dropna(subset="node"), routes.dropna(subset="bus")
+    stops = positions(parked.node, data.stops.names)
+    sites = positions(bus_numbers(data.case, connected), data.sites.bus)
+    for places, rows, numbers in (stop, parked, stops), (site, connected, sites):
+        places[positions(rows.unit, data.case.fleet.unit), rows.period - 1] = numbers
+    return Schedule(stop, site)
 
 
 def unit_routes(data: Data, parked: np.ndarray, connected: np.ndarray) -> Schedule:

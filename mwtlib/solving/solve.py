@@ -8,6 +8,7 @@ import pandas as pd
 
 from mwtlib.case import Case
 from mwtlib.editing.equations_file import may_differ
+from mwtlib.editing.groups import Groups
 from mwtlib.editing.model import Model
 from mwtlib.errors import SolveError
 from mwtlib.model.data import Data, from_case
@@ -16,18 +17,18 @@ from mwtlib.solving import first_stage
 from mwtlib.solving.building import edited
 from mwtlib.solving.car_parks import without_useless_stops
 from mwtlib.solving.engine import PlanSearch, search_model
-from mwtlib.solving.explanations import UnmetError
-from mwtlib.solving.extreme_numbers import extremes_named
+from mwtlib.solving.failures import failures_named
 from mwtlib.solving.first_stage import FirstStage
 from mwtlib.solving.make_plan import make_plan
-from mwtlib.solving.memory import shortage_named
 from mwtlib.solving.options import Options
+from mwtlib.solving.read_solution import read_schedule
 from mwtlib.solving.timekeeping import Interrupted, leave_time_for_the_audit, start_clock, watch
-from mwtlib.twostage import NumericalError, SolverError
+from mwtlib.twostage import Goal, NumericalError, SolverError
 
 Editor = Callable[[Model], object]
 Rules = Callable[[Model], Any]
 
+EXACTLY = Options(solver="HIGHS", gap=0)  # for a first stage that is held
 _UNEDITED_SHARE = 0.25  # of the time limit, for finding the unedited model's routes
 
 
@@ -63,7 +64,7 @@ def solve(
     options = Options(method, solver, gap, time_limit)
     if start is not None and not isinstance(start, Plan):
         raise TypeError(f"start= takes a Plan, not {type(start).__name__}.")
-    return _plan(case, options, editor_of(edit, constraints), progress, start=start)
+    return planned(case, options, editor_of(edit, constraints), progress, start=start)[0]
 
 
 def evaluate(
@@ -86,8 +87,7 @@ def evaluate(
 
     Routes that cannot be driven raise CaseError. The plan's bound holds for these routes alone.
     """
-    options = Options(solver="HIGHS", gap=0)
-    return _plan(case, options, editor_of(edit, constraints), progress=False, held=routes)
+    return planned(case, EXACTLY, editor_of(edit, constraints), progress=False, held=routes)[0]
 
 
 def editor_of(edit: Editor | None, constraints: Rules | None) -> Editor | None:
@@ -111,23 +111,25 @@ def editor_of(edit: Editor | None, constraints: Rules | None) -> Editor | None:
     return editor if given else None
 
 
-def _plan(
+def planned(
     case: Case,
     options: Options,
     editor: Editor | None,
     progress: bool | None,
     held: Plan | pd.DataFrame | None = None,
     start: Plan | None = None,
-) -> Plan:
+) -> tuple[Plan, Groups]:
+    """The plan, and the model that has its values."""
     if not isinstance(case, Case):
         raise TypeError(f"A Case is needed, not {type(case).__name__}. Call load_case first.")
-    search = PlanSearch(options.goal, start_clock(options))
+    search = PlanSearch(Goal(options.solver, options.gap), start_clock(options))
     data = from_case(case)
     if editor is None and held is None and start is None and not may_differ():
         data = without_useless_stops(data)
     leave_time_for_the_audit(search.clock, data)
-    with shortage_named(data), extremes_named(data):
-        statuses = first_stage.statuses_of(data, held) if isinstance(held, Plan) else None
+    with failures_named(data):
+        # As a decision, a line has limits that are true only for the power that is there now.
+        statuses = first_stage.statuses_of(data, held) if isinstance(held, Plan) else {}
         groups = edited(data, editor, statuses)  # in the reader's own thread
         fixed = None if held is None else first_stage.to_hold(groups, held)
         given = None if start is None else first_stage.to_try(groups, start)
@@ -138,31 +140,31 @@ def _plan(
             first = given or (_unedited_routes(data, search) if needs_a_start else None)
             search_model(groups, search, options.method, fixed, first)
 
-        try:
-            interrupted = watch(work, search, progress)
-        except UnmetError as error:
-            what = "plan's whole first stage is" if isinstance(held, Plan) else "routes are"
-            hint = f" The {what} held, which may be the cause." if fixed else ""
-            raise SolveError(f"{error}{hint}") from None
+        interrupted = watch(work, search, progress)
         if search.best is None:
             if interrupted:
                 raise Interrupted(None)
             if search.exhausted:
-                raise NumericalError("Rounding error misled the solver. Try the other one.")
+                raise NumericalError
             raise SolveError(
                 "No plan was found within the time limit. Allow more time, or set no limit."
             )
         method = search.method or ("compact" if options.method == "auto" else options.method)
         method = "fixed routes" if fixed else method
-        plan = make_plan(data, search.best(), search, method, interrupted)
+        search.best()
+        plan = make_plan(groups, search, method, interrupted)
     if interrupted:
         raise Interrupted(plan)
-    return plan
+    return plan, groups
 
 
 def _unedited_routes(data: Data, search: PlanSearch) -> FirstStage | None:
     clock = search.clock
     unedited = PlanSearch(search.goal, clock, clock.seconds + _UNEDITED_SHARE * clock.search_left)
+    groups = edited(data, None)
     with suppress(SolverError):  # a start is only an offer
-        search_model(edited(data, None), unedited, "auto")
-    return FirstStage(unedited.best().schedule) if unedited.best else None
+        search_model(groups, unedited, "auto")
+    if unedited.best is None:
+        return None
+    unedited.best()
+    return FirstStage(read_schedule(groups))

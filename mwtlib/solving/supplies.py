@@ -1,46 +1,34 @@
 """Read from a model's rows what one unit can supply at each site, for twostage/steps.py."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mwtlib.solving.one_scenario import OneScenario
 from mwtlib.solving.pooling import Pools
-from mwtlib.twostage import Program, Supplies, alike, mask_of
+from mwtlib.twostage import Bounds, Program, Supplies, alike, mask_of
+
+Array = np.ndarray
+_NO_WIND = Bounds(np.zeros(0, int), *np.zeros((2, 0, 1)))
 
 
-@dataclass(frozen=True)
-class Capacities:
-    """The most that each ψ can be while its β is 1, and the rows that say no more than that."""
+def read_capacities(one: OneScenario, program: Program) -> tuple[np.ndarray, np.ndarray]:
+    """From the rows that limit one ψ by a number, its own β or the wind, as eq. (34) does.
 
-    each_kw: np.ndarray  # [b, t, m, i, s]; inf if nothing keeps ψ at 0 while β is
-    rows: np.ndarray
-
-
-def read_capacities(one: OneScenario, program: Program) -> Capacities:
-    """From the rows ψ ≤ W β, as in eq. (34), and those that cap a sum of ψ, as in eq. (35)."""
-    compiled, scenarios, x = one.compiled, one.scenarios, one.groups.x
-    output, aliases = compiled.columns(one.x.output), one.aliases_of(x.output)
-    switch_of = np.full(len(program.cost), -1)
-    switch_of[output] = switch_of[aliases] = compiled.columns(x.connected)
-    is_output = (switch_of >= 0) & (program.lower >= 0)
-
-    capacity, is_capacity = _switched_limits(program, switch_of, is_output)
-    wind = [(bounds.columns, bounds.upper) for bounds in scenarios.bounds]
-    cap, is_own_cap = _caps(program, output, is_output, *wind)
-    capacity_kw = capacity[output][..., None]
+    Gives [b, t, m, i, s], the most that ψ can be while β is 1, and the mask of those rows. That
+    is inf if nothing keeps ψ at 0 while β is.
+    """
+    output, aliases = one.compiled.columns(one.x.output), one.aliases_of(one.groups.x.output)
+    connected = one.compiled.columns(one.x.connected)
+    off, on, rows = _limits(program, output, connected, *one.scenarios.bounds)
     if len(aliases):
-        alias_cap, is_alias_cap = _caps(program, aliases, is_output)
-        cap, is_own_cap = np.minimum(cap, alias_cap.swapaxes(0, -1)), is_own_cap | is_alias_cap
-        capacity_kw = np.minimum(capacity_kw, capacity[aliases][..., None].swapaxes(0, -1))
-    is_switched = np.isfinite(capacity_kw) | (cap == 0) & is_output[output][..., None]
-    each_kw = np.where(is_switched, np.minimum(capacity_kw, cap), np.inf)
-    each_kw = np.broadcast_to(each_kw, (*output.shape, len(scenarios.weights)))
-    return Capacities(each_kw, is_capacity | is_own_cap)
+        *limits, more_rows = _limits(program, aliases, connected)
+        off, on = (np.minimum(a, b.swapaxes(0, -1)) for a, b in zip((off, on), limits, strict=True))
+        rows |= more_rows
+    each_kw = np.where((off == 0) & (on >= 0) & (program.lower[output] >= 0)[..., None], on, np.inf)
+    return np.broadcast_to(each_kw, (*output.shape, len(one.scenarios.weights))), rows
 
 
 def supplies_of(
-    one: OneScenario, program: Program, capacities: Capacities, pools: Pools, room: np.ndarray
+    one: OneScenario, program: Program, pools: Pools, each_kw: Array, rows: Array, room: Array
 ) -> Supplies:
     """For the pooled program. A place is a period and a site, and `room` is for each site."""
     leaders, (periods, _, sites) = pools.data.leaders, pools.connected.shape
@@ -50,14 +38,14 @@ def supplies_of(
         values = np.moveaxis(values, (0, 2), (3, 2))
         return values.reshape(periods * sites, *values.shape[2:])
 
-    each_kw = [capacities.each_kw[:, :, pool].max(axis=2) for pool in pools.data.classes]
-    rows = np.pad(capacities.rows, (0, len(program.row_lower) - len(capacities.rows)))
+    of_pools = [each_kw[:, :, pool].max(axis=2) for pool in pools.data.classes]
+    rows = np.pad(rows, (0, len(program.row_lower) - len(rows)))
     outputs = np.vstack([pools.output, one.aliases_of(one.groups.x.output)])
     parts = np.moveaxis(outputs[:, :, leaders], 2, 0).reshape(len(leaders), -1)
     return Supplies(
         count=by_place(pools.connected[None, :, leaders])[..., 0],
         supply=by_place(pools.output[:, :, leaders]),
-        each=by_place(np.stack(each_kw, axis=2)),
+        each=by_place(np.stack(of_pools, axis=2)),
         room=np.tile(room, periods),
         rows=rows,
         parts=parts,
@@ -77,43 +65,27 @@ def _kinds(program: Program, rows: np.ndarray, parts: np.ndarray) -> list[np.nda
     return kinds
 
 
-def _switched_limits(
-    program: Program, switch_of: np.ndarray, is_output: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each column's least W in a row ψ - W β ≤ 0, or inf. And the mask of those rows."""
-    rows = program.rows_with(is_output) & (program.terms == 2)
-    rows &= (program.row_lower == -np.inf) & (program.row_upper == 0)
-    pairs = program.matrix[rows]
-    columns, factors = pairs.indices.reshape(-1, 2), pairs.data.reshape(-1, 2)
-    is_turned = factors[:, :1] > factors[:, 1:]  # the term with the lower coefficient is β's
-    switch, power = np.where(is_turned, columns[:, ::-1], columns).T
-    minus, plus = factors.min(axis=1), factors.max(axis=1)
-    fits = (switch_of[power] == switch) & (minus < 0) & (plus > 0)
-    rows[rows] = fits
-    capacity = np.full(len(program.cost), np.inf)
-    np.minimum.at(capacity, power[fits], (-minus / plus)[fits])
-    return capacity, rows
+def _limits(
+    program: Program, output: np.ndarray, connected: np.ndarray, wind: Bounds = _NO_WIND
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """[..., s]: the most for each ψ while its β is 0, and while it is 1. Also their rows."""
+    count, row, column = len(program.cost), program.row_of_term, program.matrix.indices
+    entry, switch = np.full((2, count), -1)
+    entry[output], switch[output] = np.arange(output.size).reshape(output.shape), connected
+    is_power = (entry[column] >= 0) & (program.matrix.data > 0)
+    power = np.zeros(len(program.row_lower), int)
+    power[row[is_power]] = column[is_power]
+    is_switch = column == switch[power][row]
+    is_other = ~(is_power | is_switch | mask_of(wind.columns, count)[column])
+    rows = (program.row_totals(is_power) == 1) & (program.row_totals(is_other) == 0)
+    rows &= np.isinf(program.row_lower)
 
-
-def _caps(
-    program: Program,
-    columns: np.ndarray,
-    is_output: np.ndarray,
-    wind: tuple[np.ndarray, np.ndarray] = (np.zeros(0, int), np.zeros((0, 1))),
-) -> tuple[np.ndarray, np.ndarray]:
-    """[..., s]: the most for each column, by the rows that hold only these and the wind.
-
-    Also the mask of the rows that cap a single column.
-    """
-    count = len(program.cost)
-    is_chosen = mask_of(columns, count) & is_output
-    rows = program.rows_with(is_chosen) & ~program.rows_with(~is_chosen & ~mask_of(wind[0], count))
-    matrix = program.matrix[rows]
-    terms = matrix[:, columns.ravel()].tocoo()
-    is_cap = np.bincount(terms.row, terms.data < 0, rows.sum()) == 0
-    side = np.where(is_cap, program.row_upper[rows], np.inf)[:, None] - matrix[:, wind[0]] @ wind[1]
-    most = program.upper[columns.ravel(), None].repeat(side.shape[1], axis=1)
-    np.minimum.at(most, terms.col, side[terms.row] / abs(terms.data[:, None]))
-    is_single = np.bincount(terms.row, minlength=rows.sum()) == 1
-    rows[rows] = is_cap & is_single & (side >= 0).all(axis=1) & np.isinf(program.row_lower[rows])
-    return most.clip(min=0).reshape(*columns.shape, side.shape[1]), rows
+    of_power, of_switch = (
+        program.row_totals(program.matrix.data * term)[rows, None] for term in (is_power, is_switch)
+    )
+    side = program.row_upper[rows, None] - program.matrix[rows][:, wind.columns] @ wind.upper
+    off = program.upper[output].reshape(-1, 1).repeat(side.shape[1], axis=1)
+    on, shape = off.copy(), (*output.shape, side.shape[1])
+    np.minimum.at(off, entry[power[rows]], side / of_power)
+    np.minimum.at(on, entry[power[rows]], (side - of_switch) / of_power)
+    return off.reshape(shape), on.reshape(shape), rows

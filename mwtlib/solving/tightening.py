@@ -3,17 +3,19 @@
 docs/architecture.md lists the shortcuts and their conditions.
 """
 
-from collections.abc import Container, Iterable
+from collections.abc import Container
 from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
+from mwtlib.editing.compiling import Compiled
 from mwtlib.editing.groups import INJECTIONS, Groups
 from mwtlib.editing.variables import papers_variables
 from mwtlib.model.data import Data
 from mwtlib.model.equations import Decisions
+from mwtlib.solving.first_stage import FirstStage
 from mwtlib.solving.flows import Flows, most_present, no_call_is_quicker, with_flows
 from mwtlib.solving.one_scenario import OneScenario
 from mwtlib.solving.pooling import Pools
@@ -58,9 +60,7 @@ class Tightened:
         self.zones: ZoneBalances | None = zone_balances_if_valid(groups) if restate else None
 
         printed = [name for name in groups.records if groups.is_as_printed(name)]
-        own = [
-            row for n, record in groups.records.items() if n not in without for row in record.own
-        ]
+        own = groups.own_rows(without)
 
         def implied(data: Data, x: Decisions) -> list[cp.Constraint]:
             of_zones = self.zones.constraints if self.zones else []
@@ -73,46 +73,45 @@ class Tightened:
             self._use(OneScenario(groups, printed, own, implied, repeat=not as_written))
         one = self.one
         if INJECTIONS in without:
-            rows = self.row_mask(one.injection_rows.values())
+            rows = self.compiled.row_mask(one.injection_rows.values())
             self.program.row_lower[rows], self.program.row_upper[rows] = -np.inf, np.inf
         self.on_road_is_whole = self._is_binary(groups.x.parked) and "parked_or_on_road" in printed
         self._column_unit = np.ones(len(self.program.cost)) if as_written else self._rescale()
         if restate:
             self._bound_the_stores()
-        capacities = read_capacities(one, self.program)
-        uses_steps = restate and self._steps_are_exact(capacities.each_kw)
+        each_kw, capacity_rows = read_capacities(one, self.program)
+        uses_steps = restate and self._steps_are_exact(each_kw)
 
         self._at_one_site = "connections" in printed and self._is_binary(groups.x.connected)
         can_pool = pool and uses_flows and self._at_one_site
-        unit_rules = self.edited_rows & ~capacities.rows
+        unit_rules = self.edited_rows & ~capacity_rows
         self.pools = Pools(one, self.program, unit_rules if can_pool else None)
         self.program = self.pools.folded(self.program)
         if uses_flows and groups.x.parked.size:
             self._add_flows()
         if uses_steps and groups.x.output.size:
-            self.supplies = supplies_of(one, self.program, capacities, self.pools, self._room())
+            limits = each_kw, capacity_rows, self._room()
+            self.supplies = supplies_of(one, self.program, self.pools, *limits)
 
-    def columns(self, variable: cp.Variable) -> np.ndarray:
-        return self.one.compiled.columns(variable)
-
-    def column_mask(self, variables: Iterable[cp.Variable]) -> np.ndarray:
-        return replace(self.one.compiled, program=self.program).column_mask(variables)
-
-    def row_mask(self, constraints: Iterable[cp.Constraint]) -> np.ndarray:
-        return replace(self.one.compiled, program=self.program).row_mask(constraints)
+    @property
+    def compiled(self) -> Compiled:
+        return replace(self.one.compiled, program=self.program)
 
     @property
     def edited_rows(self) -> np.ndarray:
         rows = self.one.edited_rows
         return np.pad(rows, (0, len(self.program.row_lower) - len(rows)))
 
-    def holding(self, program: Program, values: dict[cp.Variable, np.ndarray]) -> Program:
-        """With some of the edit's variables at these values."""
-        lower, upper = program.lower.copy(), program.upper.copy()
-        for variable, value in values.items():
-            columns = self.columns(variable)
+    def holding(self, held: FirstStage | None) -> Program:
+        """The program with the routes fixed, and some of the edit's variables."""
+        lower, upper = self.program.lower.copy(), self.program.upper.copy()
+        for columns, counts in self.pools.counts(held.routes) if held else ():
+            lower[columns] = np.maximum(lower[columns], counts)
+            upper[columns] = np.minimum(upper[columns], counts)
+        for variable, value in held.values.items() if held else ():
+            columns = self.compiled.columns(variable)
             lower[columns] = upper[columns] = value / self._column_unit[columns]
-        return replace(program, lower=lower, upper=upper)
+        return replace(self.program, lower=lower, upper=upper)
 
     def assign(self, solution: Solution) -> None:
         """Give the model's variables their values, from a solution with each unit apart."""
@@ -122,14 +121,14 @@ class Tightened:
         self.one, self.program = one, one.compiled.program
 
     def _is_binary(self, variable: cp.Variable) -> bool:
-        program, columns = self.program, self.columns(variable)
+        program, columns = self.program, self.compiled.columns(variable)
         least, most = program.lower[columns], program.upper[columns]
         return bool((program.integer[columns] & (least >= 0) & (most <= 1)).all())
 
     def _flows_are_exact(self) -> bool:
         """Eq. (3) and a flow allow the same routes if a unit is whole, is at one stop at a time,
         and never gets anywhere sooner by way of a third stop."""
-        groups, on_road = self.groups, self.columns(self.groups.x.on_road)
+        groups, on_road = self.groups, self.compiled.columns(self.groups.x.on_road)
         conditions = {
             "the paper's rows of 'travel_times'": groups.is_as_printed("travel_times"),
             "the paper's rows of 'parked_or_on_road'": groups.is_as_printed("parked_or_on_road"),
@@ -161,7 +160,7 @@ class Tightened:
             (x.h2p, x.burning, stores.h2p_kw),
         ):
             if self.groups.is_as_printed("hydrogen_modes") and self._is_binary(mode):
-                columns = self.columns(power)
+                columns = self.compiled.columns(power)
                 upper[columns] = np.minimum(upper[columns], rating)
 
     def _rescale(self) -> np.ndarray:
@@ -171,7 +170,7 @@ class Tightened:
             return np.ones(len(program.cost))
         scaled, column_unit = equilibrate(program, rows, self.edit_columns)
         whole = program.integer.copy()
-        whole[self.columns(self.groups.x.on_road)] |= self.on_road_is_whole
+        whole[self.compiled.columns(self.groups.x.on_road)] |= self.on_road_is_whole
         self.program = with_rounded_sides(scaled, whole, rows)
         return column_unit
 
@@ -180,7 +179,7 @@ class Tightened:
         """Those that CVXPY made for the edit are among them."""
         ours = papers_variables(self.groups.x)
         ours += [self.zones.fed, *self.zones.second_stage] if self.zones else []
-        mask, scenarios = ~self.column_mask(ours), self.one.scenarios
+        mask, scenarios = ~self.compiled.column_mask(ours), self.one.scenarios
         mask[scenarios.repeated] = mask[scenarios.aliases.columns] = False
         mask[self.flows.columns if self.flows else []] = False
         return mask

@@ -31,7 +31,7 @@ def write_model(groups: Groups, path: str | os.PathLike[str]) -> None:
     columns = [(name, compiled.column_numbers.get(v.id)) for name, v in _variables(model)]
     named_rows = [(name, compiled.row_numbers.get(row.id)) for name, row in _constraints(model)]
     if flows := model.flows:
-        columns += [("moves", flows.moves), ("staying", flows.staying), ("waiting", flows.waiting)]
+        columns.append(("units_flowing", flows.columns))
         named_rows.append(("flows", flows.rows))
     columns.append(("step", np.arange(first_step, len(program.cost))))
     named_rows.append(("steps", np.arange(len(model.program.row_lower), len(program.row_lower))))

@@ -15,7 +15,6 @@ from mwtlib.editing.equations_file import published
 from mwtlib.editing.groups import Groups
 from mwtlib.editing.line_status import Range, feeder_graph, most_generation_kw, total_at_buses
 from mwtlib.model.data import Data
-from mwtlib.model.equations import Decisions
 
 
 @dataclass(frozen=True)
@@ -65,24 +64,16 @@ def zone_balances_if_valid(groups: Groups) -> ZoneBalances | None:
     zones, injected_kw = _find_zones(data, switched.lines), groups.injected_range("kw")
     if not (len(zones.line) and np.isfinite(injected_kw).all()):
         return None
-    wind_limits_units = groups.is_as_printed("wind_limit")
-    return _zone_balances(data, zones, groups.x, injected_kw, wind_limits_units=wind_limits_units)
+    return _zone_balances(groups, zones, injected_kw)
 
 
-def _zone_balances(
-    data: Data,
-    zones: Zones,
-    x: Decisions,
-    injected_kw: Range,
-    *,
-    wind_limits_units: bool,
-) -> ZoneBalances:
+def _zone_balances(groups: Groups, zones: Zones, injected_kw: Range) -> ZoneBalances:
     """A zone that is not fed serves only what the units, the stores and the injections give it.
 
     Each `dark_` variable is one of the paper's times (1 - fed): the real thing in a dark zone, and
     0 in a fed one. Voltages, ratings and reactive power are left out.
     """
-    paper, switched = published(), x.switched
+    paper, data, x, switched = published(), groups.data, groups.x, groups.x.switched
     assert switched is not None
     scenarios, count = len(data.probability), len(zones.line)
     is_decided = zones.line[:, None] == switched.lines  # [z, n]
@@ -103,27 +94,23 @@ def _zone_balances(
     constraints.append(dark_shed <= paper.pick(x.shed_kw, zones.buses))
     dark_served = cp.multiply(demand, is_dark) - dark_shed
 
-    most_made = most_generation_kw(data, wind_limits_units=wind_limits_units)
+    most_made = most_generation_kw(data, wind_limits_units=groups.is_as_printed("wind_limit"))
     sources = np.flatnonzero(most_made[..., zones.buses].any(axis=(0, 1)))
     dark_made = cp.Variable((*shape[:2], len(sources)), nonneg=True)
     constraints.append(dark_made <= paper.pick(paper.generation_kw(data, x), zones.buses[sources]))
-    constraints.append(
-        dark_made <= cp.multiply(most_made[..., zones.buses[sources]], paper.pick(is_dark, sources))
-    )
+    its_most = most_made[..., zones.buses[sources]]
+    constraints.append(dark_made <= cp.multiply(its_most, paper.pick(is_dark, sources)))
 
     # A store or an injection takes power. While its zone is fed, the substation may cover that.
     taken = paper.at_buses(data, x.p2h, data.stores.bus) - x.injected_kw
-    most_taken = total_at_buses(data, data.stores.p2h_kw, data.stores.bus) + np.maximum(
-        -injected_kw[0], 0
-    )
+    most_charged = total_at_buses(data, data.stores.p2h_kw, data.stores.bus)
+    most_taken = most_charged + np.maximum(-injected_kw[0], 0)
     most_given = np.maximum(injected_kw[1], 0)
     takers = np.flatnonzero((most_taken + most_given)[:, zones.buses].any(axis=0))
     buses, taker_is_dark = zones.buses[takers], paper.pick(is_dark, takers)
     dark_taken = cp.Variable((*shape[:2], len(takers)))
-    constraints.append(
-        dark_taken
-        >= paper.pick(taken, buses) - cp.multiply(most_taken[:, buses], 1 - taker_is_dark)
-    )
+    from_the_grid = cp.multiply(most_taken[:, buses], 1 - taker_is_dark)
+    constraints.append(dark_taken >= paper.pick(taken, buses) - from_the_grid)
     constraints.append(dark_taken >= -cp.multiply(most_given[:, buses], taker_is_dark))
 
     # A line between two dark zones carries no more than one side can give, or the other can use.
@@ -137,12 +124,9 @@ def _zone_balances(
     used = paper.add_up(dark_served, zones.zone_of_bus, count)
     used += paper.add_up(dark_taken, zones.zone_of_bus[takers], count)
     used += paper.add_up(paper.pick(dark_inflow, below), zones.above[below], count)
-    constraints.append(
-        used <= paper.add_up(dark_made, zones.zone_of_bus[sources], count) + dark_inflow
-    )
-    return ZoneBalances(
-        zones.buses, fed, [dark_shed, dark_made, dark_taken, dark_inflow], constraints
-    )
+    made = paper.add_up(dark_made, zones.zone_of_bus[sources], count)
+    dark = [dark_shed, dark_made, dark_taken, dark_inflow]
+    return ZoneBalances(zones.buses, fed, dark, [*constraints, used <= made + dark_inflow])
 
 
 def _most_dark_flow(data: Data, zones: Zones, can_give: np.ndarray, can_use: np.ndarray) -> Range:

@@ -33,7 +33,6 @@ class Completion:
     def __init__(self, structure: Structure, clock: Clock) -> None:
         self.structure, self.clock = structure, clock
         self.waiting = structure.lazy  # the lazy rows that the first pass has not needed so far
-        self.was_optimal = False  # the last solution; a deadline can cut its integers short
         self._failed = np.zeros_like(structure.lazy)  # rows that the second pass must see to
         self._real = structure.needed_rows & ~structure.for_the_bound
 
@@ -49,7 +48,7 @@ class Completion:
         program, scenarios = program.fixing(fixed, x), structure.scenarios
         if structure.supplies:
             scenarios = scenarios.with_bounds(structure.supplies.bounds(x))
-        is_shut, self.was_optimal = _shut_rows(program, fixed), True
+        is_shut = _shut_rows(program, fixed)
         while True:
             try:
                 cheapest = self._cheapest(program, scenarios, ~self.waiting | is_shut)
@@ -91,11 +90,9 @@ class Completion:
         values = cheapest[varying]
         is_known = ~np.isnan(values)
         varying, values, is_known = (a[is_known.any(axis=1)] for a in (varying, values, is_known))
-        held = Bounds(
-            varying, np.where(is_known, values, -np.inf), np.where(is_known, values, np.inf)
-        )
+        lower, upper = (np.where(is_known, values, free) for free in (-np.inf, np.inf))
         program = program.fixing(is_held & (least == most), least).without_cost()
-        return program, scenarios.with_bounds(held)
+        return program, scenarios.with_bounds(Bounds(varying, lower, upper))
 
     def _with_detail(
         self, program: Program, scenarios: Scenarios, is_shut: np.ndarray
@@ -143,14 +140,12 @@ class Completion:
         rows: np.ndarray,
         keep: np.ndarray,
         may_fall: np.ndarray,
-        tie_breaks: Sequence[np.ndarray] | None = None,
+        tie_breaks: Sequence[np.ndarray] = (),
     ) -> Solution:
         repeated = Repeated(program, scenarios, self._real & rows, keep, may_fall)
         small = Presolved(repeated.program, repeated.spread(keep)).shrink()
-        its_costs = [cost[repeated.originals[small.columns]] for cost in tie_breaks or ()]
+        its_costs = [cost[repeated.originals[small.columns]] for cost in tie_breaks]
         x = solve_once(small.program, self.clock, its_costs)
-        if tie_breaks is not None and small.program.integer.any() and self.clock.work_ends < np.inf:
-            self.was_optimal = False
         return repeated.solution(small.restore(x))
 
     def _nearest(
@@ -181,10 +176,9 @@ def _open_columns(program: Program, scenarios: Scenarios) -> tuple[np.ndarray, l
     is_open, given = program.lower < program.upper, []
     for bounds in scenarios.bounds:
         is_fixed = (bounds.lower == bounds.upper).all(axis=1)
-        is_open[bounds.columns[is_fixed]] = False
-        given.append(
-            Bounds(bounds.columns[is_fixed], bounds.lower[is_fixed], bounds.upper[is_fixed])
-        )
+        columns, values = bounds.columns[is_fixed], bounds.lower[is_fixed]
+        is_open[columns] = False
+        given.append(Bounds(columns, values, values))
     is_open[scenarios.aliases.columns] = is_open[scenarios.aliases.originals]
     return is_open, given
 

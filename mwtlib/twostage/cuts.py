@@ -18,17 +18,38 @@ from scipy import sparse
 
 from mwtlib.twostage.clock import Clock
 from mwtlib.twostage.copies import merge_copies
-from mwtlib.twostage.duality import dual_bound
-from mwtlib.twostage.problem import TwoStage
-from mwtlib.twostage.program import Program, blocks, row_sizes, summing
+from mwtlib.twostage.duality import DualBound, dual_bound
+from mwtlib.twostage.program import Program, blocks, summing
 from mwtlib.twostage.scaling import without_tiny_terms
-from mwtlib.twostage.subproblems import Recourse, Subproblems
+from mwtlib.twostage.steps import Steps
+from mwtlib.twostage.subproblems import Subproblems
 from mwtlib.twostage.tables import Stages, tabulate
 
 _GROUPS_FOR_A_DECISION = 4  # for blocks with the same links: more save few rounds, and slow each
 _FEW_LINKS = 10  # blocks with no more are so simple that one group serves them all
-_COUPLING_BLOCKS = 50  # a row across more blocks than this is a coupling row
+_COUPLING_BLOCKS, _COUPLING_SHARE = 50, 0.1  # a coupling row has more blocks than both
 _FEASIBLE = 1e-5  # a block's violation: above the master's tolerance, or its cut would not bite
+
+
+@dataclass(frozen=True)
+class TwoStage:
+    """A program whose first `first_columns` columns are decided before the others.
+
+    An implied integer is a column that need not be declared integer: whenever the integer columns
+    are whole, some optimum has it whole too. The integer columns themselves are among them.
+    """
+
+    program: Program
+    first_columns: int
+    implied_integer: np.ndarray  # (first_columns,)
+    steps: Steps  # of the first stage
+    method: str = "compact"  # "decomposed", or else it is solved as one MILP
+    lean: bool = False  # its linear relaxation is nearly whole
+    gap_share: float = 1.0  # of the goal's gap; less, if it is a relaxation that itself loses some
+
+    @property
+    def is_first(self) -> np.ndarray:
+        return np.arange(len(self.program.cost)) < self.first_columns
 
 
 @dataclass(frozen=True)
@@ -43,102 +64,63 @@ class Cuts:
 class SecondStage:
     """Makes the `master`, and cuts for it.
 
-    The master's columns are, in order: the first stage; each group's cost; each group's use of
-    each coupling row; and the columns that stand in coupling rows alone, which need no cuts.
+    The master's columns are the first stage, each group's cost, and its use of each coupling row.
     """
 
     def __init__(self, problem: TwoStage, clock: Clock) -> None:
-        whole = _split(problem)
         # A group's cost is counted in this unit, so that a cut's terms are near 1.
         self._unit = max(1.0, abs(problem.program.cost[~problem.is_first]).max(initial=0))
-        stages = tabulate(whole, problem.steps, clock)
-        self.coupling = _coupling_rows(stages.second)
-        near_one = sparse.diags_array(
-            np.where(self.coupling, 1 / row_sizes(stages.second.matrix), 1)
-        )
-        self._first, self.link = stages.first, near_one @ stages.link
-        self._second = stages.second.with_rows_combined(near_one)
-        second, coupling = self._second, self.coupling
-        self._subproblems = Subproblems(second, np.diff(self.link.indptr) > 0, clock)
-        _, self._block_of_column, self._block_of_row = blocks(second.matrix)
+        first, second, link = tabulate(_split(problem), problem.steps, clock)
+        self._first, self._second, self._link = first, second, link
+        self._subproblems = Subproblems(second, np.diff(link.indptr) > 0, clock)
+        self.coupling = coupling = _coupling_rows(second)
+        self._over_columns, self._over_rows = _cut_groups(second, link, ~coupling)
+        self._uses = uses = (abs(second.matrix[coupling]) @ self._over_columns).tocoo()
 
-        self._in_master = second.columns_in(coupling) & ~second.columns_in(~coupling)
-        grouped = second.select(~self._in_master, ~coupling)
-        group_of_column, group_of_row = _cut_groups(grouped.matrix, self.link[~coupling])
-        self._groups = max(group_of_column.max(initial=-1), group_of_row.max(initial=-1)) + 1
-        # Multiplying by these adds up over each group's columns, or over its rows.
-        self._over_columns = _placed(~self._in_master) @ summing(group_of_column, self._groups)
-        self._over_rows = _placed(~coupling) @ summing(group_of_row, self._groups)
-        self._uses = (abs(second.matrix[coupling]) @ self._over_columns).tocoo()  # (row, group)
-        self.master = self._master()
+        def least(weights: sparse.csr_array) -> np.ndarray:
+            """[row, group]: the least that each weighted sum can be, by the bounds."""
+            ends = replace(second, matrix=weights).term_ranges()[0]
+            terms = sparse.csr_array((ends, weights.indices, weights.indptr), weights.shape)
+            return (terms @ self._over_columns).toarray()
+
+        rows, least_cost = second.matrix[coupling], least(sparse.csr_array(second.cost[None]))[0]
+        use_range = least(rows)[uses.coords], -least(-rows)[uses.coords]
+        master = first.with_columns(self._unit, least_cost / self._unit, np.inf, len(least_cost))
+        master = master.with_columns(0, *use_range, uses.nnz)
+        terms = [link[coupling], sparse.csr_array(uses.shape), summing(uses.row, uses.shape[0]).T]
+        sides = second.row_lower[coupling], second.row_upper[coupling]
+        self.master = master.with_rows(sparse.hstack(terms), *sides)
 
     def cuts_at(self, x: np.ndarray) -> Cuts:
-        x = x[: len(self._first.cost)]
-        recourse = self._subproblems.solve(self.link @ x)
-        matrix, lower = self._optimality_cuts(recourse)
-        cost = self._first.value(x) + self._second.value(recourse.values)
+        x, second, uses = x[: len(self._first.cost)], self._second, self._uses
+        recourse, groups = self._subproblems.solve(self._link @ x), uses.shape[1]
+        cost = self._first.value(x) + second.value(recourse.values)
+        # For each group: its cost - price · its use + duals · link · x ≥ its part of the bound.
+        bound = dual_bound(second, recourse.duals, recourse.values)
+        slope, lower = self._planes(bound, self._over_columns, self._over_rows)
+        price = bound.duals[self.coupling][uses.row]
+        paid = summing(uses.col, groups).T @ sparse.diags_array(-price)
+        terms = [slope, self._unit * sparse.eye_array(groups), paid]
+        matrix, lower = sparse.hstack(terms, format="csr") / self._unit, lower / self._unit
 
-        violation = np.bincount(self._block_of_row, recourse.violations)
-        if (violation > _FEASIBLE).any():
-            more, its_lower = self._feasibility_cuts(
-                recourse, np.flatnonzero(violation > _FEASIBLE)
-            )
-            matrix, lower = sparse.vstack([matrix, more], format="csr"), np.r_[lower, its_lower]
-            cost = np.inf
-        matrix, lower = without_tiny_terms(matrix, lower, self.master.upper, self.master.lower)
-        return Cuts(cost, matrix, lower)
+        if recourse.violations.any():
+            # With no cost, a block's bound must not be above zero, if it is to have a solution.
+            count, *block_of = blocks(second.matrix)
+            over_columns, over_rows = (summing(block, count) for block in block_of)
+            failed = recourse.violations @ over_rows > _FEASIBLE
+            bound = dual_bound(second.without_cost(), recourse.violation_duals, recourse.values)
+            slope, height = self._planes(bound, over_columns, over_rows)
+            slope.resize(count, matrix.shape[1])
+            matrix, lower = sparse.vstack([matrix, slope[failed]]), np.r_[lower, height[failed]]
+            cost = np.inf if failed.any() else cost
+        return Cuts(cost, *without_tiny_terms(matrix, lower, self.master.upper, self.master.lower))
 
-    def _optimality_cuts(self, recourse: Recourse) -> tuple[sparse.csr_array, np.ndarray]:
-        """For each group: its cost - price · its use + duals · link · x ≥ its part of the bound."""
-        bound = dual_bound(self._second, recourse.duals, recourse.values)
-        slope = self._over_rows.T @ (sparse.diags_array(bound.duals) @ self.link)
-        price = bound.duals[self.coupling][self._uses.row]
-        uses = summing(self._uses.col, self._groups).T @ sparse.diags_array(-price)
-        terms = [slope / self._unit, sparse.eye_array(self._groups), uses / self._unit]
-        matrix = sparse.hstack(terms, format="csr")
-        matrix.resize(self._groups, len(self.master.cost))
-        lower = bound.by_column @ self._over_columns + bound.by_row @ self._over_rows
-        return matrix, lower / self._unit
-
-    def _feasibility_cuts(
-        self, recourse: Recourse, failed: np.ndarray
+    def _planes(
+        self, bound: DualBound, over_columns: sparse.csr_array, over_rows: sparse.csr_array
     ) -> tuple[sparse.csr_array, np.ndarray]:
-        """With no cost, a block's bound must not be above zero, if it is to have a solution."""
-        bound = dual_bound(self._second.without_cost(), recourse.violation_duals, recourse.values)
-        count = max(self._block_of_column.max(initial=0), self._block_of_row.max()) + 1
-        over_rows = summing(self._block_of_row, count)
-        matrix = (over_rows.T @ (sparse.diags_array(bound.duals) @ self.link)).tocsr()[failed]
-        matrix.resize(len(failed), len(self.master.cost))
-        lower = bound.by_row @ over_rows + np.bincount(
-            self._block_of_column, bound.by_column, count
-        )
-        return matrix, lower[failed]
-
-    def _master(self) -> Program:
-        second, coupling, uses = self._second, self.coupling, self._uses
-        least_cost = self._least(sparse.csr_array(second.cost[None]))[0] / self._unit
-        least_use = self._least(second.matrix[coupling])[uses.coords]
-        most_use = -self._least(-second.matrix[coupling])[uses.coords]
-        own = second.select(self._in_master, coupling)
-
-        master = self._first
-        for count, cost, lower, upper in (
-            (self._groups, self._unit, least_cost, np.inf),
-            (uses.nnz, 0.0, least_use, most_use),
-            (len(own.cost), own.cost, own.lower, own.upper),
-        ):
-            master = master.with_columns(cost, lower, upper, count)
-        count = len(own.row_lower)
-        no_costs = sparse.csr_array((count, self._groups))
-        terms = [self.link[coupling], no_costs, summing(uses.row, count).T, own.matrix]
-        return master.with_rows(sparse.hstack(terms), own.row_lower, own.row_upper)
-
-    def _least(self, weights: sparse.csr_array) -> np.ndarray:
-        """(rows of weights, groups): the least that each weighted sum can be, by the bounds."""
-        second, terms = self._second, weights.tocoo()
-        end = np.where(terms.data > 0, second.lower[terms.col], second.upper[terms.col])
-        least = sparse.csr_array((terms.data * end, terms.coords), weights.shape)
-        return (least @ self._over_columns).toarray()
+        """For each part that the two matrices add up over, the slope and height of its bound."""
+        slope = over_rows.T @ (sparse.diags_array(bound.duals) @ self._link)
+        return slope.tocsr(), bound.by_column @ over_columns + bound.by_row @ over_rows
 
 
 def _split(problem: TwoStage) -> Stages:
@@ -153,31 +135,28 @@ def _split(problem: TwoStage) -> Stages:
 
 def _coupling_rows(second: Program) -> np.ndarray:
     is_long = second.terms > _COUPLING_BLOCKS
-    if not is_long.any():
-        return is_long
     count, block_of_column, _ = blocks(second.matrix[~is_long])
     blocks_in_row = np.diff((abs(second.matrix) @ summing(block_of_column, count)).indptr)
-    return is_long & (blocks_in_row > _COUPLING_BLOCKS)
+    return blocks_in_row > max(_COUPLING_BLOCKS, _COUPLING_SHARE * count)
 
 
-def _cut_groups(matrix: sparse.csr_array, link: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
-    """The group of each column and of each row. Any choice gives true cuts.
+def _cut_groups(
+    second: Program, link: sparse.csr_array, rows: np.ndarray
+) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """The matrices that add up over each group's columns, and over its rows among a mask.
 
-    Blocks whose links begin at the same first-stage column are likely one place in several
-    scenarios. They are dealt out to a few groups.
+    Any choice gives true cuts. Blocks whose links begin at the same first-stage column are likely
+    one place in several scenarios. They are dealt out to a few groups.
     """
-    count, block_of_column, block_of_row = blocks(matrix)
-    terms = link.tocoo()
+    count, block_of_column, block_of_row = blocks(second.matrix[rows])
+    terms = link[rows].tocoo()
     block = block_of_row[terms.row]
     first_link = np.full(count, link.shape[1])
     np.minimum.at(first_link, block, terms.col)
     hand = np.empty(count, int)
     hand[np.argsort(first_link, kind="stable")] = np.arange(count) % _GROUPS_FOR_A_DECISION
     hand[np.bincount(block, minlength=count) <= _FEW_LINKS] = 0
-    group = np.unique(first_link * _GROUPS_FOR_A_DECISION + hand, return_inverse=True)[1]
-    return group[block_of_column], group[block_of_row]
-
-
-def _placed(mask: np.ndarray) -> sparse.csr_array:
-    """(all items, masked items): a 1 where each masked item stands among all."""
-    return summing(np.flatnonzero(mask), len(mask)).T.tocsr()
+    labels, group = np.unique(first_link * _GROUPS_FOR_A_DECISION + hand, return_inverse=True)
+    placed = summing(np.flatnonzero(rows), len(rows)).T.tocsr()
+    over_rows = placed @ summing(group[block_of_row], len(labels))
+    return summing(group[block_of_column], len(labels)), over_rows

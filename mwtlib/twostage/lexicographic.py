@@ -13,7 +13,7 @@ from mwtlib.twostage.copies import merge_copies
 from mwtlib.twostage.errors import InfeasibleError, OutOfTimeError
 from mwtlib.twostage.goal import Task
 from mwtlib.twostage.highs import load_highs, run_highs
-from mwtlib.twostage.milp import solve_milp
+from mwtlib.twostage.milp import is_whole, solve_milp
 from mwtlib.twostage.program import Program
 
 _PRICED = 1e-7  # HiGHS's dual tolerance: a smaller dual is zero
@@ -34,12 +34,14 @@ def solve_once(program: Program, clock: Clock, tie_breaks: Sequence[np.ndarray] 
         costs = [cost[merged.columns[batch.columns]] for cost in tie_breaks]
         costs = [cost for cost in costs if cost.any()]
         part = batch.program
-        if part.integer.any():
+        highs = load_highs(part, clock, relax=True)
+        x[batch.columns] = run_highs(highs)
+        if part.integer.any() and (costs or not is_whole(part, x[batch.columns])):
             # Half of an even share, since the linear programs below need time too.
             seconds = clock.work_left / (2 * (len(all_batches) - done))
             part = _with_integers_chosen(part, costs[:-1], clock, seconds)
-        highs = load_highs(part, clock, relax=True)
-        x[batch.columns] = run_highs(highs)
+            highs = load_highs(part, clock, relax=True)
+            x[batch.columns] = run_highs(highs)
         for cost in costs:
             _keep_only_the_optima(highs)
             highs.changeColsCost(len(cost), np.arange(len(cost)), cost)

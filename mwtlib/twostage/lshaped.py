@@ -12,17 +12,15 @@ from contextlib import suppress
 import numpy as np
 
 from mwtlib.twostage.clock import Clock
-from mwtlib.twostage.cuts import SecondStage
+from mwtlib.twostage.cuts import SecondStage, TwoStage
+from mwtlib.twostage.duality import dual_bound
 from mwtlib.twostage.errors import InfeasibleError, OutOfTimeError
 from mwtlib.twostage.goal import ROUNDING, Goal, Report, Task
-from mwtlib.twostage.master import Master, Relaxed
+from mwtlib.twostage.highs import check_accepted, load_highs, run_highs
 from mwtlib.twostage.milp import is_whole, solve_milp
-from mwtlib.twostage.problem import TwoStage
 from mwtlib.twostage.program import Program
 
 # These change only the speed. They were set on the cases of the benchmark.
-_LARGE_MASTER = 1000  # free integer columns: from here on, the master is solved roughly at first
-_FIRST_GAP = 0.004  # for such a master, while there is no solution to measure the gap by
 _RELAXATION_GAP = 3e-4  # the first phase is cheap, so it goes this far even if the goal is wider
 _MARGIN_GROWTH = 4
 _SETUPS_RESERVED = 4  # a full second stage takes about this many times as long as our setup
@@ -39,13 +37,13 @@ class LShaped:
         self._must_stop = False
         started = clock.seconds
         self.second_stage = SecondStage(problem, clock)
-        self.master = Master(self.second_stage.master, problem.first_columns, clock)
+        self.master = self.second_stage.master  # it grows cut by cut, and so does its relaxation
+        self._relaxation = load_highs(self.master, clock, relax=True)
 
         # A first cut, with one unit at each place, tells the master what can be saved at all.
-        first, program, rank = slice(problem.first_columns), problem.program, problem.steps.rank
-        corner = np.where(
-            problem.implied_integer & (rank <= 1), program.upper[first], program.lower[first]
-        )
+        first = problem.program.select(problem.is_first, slice(0))
+        is_full = problem.implied_integer & (problem.steps.rank <= 1)
+        corner = np.where(is_full, first.upper, first.lower)
         self._cut_at(np.where(np.isfinite(corner), corner, 0))
         clock.reserve(_SETUPS_RESERVED * (clock.seconds - started))
 
@@ -69,54 +67,67 @@ class LShaped:
         useful = np.ones(len(cuts.lower), bool)
         if master_solution is not None:
             useful = cuts.matrix @ master_solution < cuts.lower - ROUNDING
-        self.master.add_cuts(cuts.matrix[useful], cuts.lower[useful])
+        matrix, lower, upper = (
+            cuts.matrix[useful],
+            cuts.lower[useful],
+            np.full(useful.sum(), np.inf),
+        )
+        terms = matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+        check_accepted(self._relaxation.addRows(len(lower), lower, upper, *terms))
+        self.master = self.master.with_rows(matrix, lower, upper)
         return cuts.cost
 
-    def _try(self, x: np.ndarray, master_solution: np.ndarray) -> float:
-        """Cut at a whole first stage, and keep it if it is the best."""
-        first = self.problem.rounded(x)
-        cost = self._cut_at(first, master_solution)
+    def _try(self, x: np.ndarray) -> float:
+        """Cut at a whole solution of the master, and keep it if it is the best."""
+        first = np.where(self.master.integer, x.round(), x)[: self.problem.first_columns]
+        cost = self._cut_at(first, x)
         if cost < self.cost:
             self.best, self.cost = first, cost
             self.report(self.bound, first)
         return cost
 
-    def _solve_relaxation(self) -> Relaxed:
-        relaxed = self.master.solve()
-        self.bound = max(self.bound, relaxed.bound)
+    def _solve_relaxation(self) -> tuple[np.ndarray, float, np.ndarray]:
+        """Its solution, its bound, and the reduced costs that prove that."""
+        x = run_highs(self._relaxation)
+        proof = dual_bound(self.master, np.array(self._relaxation.getSolution().row_dual), x)
+        bound = self.master.constant + proof.total
+        self.bound = max(self.bound, bound)
         self._must_stop = self.report(self.bound, None)
-        return relaxed
+        return x, bound, proof.reduced_costs
 
     def _cut_relaxation(self) -> np.ndarray:
-        """The first phase: cut until the relaxation is nearly exact, or half the time is gone."""
-        wanted_gap, least_cost = min(self.goal.inner_gap / 3, _RELAXATION_GAP), np.inf
+        """The first phase: cut until the relaxation is nearly exact, or half the time is gone.
+
+        Cuts are made halfway from the best point so far to the master's new one, which stops the
+        master from jumping to and fro (Ben-Ameur and Neto 2007).
+        """
+        wanted_gap = min(self.goal.inner_gap / 3, _RELAXATION_GAP)
+        best, least_cost, is_stuck = None, np.inf, False
         while True:
-            size_before, relaxed = self.master.size, self._solve_relaxation()
-            x, enough = relaxed.x, relaxed.bound + wanted_gap * abs(relaxed.bound) + _TINY_COST
-            if least_cost <= enough or self._is_closed or self._must_stop:
+            rows_before, (x, bound, _) = len(self.master.terms), self._solve_relaxation()
+            is_near = least_cost <= bound + wanted_gap * abs(bound) + _TINY_COST
+            if is_near or self._is_closed or self._must_stop:
                 return x
-            if is_whole(self.master.first_stage, x[: self.problem.first_columns]):
-                least_cost = min(least_cost, self._try(x, x))
-            else:
-                least_cost = min(least_cost, self._cut_at(x, x))
-            if self.master.size == size_before or self.clock.search_left < self.clock.seconds:
+            is_a_plan = is_whole(self.second_stage.master, x)
+            point = x if best is None or is_a_plan or is_stuck else (x + best) / 2
+            if (cost := self._try(x) if is_a_plan else self._cut_at(point, x)) < least_cost:
+                best, least_cost = point, cost
+            is_stuck = len(self.master.terms) == rows_before
+            if (is_stuck and point is x) or self.clock.search_left < self.clock.seconds:
                 return x
 
     def _branch(self) -> None:
         """The second phase: solve the master in integers, ever further from its relaxation."""
         margin = 1 + 3 * self.goal.inner_gap * abs(self.bound)  # a few times the allowed gap
-        finest_gap = self.goal.inner_gap / 2
         must_branch = True  # once at least, so that the proof is that of the solver asked for
         while must_branch or not self._is_closed:
             if self.clock.search_left <= 0:
                 raise OutOfTimeError
             program, bound_outside = self._near_relaxation(margin)
-            gap, size_before = finest_gap, self.master.size
-            if (program.integer & (program.lower < program.upper)).sum() >= _LARGE_MASTER:
-                gap = max(finest_gap, self._affordable_gap())
-            self._search(program, gap, bound_outside, to_the_end=must_branch)
-            has_no_new_cut = self.master.size == size_before
-            if bound_outside >= self.cost and gap == finest_gap and has_no_new_cut:
+            rows_before = len(self.master.terms)
+            self._search(program, bound_outside)
+            has_no_new_cut = len(self.master.terms) == rows_before
+            if bound_outside >= self.cost and has_no_new_cut:
                 return  # only rounding error is left
             margin, must_branch = margin * _MARGIN_GROWTH, False
 
@@ -126,42 +137,29 @@ class LShaped:
         Also returns the least that a solution with one of those choices can cost. A whole column
         that leaves a whole bound moves by at least 1, and so adds at least its reduced cost.
         """
-        relaxed, program = self._solve_relaxation(), self.master.program
-        margin = min(margin, self.cost - relaxed.bound + 1)  # beyond this, all is worse than `best`
-        reduced = np.zeros(len(program.cost))
-        reduced[: self.problem.first_columns] = relaxed.reduced_costs * self.problem.implied_integer
+        (_, bound, reduced), program = self._solve_relaxation(), self.master
+        margin = min(margin, self.cost - bound + 1)  # beyond this, all is worse than `best`
+        reduced[self.problem.first_columns :] = 0
+        reduced[: self.problem.first_columns] *= self.problem.implied_integer
         end = np.where(reduced > 0, program.lower, program.upper)
         is_fixed = (abs(reduced) > margin) & np.isfinite(end) & (end == end.round())
-        bound_outside = relaxed.bound + margin if is_fixed.any() else np.inf
+        bound_outside = bound + margin if is_fixed.any() else np.inf
         return program.fixing(is_fixed, end), bound_outside
 
-    def _affordable_gap(self) -> float:
-        """A third of the present gap, so that a solution and its cuts come early."""
-        if self.cost == np.inf:
-            return _FIRST_GAP
-        return (self.cost - self.bound) / abs(self.cost or 1) / 3
-
-    def _search(
-        self, program: Program, gap: float, bound_outside: float, *, to_the_end: bool = False
-    ) -> float:
-        """Solve a part of the master, and return a bound on that part.
-
-        No solution outside the part may cost less than `bound_outside`.
-        """
+    def _search(self, program: Program, bound_outside: float) -> None:
+        """Solve a part of the master. No solution outside it may cost less than `bound_outside`."""
 
         def report(bound_inside: float, _: np.ndarray | None) -> bool:
             self.bound = max(self.bound, min(bound_inside, bound_outside, self.cost))
             must_stop = self.report(self.bound, None) or self._is_closed
-            return self.clock.search_left <= 0 if to_the_end else must_stop
+            return must_stop and (bound_inside > -np.inf or self.clock.search_left <= 0)
 
+        task = Task(program, self.goal.solver, self.goal.inner_gap / 2, lean=True)
         try:
-            x, bound = solve_milp(
-                Task(program, self.goal.solver, gap, lean=True), self.clock, report
-            )
+            x, _ = solve_milp(task, self.clock, report)
         except InfeasibleError:
             if bound_outside == np.inf and self.best is None:
                 raise
             report(np.inf if bound_outside < np.inf else -np.inf, None)
-            return np.inf
-        self._try(x, x)
-        return bound
+        else:
+            self._try(x)

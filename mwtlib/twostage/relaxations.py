@@ -5,20 +5,19 @@ of its completion, `refine` puts something back. The last one is the whole progr
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import replace
 
 import numpy as np
 
 from mwtlib.twostage.clock import Clock
 from mwtlib.twostage.completion import Completion
+from mwtlib.twostage.cuts import TwoStage
 from mwtlib.twostage.errors import InfeasibleError
 from mwtlib.twostage.folding import alike, fold
 from mwtlib.twostage.goal import Goal
 from mwtlib.twostage.lexicographic import bounded_tie_break, solve_once
 from mwtlib.twostage.milp import solve_nearly_whole
 from mwtlib.twostage.presolve import Presolved
-from mwtlib.twostage.problem import TwoStage
 from mwtlib.twostage.program import Program, mask_of
 from mwtlib.twostage.scaling import with_scaled_cost
 from mwtlib.twostage.scenarios import Repeated, Solution
@@ -28,14 +27,6 @@ from mwtlib.twostage.structure import Structure
 _SMALL_PROGRAM = 1500  # columns: up to here, one MILP is the quicker method
 _PRICE_CAP = 1e4  # times the usual cost: a wider range would use up the solvers' digits
 _AVERAGE_GAP_SHARE = 0.25  # the rest of the gap is left for what averaging loses
-
-
-@dataclass(frozen=True)
-class Relaxation:
-    problem: TwoStage
-    method: str  # "decomposed", or else it is solved as one MILP
-    lean: bool = True  # its linear relaxation is nearly whole
-    gap_share: float = 1.0  # of the goal's gap; less, if the relaxation itself loses some
 
 
 class RelaxationSequence:
@@ -49,10 +40,10 @@ class RelaxationSequence:
         clock: Clock,
         accept: Callable[[float, Solution], None],
     ) -> None:
-        """`method` is "auto", "decomposed", "compact", or "full" for the last one alone."""
+        """`method` is "auto", "decomposed" or "compact". "full" and "exact" are the last alone."""
         self.structure, self.method, self.goal, self.clock = structure, method, goal, clock
         self._accept, self._completion = accept, Completion(structure, clock)
-        self._is_exact = method == "full"
+        self._is_exact = method in ("full", "exact")
         self._lazy_left_out = structure.lazy
         self._uses_stand_ins = bool(structure.stood_in_for.any())
         self._averages = structure.averaged is not None
@@ -62,18 +53,9 @@ class RelaxationSequence:
         self._first_columns: np.ndarray  # in the structure's program; the steps follow them
         self._fixed_values: np.ndarray
 
-    @property
-    def last_was_optimal(self) -> bool:
-        return self._completion.was_optimal
-
-    def at_the_last(self) -> Self:
-        """Go straight to the last relaxation."""
-        self._is_exact = True
-        return self
-
     def complete_if_decided(self) -> float | None:
         """If the first stage's own rows leave none of its integers free: its least cost."""
-        if self.method != "auto" or self._is_exact:
+        if self.method != "auto":
             return None
         structure, program = self.structure, self.structure.program
         own = program.select(structure.first, ~program.rows_with(~structure.first)).without_cost()
@@ -84,12 +66,11 @@ class RelaxationSequence:
         x[structure.first] = small.restore(solve_once(small.program, self.clock))
         return self._completed(x)
 
-    def relaxation(self) -> Relaxation:
+    def relaxation(self) -> TwoStage:
         structure = self.structure
         if self._is_exact:
             self._set_problem(*self._in_all_scenarios(structure.needed_rows))
-            method = "full" if self.method == "full" else "compact"
-            return Relaxation(self._problem, method, lean=False)
+            return replace(self._problem, method="full" if self.method == "full" else "compact")
 
         left_out = self._lazy_left_out | (structure.stood_in_for & self._uses_stand_ins)
         repeated, program, steps = self._in_all_scenarios(structure.needed_rows & ~left_out)
@@ -99,11 +80,11 @@ class RelaxationSequence:
         if self._caps_prices:
             self._cap_prices()
         if self._averages:
-            return Relaxation(self._problem, "compact", lean=False, gap_share=_AVERAGE_GAP_SHARE)
+            return replace(self._problem, gap_share=_AVERAGE_GAP_SHARE)
         if self.method == "auto":
             is_small = len(self._problem.program.cost) <= _SMALL_PROGRAM
             self.method = "compact" if is_small else "decomposed"
-        return Relaxation(self._problem, self.method, lean=not structure.stood_in_for.any())
+        return replace(self._problem, method=self.method, lean=not structure.stood_in_for.any())
 
     def complete(self, first_stage: np.ndarray) -> float | None:
         """The true cost of a first stage of the last relaxation, or None if it has no solution."""
@@ -147,13 +128,14 @@ class RelaxationSequence:
         structure = self.structure
         program = structure.program.select(slice(None), rows)
         supplies, first, rows = structure.supplies, structure.first, rows[rows]
-        may_fall = None if self._is_exact else ~first
+        # Presolve could treat the scenarios' own rows unevenly, and then they have no mean.
+        may_fall = None if self._is_exact or self._averages else ~first
         if supplies is None:
             repeated = Repeated(program, structure.scenarios, rows, first, may_fall)
             return repeated, repeated.program, Steps.none(len(repeated.originals))
-        program, supplies = (
-            (program, supplies.apart()) if self._is_exact else supplies.merged(program)
-        )
+        if self._is_exact:
+            supplies = supplies.apart()
+        program, supplies = supplies.merged(program)
         varying = np.r_[supplies.count.ravel(), supplies.supply.ravel()]
         repeated = Repeated(program, structure.scenarios, rows, first, may_fall, varying)
         count, supply = repeated.columns(supplies.count)[..., 0], repeated.columns(supplies.supply)
@@ -212,9 +194,8 @@ class RelaxationSequence:
             return x
         program = structure.program
         is_seen = program.columns_in(program.rows_with(~structure.first))
-        own = problem.program.select(
-            problem.is_first, ~problem.program.rows_with(~problem.is_first)
-        )
+        is_own = ~problem.program.rows_with(~problem.is_first)
+        own = problem.program.select(problem.is_first, is_own)
         own = own.fixing(of_first(is_seen) & (own.integer | ~problem.implied_integer), x)
         own, _ = with_scaled_cost(replace(own, constant=0.0))
         own = replace(own, cost=own.cost + bounded_tie_break(own, tie_break))

@@ -51,15 +51,13 @@ class Scenarios:
 
     def with_originals(self, columns: np.ndarray) -> np.ndarray:
         """A mask of columns, with the originals of the aliases among them."""
-        return columns | mask_of(
-            self.aliases.originals[columns[self.aliases.columns]], len(columns)
-        )
+        chosen = columns[self.aliases.columns]
+        return columns | mask_of(self.aliases.originals[chosen], len(columns))
 
     def with_aliases(self, columns: np.ndarray) -> np.ndarray:
         """A mask of columns, with the aliases of the originals among them."""
-        return columns | mask_of(
-            self.aliases.columns[columns[self.aliases.originals]], len(columns)
-        )
+        chosen = columns[self.aliases.originals]
+        return columns | mask_of(self.aliases.columns[chosen], len(columns))
 
     def with_slacks_of(self, elastic: Program, first_slack: int) -> "Scenarios":
         """For `least_violation`: a repeated row has a slack of its own in each scenario."""
@@ -108,9 +106,8 @@ class Solution:
         """The mask of the rows that it breaks, or that hold a column which is out of its bounds."""
         least, most = self.extremes()
         size = np.maximum(abs(least), abs(most))
-        is_outside = np.maximum(program.lower - least, most - program.upper) > tolerance * (
-            1 + size
-        )
+        beyond = np.maximum(program.lower - least, most - program.upper)
+        is_outside = beyond > tolerance * (1 + size)
         slack = tolerance * (1 + abs(program.matrix) @ size)
         lower, upper = program.row_lower - slack, program.row_upper + slack
         is_met = ~program.rows_with(is_outside)

@@ -31,7 +31,8 @@ def branch_with_scip(task: Task, report: Report) -> None:
         return report(-np.inf if model.isInfinity(abs(bound)) else bound, values)
 
     def on_event(_: object, event: Any) -> None:
-        if tell(with_solution=event.getType() == _Event.BESTSOLFOUND):
+        must_stop = tell(with_solution=event.getType() == _Event.BESTSOLFOUND)
+        if must_stop and model.getStage() != pyscipopt.SCIP_STAGE.INITSOLVE:  # there it cannot
             model.interruptSolve()
 
     events = [_Event.NODESOLVED, _Event.LPSOLVED, _Event.BESTSOLFOUND]
@@ -72,10 +73,11 @@ def _load(program: Program) -> tuple[pyscipopt.Model, list[pyscipopt.Variable]]:
     ]
     # Each row is made from a dictionary, which is many times quicker than adding up its terms.
     keys = [pyscipopt.scip.Term(variable) for variable in variables]
-    terms = list(zip((keys[j] for j in matrix.indices), matrix.data.tolist(), strict=True))
+    key_of_term, factors = [keys[j] for j in matrix.indices], matrix.data.tolist()
     rows = zip(matrix.indptr[:-1], matrix.indptr[1:], row_lowers, row_uppers, strict=True)
     for start, end, lower, upper in rows:
-        model.addCons(pyscipopt.ExprCons(pyscipopt.Expr(dict(terms[start:end])), lower, upper))
+        terms = dict(zip(key_of_term[start:end], factors[start:end], strict=True))
+        model.addCons(pyscipopt.ExprCons(pyscipopt.Expr(terms), lower, upper))
     model.addObjoffset(program.constant)  # so that the gap is the true one
     return model, variables
 

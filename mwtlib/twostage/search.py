@@ -57,7 +57,8 @@ class Search(Generic[Result]):
         self.exhausted = False
         if (cost := relaxations.complete_if_decided()) is not None:
             self.cost = min(self.cost, cost)
-            self.bound = max(self.bound, cost) if relaxations.last_was_optimal else self.bound
+            if self.clock.work_ends == np.inf:  # a deadline could have cut its integers short
+                self.bound = max(self.bound, cost)
         while not self.is_proved:
             try:
                 _Round(self, relaxations).run()
@@ -79,9 +80,9 @@ class _Round:
 
     def __init__(self, search: Search, relaxations: RelaxationSequence) -> None:
         self.search, self.relaxations = search, relaxations
-        self.relaxation = relaxations.relaxation()
-        program, self.cost_unit = with_scaled_cost(self.relaxation.problem.program)
-        self.problem = replace(self.relaxation.problem, program=program)
+        problem = relaxations.relaxation()
+        program, self.cost_unit = with_scaled_cost(problem.program)
+        self.problem = replace(problem, program=program)
         self.untried: np.ndarray | None = None  # the latest first stage, until it is completed
         self.tried: np.ndarray | None = None
         self.completion_due = search.clock.seconds + _PATIENCE
@@ -97,7 +98,7 @@ class _Round:
             self._complete(first_stage)
 
     def _solve(self) -> np.ndarray:
-        search, relaxation = self.search, self.relaxation
+        search, relaxation = self.search, self.problem
         search.method = relaxation.method
         if relaxation.method == "decomposed":
             with suppress(NumericalError):  # perhaps only the cuts are at fault

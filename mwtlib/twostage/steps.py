@@ -81,9 +81,8 @@ def with_steps(
     for kind in supplies.kinds:
         its_most, most_units = most[:, kind[0]], program.upper[count[:, kind]]
         mixes = _mixes(most_units.max(axis=0), supplies.room.max())
-        fits = (mixes <= most_units[:, None]).all(axis=2) & (
-            mixes.sum(axis=1) <= supplies.room[:, None]
-        )
+        fits = (mixes <= most_units[:, None]).all(axis=2)
+        fits &= mixes.sum(axis=1) <= supplies.room[:, None]
         place, mix = np.nonzero(fits)
 
         # A mix is left out if it has a unit that adds nothing, and that is free to stay away.
@@ -135,9 +134,8 @@ def _with_choices(
         entries = values[values != 0], (rows[values != 0], terms[values != 0])
         return sparse.csr_array(entries, (columns.size, len(program.cost)))
 
-    at_most_one = sparse.csr_array(
-        (np.ones(len(step)), (place, step)), (len(count), len(program.cost))
-    )
+    shape = len(count), len(program.cost)
+    at_most_one = sparse.csr_array((np.ones(len(step)), (place, step)), shape)
     rows = [less_the_steps(count, units), less_the_steps(supply, heights), at_most_one]
     lower = np.r_[np.zeros(count.size), np.full(supply.size + len(count), -np.inf)]
     upper = np.r_[np.zeros(count.size + supply.size), np.ones(len(count))]

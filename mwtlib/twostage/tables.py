@@ -6,7 +6,8 @@ The condition is read from the rows: the block is linked to the steps of one cho
 nothing, and it has a solution with each of those steps and with none.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -20,8 +21,7 @@ from mwtlib.twostage.subproblems import Subproblems
 _NO_CHOICE, _SEVERAL = -1, -2
 
 
-@dataclass(frozen=True)
-class Stages:
+class Stages(NamedTuple):
     """A program in two parts. A row of `second` reads: its own terms + link @ first stage."""
 
     first: Program

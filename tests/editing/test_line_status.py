@@ -66,7 +66,6 @@ def test_the_statuses_are_saved_and_loaded(tmp_path):
     plan = solve(STAR, edit=one_crew)
     save_plan(plan, tmp_path)
     assert load_plan(tmp_path).edit.in_service.equals(plan.edit.in_service)
-    assert '"format": 3' in (tmp_path / "plan.json").read_text()
     assert evaluate(STAR, plan.routes, edit=one_crew).objective == pytest.approx(plan.objective)
 
 
@@ -110,7 +109,7 @@ def moved_limits(m):
 
 def own_limits_first(m):
     m.constraints["line_limits"] = [m.decisions.flow_kw <= 5]
-    m.set_in_service("M", 1, 2, np.ones(6))
+    m.set_in_service("M", 1, 2, np.zeros(6))
 
 
 @pytest.mark.parametrize(

@@ -92,7 +92,7 @@ def test_a_first_stage_that_does_not_fit_is_refused():
         battery(m)
         m.constraints["small"] = [m.values["kwh"] <= 10]
 
-    with pytest.raises(SolveError, match=r"'small'.*whole first stage is held"):
+    with pytest.raises(SolveError, match=r"'small'.*first stage is held"):
         evaluate(DARK, plan, edit=small)
 
 

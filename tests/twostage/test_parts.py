@@ -10,12 +10,11 @@ from scipy import sparse
 from mwtlib.editing.compiling import compile_rows
 from mwtlib.twostage.clock import Clock
 from mwtlib.twostage.copies import merge_copies
-from mwtlib.twostage.cuts import SecondStage
+from mwtlib.twostage.cuts import SecondStage, TwoStage
 from mwtlib.twostage.duality import dual_bound
 from mwtlib.twostage.folding import alike, fold
 from mwtlib.twostage.highs import load_highs, run_highs
 from mwtlib.twostage.presolve import Presolved, with_rounded_sides
-from mwtlib.twostage.problem import TwoStage
 from mwtlib.twostage.program import Program
 from mwtlib.twostage.scaling import equilibrate
 from mwtlib.twostage.steps import Steps

@@ -1,4 +1,4 @@
-"""Name the number that is too large or too small for the solver."""
+"""Say what in the case made the solver fail."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,21 +13,23 @@ from mwtlib.model.data import Data
 from mwtlib.twostage import SolverError
 from mwtlib.validation.schema import TABLES
 
+_MISLED = "Rounding error misled the solver. Try the other one."
 _EXTREME_POWERS = 5  # of ten, from 1: a number this far out is the likely cause of a failure
 
 
 @contextmanager
-def extremes_named(data: Data) -> Iterator[None]:
-    """Turn a solver's failure into a refusal of the case's most extreme number, if it has one."""
+def failures_named(data: Data) -> Iterator[None]:
+    """Blame the case's size, or its most extreme number if it has one."""
     try:
         yield
+    except MemoryError:
+        size = f"{len(data.probability):,} scenarios of {data.periods:,} periods"
+        raise SolveError(f"The memory ran out, with {size}. Keep fewer scenarios.") from None
     except SolverError as error:
         distance, problem = max(_cells(data.case), key=itemgetter(0))
         if distance >= _EXTREME_POWERS:
             raise CaseError(problem) from error
-        raise SolveError(
-            str(error) or "Rounding error misled the solver. Try the other one."
-        ) from None
+        raise SolveError(str(error) or _MISLED) from None
 
 
 def _cells(case: Case) -> Iterator[tuple[float, Problem]]:
