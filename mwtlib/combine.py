@@ -97,11 +97,8 @@ def _differences(one: Case, other: Case) -> Iterator[str]:
 def _difference(table: str, one: Case, other: Case) -> str:
     """Where the two cases' tables differ, or "" if nowhere that decides the result."""
     ours, theirs = (decisive_columns(table, case._tables[table]) for case in (one, other))
-    columns = [
-        c
-        for c in ours | theirs
-        if not pd.Index(ours.get(c, [])).equals(pd.Index(theirs.get(c, [])))
-    ]
+    pairs = {c: (pd.Index(ours.get(c, [])), pd.Index(theirs.get(c, []))) for c in ours | theirs}
+    columns = [column for column, (left, right) in pairs.items() if not left.equals(right)]
     if not columns:
         return ""
     if table == "nodes":

@@ -48,3 +48,7 @@ class SlowModelWarning(UserWarning):
 
 class SolveError(RuntimeError):
     """The solve ended with no plan that can be trusted."""
+
+
+class NotebookError(RuntimeError):
+    """A notebook could not be read, or did not run to its end."""

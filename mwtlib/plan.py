@@ -70,11 +70,8 @@ class Plan:
     @property
     def costs(self) -> dict[str, float]:
         """The expected value of each named cost."""
-        return (
-            self.edit.costs
-            if self.edit
-            else {"travel": self.travel_cost, "outage": self.outage_cost}
-        )
+        printed = {"travel": self.travel_cost, "outage": self.outage_cost}
+        return self.edit.costs if self.edit else printed
 
     @property
     def edits(self) -> tuple[str, ...]:

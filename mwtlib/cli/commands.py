@@ -9,21 +9,24 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 import click
 
 import mwtlib
-from mwtlib.errors import SolveError
+from mwtlib.errors import NotebookError, SolveError
 from mwtlib.io.paths import bundled_data, enclosing_project, is_project, project_folder
 from mwtlib.runs.released import BEYOND_THE_PAPER, PAPER
+from mwtlib.solving.options import METHODS, SOLVERS, Options
 
 if TYPE_CHECKING:
     from mwtlib.case import Case
     from mwtlib.plan import Plan
 
 _STOPPED, _BAD_INPUT, _NO_PLAN = 1, 2, 3
+_choice = partial(click.Choice, case_sensitive=False)
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 _Names = tuple[str, ...]
 _Pairs = tuple[tuple[str, str], ...]
@@ -57,16 +60,9 @@ def main() -> None:
 
 @main.command()
 @click.argument("source", metavar="CASE")
-@click.option(
-    "--method",
-    type=click.Choice(["auto", "full", "compact", "decomposed"], case_sensitive=False),
-    default="auto",
-    help="The form of the model.",
-)
-@click.option(
-    "--solver", type=click.Choice(["SCIP", "HIGHS"], case_sensitive=False), default="SCIP"
-)
-@click.option("--gap", type=float, default=1e-4, help="Stop at this relative gap.")
+@click.option("--method", type=_choice(METHODS), default=Options.method, help="The model's form.")
+@click.option("--solver", type=_choice(SOLVERS), default=Options.solver)
+@click.option("--gap", type=float, default=Options.gap, help="Stop at this relative gap.")
 @click.option("--time-limit", type=float, metavar="SECONDS", help="Then give the best plan so far.")
 @click.option("--no-units", is_flag=True, help="Solve without the fleet.")
 @click.option("--json", "as_json", is_flag=True, help="Print only the summary, as a JSON object.")
@@ -95,9 +91,9 @@ def solve(
             if no_units:
                 case = case.with_fleet(0)
             if out:
-                from mwtlib.io.plans import check_plan_folder
+                from mwtlib.io.plans import PLAN_FOLDER
 
-                check_plan_folder(out)
+                PLAN_FOLDER.check(out)  # before a long solve
             try:
                 plan = mwtlib.solve(
                     case, method=method, solver=solver, gap=gap, time_limit=time_limit
@@ -177,7 +173,7 @@ def reproduce(
     from mwtlib.runs import reproduce as job
 
     project = (folder or enclosing_project()).resolve()
-    with _running_notebooks():
+    with _plain_messages():
         if copy_only:
             job.copy_project(project)
             _say(f"Copied the project into {project}, without the answers.")
@@ -206,7 +202,7 @@ def check(
         if folder or accept:
             _fail(f"{project} is not a project. Make one with `mwtlib reproduce`.", _BAD_INPUT)
         project = bundled_data().parent
-    with _running_notebooks():
+    with _plain_messages():
         action = job.accept if accept else job.check
         if not action(project.resolve(), _chosen(names, beyond), dict(parameters), _say):
             sys.exit(_STOPPED)
@@ -217,23 +213,14 @@ def _chosen(names: _Names, beyond: bool) -> _Names:
 
 
 @contextmanager
-def _running_notebooks() -> Iterator[None]:
-    from mwtlib.runs.runner import NotebookError
-
-    with _plain_messages():
-        try:
-            yield
-        except NotebookError as error:
-            _fail(str(error), _STOPPED)
-
-
-@contextmanager
 def _plain_messages() -> Iterator[None]:
     """Show warnings and expected errors as sentences, with no source line or traceback."""
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda text, *_, **__: click.echo(f"Warning: {text}", err=True)
             yield
+    except NotebookError as error:
+        _fail(str(error), _STOPPED)
     except SolveError as error:
         _fail(str(error), _NO_PLAN)
     except MemoryError:

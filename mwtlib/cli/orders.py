@@ -84,10 +84,8 @@ def dark_buses(case: Case, plan: Plan) -> str:
 
 def energy_not_served(case: Case, plan: Plan) -> str:
     """The expected energy that is shed, in all and in each microgrid that sheds any."""
-    kwh = (
-        plan.restored.groupby("microgrid", sort=False)[["demand_kw", "served_kw"]].sum()
-        * case.hours
-    )
+    by_microgrid = plan.restored.groupby("microgrid", sort=False)
+    kwh = by_microgrid[["demand_kw", "served_kw"]].sum() * case.hours
     shed, demand = kwh["demand_kw"] - kwh["served_kw"], kwh["demand_kw"].sum()
     share = f", {plan.unserved_kwh / demand:z.1%} of demand" if demand else ""
     lines = [f"Energy not served: {plan.unserved_kwh:z,.1f} kWh expected{share}"]

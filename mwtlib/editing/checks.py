@@ -18,12 +18,10 @@ _CONVEX = "CVXPY cannot see that it is convex: see https://www.cvxpy.org/tutoria
 
 def as_constraints(name: str, group: Any) -> list[cp.Constraint]:
     """A group as a list. It may be given as one constraint."""
-    rows = list(group) if isinstance(group, list | tuple) else [group]
-    for row in rows:
+    for row in (rows := _as_list(group)):
         if not isinstance(row, cp.Constraint):
-            raise ValueError(
-                f"The group {name!r} must be a list of CVXPY constraints, not {row!r}."
-            )
+            wanted = "a list of CVXPY constraints"
+            raise ValueError(f"The group {name!r} must be {wanted}, not {row!r}.")
     return rows
 
 
@@ -100,10 +98,8 @@ def checked_status(what: str, status: Any, periods: int) -> np.ndarray | cp.Expr
 
 def check_nothing_returned(returned: object, known: list[Any]) -> None:
     """An edit that only returns its constraints would change nothing."""
-    ids = {
-        id(row) for rows in known for row in (rows if isinstance(rows, list | tuple) else [rows])
-    }
-    for row in returned if isinstance(returned, list | tuple) else [returned]:
+    ids = {id(row) for rows in known for row in _as_list(rows)}
+    for row in _as_list(returned):
         if isinstance(row, cp.Constraint) and id(row) not in ids:
             raise ValueError(
                 "An edit changes the model in place, so the constraints that it returns would "
@@ -137,7 +133,10 @@ def check_numbers(what: str, parts: Iterable[Any]) -> None:
 
 def as_expression(what: str, value: Any) -> cp.Expression:
     try:
-        value = value if isinstance(value, cp.Expression) else cp.Constant(np.asarray(value, float))
+        return value if isinstance(value, cp.Expression) else cp.Constant(np.asarray(value, float))
     except (TypeError, ValueError):
         raise ValueError(f"{what} must be a number or a CVXPY expression, not {value!r}.") from None
-    return value
+
+
+def _as_list(rows: Any) -> list[Any]:
+    return list(rows) if isinstance(rows, list | tuple) else [rows]

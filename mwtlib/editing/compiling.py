@@ -111,11 +111,8 @@ def _program(data: dict[str, Any], constant: float) -> Program:
     matrix = sparse.csr_array((matrix.data, indices, starts), matrix.shape)
     row_lower = np.where(np.arange(len(row_upper)) < data["dims"].zero, row_upper, -np.inf)
 
-    lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
-    if data["lower_bounds"] is not None:
-        lower[:] = data["lower_bounds"]
-    if data["upper_bounds"] is not None:
-        upper[:] = data["upper_bounds"]
+    lower = np.full(count, -np.inf if data["lower_bounds"] is None else data["lower_bounds"], float)
+    upper = np.full(count, np.inf if data["upper_bounds"] is None else data["upper_bounds"], float)
     binary, integer = np.array(data["bool_vars_idx"], int), np.zeros(count, bool)
     lower[binary], upper[binary] = lower[binary].clip(min=0), upper[binary].clip(max=1)
     integer[binary] = integer[np.array(data["int_vars_idx"], int)] = True

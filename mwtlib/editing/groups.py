@@ -15,7 +15,7 @@ from mwtlib.editing.own_copies import LateChange
 from mwtlib.editing.same_rows import find_groups, is_same_cost
 from mwtlib.editing.slips import Named, located
 from mwtlib.editing.variables import Variables
-from mwtlib.model.data import Data
+from mwtlib.model.data import Data, read_only
 from mwtlib.model.problem import groups_of
 
 BALANCES = ("real_balance", "reactive_balance")
@@ -73,7 +73,8 @@ class Groups:
         The solver writes the paper's rows for itself. So unless the model `is_open` to an edit, or
         equations.py has changed, the groups are left empty here.
         """
-        self.data, self.edit_name = data.read_only(), ""
+        self.data: Data = read_only(data)
+        self.edit_name = ""
         equations, is_changed = equations_file.current(), equations_file.may_differ()
         self._equations = equations
         self._published = equations_file.published() if is_changed else equations
@@ -111,7 +112,7 @@ class Groups:
             if name in self._late_changes or amount.variables() or np.any(amount.value):
                 term = self._published.at_buses(self.data, self.injected(power), buses)
                 vars(self.x)[f"injected_{power}"] = term
-                self._late_changes[name] = LateChange.now(_NO_INJECTION.format(name, power), term)
+                self._late_changes[name] = LateChange(_NO_INJECTION.format(name, power), term)
 
     def injected(self, power: str) -> cp.Expression:
         """[s, t, bus of `injections`]"""
@@ -142,7 +143,7 @@ class Groups:
         vars(self.x)["switched"] = switched = line_status.switched_lines(self.decided)
         for name in LINE_GROUPS:
             term = switched.status if switched else None
-            self._late_changes[name] = LateChange.now(_NO_STATUS.format(name), term)
+            self._late_changes[name] = LateChange(_NO_STATUS.format(name), term)
 
     def refresh(self) -> None:
         """Write again the groups that injections and line statuses have made out of date."""
@@ -254,9 +255,8 @@ class Groups:
                 built = self.records[name].built
                 found, same = find_groups({name: built}, self.written(name))
                 if found:
-                    self.constraints[name] = built + [
-                        r for r in self.written(name) if r not in same
-                    ]
+                    others = [row for row in self.written(name) if row not in same]
+                    self.constraints[name] = built + others
         self._outdated.update(names)
 
     def _check_copies_are_current(self) -> None:

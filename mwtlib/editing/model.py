@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable
-from difflib import get_close_matches
 from math import prod
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -20,6 +19,7 @@ from mwtlib.model.data import Data
 from mwtlib.model.equations import Decisions
 from mwtlib.model.problem import as_problem
 from mwtlib.validation.lookup import matching
+from mwtlib.wording import nearest
 
 Id = str | int | list | None
 FilePath = str | os.PathLike[str]
@@ -181,9 +181,7 @@ class Model:
         the problem is too large for `problem.solve()`.
         """
         groups = self._groups.finish(linear=False)
-        written = {
-            name: checks.as_constraints(name, rows) for name, rows in self.constraints.items()
-        }
+        written = {name: groups.written(name) for name in groups.constraints}
         return as_problem(sum(groups.expected_costs.values(), cp.Constant(0)), written)
 
     def write(self, path: FilePath) -> None:
@@ -233,8 +231,5 @@ class Model:
 
 
 def _nearest_member(name: str) -> str | None:
-    members = {
-        member: member for member in vars(Model) if not member.startswith("_")
-    } | _OTHER_WORDS
-    nearest = get_close_matches(name.lower(), members, n=1, cutoff=_LIKENESS)
-    return members[nearest[0]] if nearest else None
+    match = nearest(name, [*_OTHER_WORDS, *(m for m in vars(Model) if m[0] != "_")], _LIKENESS)
+    return _OTHER_WORDS.get(match or "", match)

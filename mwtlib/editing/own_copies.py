@@ -1,7 +1,7 @@
 """An injection or a line's status must reach the group that the reader wrote in place of ours."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import cvxpy as cp
@@ -14,11 +14,7 @@ class LateChange:
 
     refusal: str
     term: cp.Expression | None  # what a copy must hold, if the change is an expression
-    moment: int  # CVXPY numbers its objects in the order in which they are made
-
-    @classmethod
-    def now(cls, refusal: str, term: cp.Expression | None) -> "LateChange":
-        return cls(refusal, term, get_id())
+    moment: int = field(default_factory=get_id)  # CVXPY numbers its objects as they are made
 
     def check(self, rows: list[cp.Constraint]) -> None:
         """Refuse a copy that was written before the change, or that leaves it out."""

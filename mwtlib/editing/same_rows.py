@@ -6,7 +6,7 @@ points. Rows that differ agree at all of those only if they differ by less than 
 """
 
 from collections.abc import Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 
 import cvxpy as cp
 import numpy as np
@@ -25,12 +25,9 @@ def find_groups(
 ) -> tuple[set[str], set[cp.Constraint]]:
     """The groups whose rows are all there, and the constraints that say no more than those do."""
     variables = {v for rows in wanted.values() for row in rows for v in row.variables()}
-    candidates = [row for row in among if _is_linear_in(variables, row)]
-    comparable = {
-        name: rows
-        for name, rows in wanted.items()
-        if all(_is_linear_in(variables, r) for r in rows)
-    }
+    is_linear = partial(_is_linear_in, variables)
+    candidates = list(filter(is_linear, among))
+    comparable = {name: rows for name, rows in wanted.items() if all(map(is_linear, rows))}
     everything = [*candidates, *(row for rows in comparable.values() for row in rows)]
     signatures = _signatures(everything, variables)
     present = _Lookup([signatures[row] for row in candidates])

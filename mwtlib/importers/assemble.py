@@ -143,9 +143,8 @@ def _table(name: str, rows: Any, microgrids: list[str]) -> pd.DataFrame:
     alone = len(microgrids) == 1
     if isinstance(rows, pd.DataFrame):
         frame = _with_known_headers(name, rows)
-        return (
-            frame.assign(microgrid=microgrids[0]) if alone and "microgrid" not in frame else frame
-        )
+        lacks_it = alone and "microgrid" not in frame
+        return frame.assign(microgrid=microgrids[0]) if lacks_it else frame
     table, full = TABLES[name], []
     fewest = sum(column.default is None for column in table.columns)
     for row in rows if is_list_like(rows) else [rows]:

@@ -88,11 +88,8 @@ def stated_unit(header: object, units: Mapping[str, Unit]) -> str | None:
 
 def is_speed(header: str) -> bool:
     """Whether a header names a mean wind speed. `FH = mean speed` is a legend, not a header."""
-    if (
-        has(header, _NOT_THE_MEAN)
-        or words(header).endswith("_min")
-        or re.match(r"\W*\w+ += ", header)
-    ):
+    is_legend = re.match(r"\W*\w+ += ", header)
+    if is_legend or has(header, _NOT_THE_MEAN) or words(header).endswith("_min"):
         return False
     return has(header, _SPEED_WORDS) or bool(stated_unit(header, SPEED) and has(header, "wind|v"))
 

@@ -24,14 +24,9 @@ _EDIT_TABLES = ["injections", "in_service"]
 _TABLES = [field.name for field in fields(Plan) if field.type is pd.DataFrame]
 _SCALARS: dict[str, Any] = {f.name: f.type for f in fields(Plan) if f.type in (str, float)}
 _FILES = tuple(f"{name}.csv" for name in _TABLES + _EDIT_TABLES)
-_FOLDER = FolderKind("plan", "plan.json", _FILES)
+PLAN_FOLDER = FolderKind("plan", "plan.json", _FILES)
 _DAMAGE = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError)
 _MEND = "Restore the file as it was saved, or solve and save again"
-
-
-def check_plan_folder(folder: str | os.PathLike[str]) -> None:
-    """Raise `CaseError` now if `save_plan` would refuse this folder after a long solve."""
-    _FOLDER.check(folder)
 
 
 def save_plan(plan: Plan, folder: str | os.PathLike[str]) -> None:
@@ -49,13 +44,13 @@ def save_plan(plan: Plan, folder: str | os.PathLike[str]) -> None:
         index["edit"] = parts
     index = _for_json(index) | {"tables": {name: _layout(frame) for name, frame in frames.items()}}
     files = {f"{name}.csv": as_csv(frame) for name, frame in frames.items()}
-    files[_FOLDER.index] = json.dumps(index, indent=1, default=float).encode() + b"\n"
-    _FOLDER.write(folder, files)
+    files[PLAN_FOLDER.index] = json.dumps(index, indent=1, default=float).encode() + b"\n"
+    PLAN_FOLDER.write(folder, files)
 
 
 def load_plan(folder: str | os.PathLike[str]) -> Plan:
     """Read a plan that `save_plan` or `mwtlib solve --out` wrote."""
-    path = Path(folder).expanduser() / _FOLDER.index
+    path = Path(folder).expanduser() / PLAN_FOLDER.index
     with one_save(path), _explained(path):
         index = json.loads(read_text(path))
         if index["format"] not in range(1, _FORMAT + 1):
@@ -86,10 +81,7 @@ def _edit_from_json(saved: dict[str, Any]) -> dict[str, Any]:
 
 
 def _arrays_from_json(saved: dict[str, Any]) -> dict[str, np.ndarray]:
-    return {
-        name: np.array(array["entries"], float).reshape(array["shape"])
-        for name, array in saved.items()
-    }
+    return {name: np.array(a["entries"], float).reshape(a["shape"]) for name, a in saved.items()}
 
 
 @contextmanager

@@ -19,7 +19,6 @@ from mwtlib.io.extras import library
 from mwtlib.io.text import read_bytes
 from mwtlib.validation import limits
 from mwtlib.validation.frames import header_key
-from mwtlib.validation.limits import check_count
 from mwtlib.validation.schema import TABLES
 from mwtlib.validation.values import is_blank
 from mwtlib.wording import quoted, refuse
@@ -39,7 +38,7 @@ def read_workbook(path: Path) -> tuple[list[tuple[str, Any]], dict[str, str]]:
     try:
         with ZipFile(BytesIO(data)) as parts, warnings.catch_warnings(action="ignore"):
             size = sum(part.file_size for part in parts.infolist())
-            check_count(path.name, size, limits.FILE_BYTES, "bytes, once it is unpacked")
+            limits.check_count(path.name, size, limits.FILE_BYTES, "bytes, once it is unpacked")
             values, formulas = (
                 openpyxl.load_workbook(BytesIO(data), read_only=True, data_only=computed)
                 for computed in (True, False)
@@ -89,10 +88,10 @@ def _rows(values: Any, formulas: Any, label: str, used: int) -> Iterator[list[An
                 refuse(label, message, _RESAVE, number)
         while row and row[-1] is None:
             row.pop()
-        check_count(label, len(row), limits.COLUMNS, "columns")
+        limits.check_count(label, len(row), limits.COLUMNS, "columns")
         used += len(row)
-        check_count(label, used, limits.WORKBOOK_CELLS, "cells in a workbook")
-        check_count(label, number, limits.SHEET_ROWS, "rows")
+        limits.check_count(label, used, limits.WORKBOOK_CELLS, "cells in a workbook")
+        limits.check_count(label, number, limits.SHEET_ROWS, "rows")
         yield row
 
 
@@ -136,7 +135,8 @@ def workbook_bytes(keys: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], 
     first = pd.DataFrame(keys.items(), columns=["key", "value"], dtype=object)
     sheets = {_SETTINGS: first, **tables}
     cells = sum(frame.size + frame.shape[1] for frame in sheets.values())
-    check_count(file, cells, limits.WORKBOOK_CELLS, "cells in a workbook. Save it as a folder")
+    what = "cells in a workbook. Save it as a folder"
+    limits.check_count(file, cells, limits.WORKBOOK_CELLS, what)
     openpyxl = library("openpyxl", "excel")
     book = openpyxl.Workbook(write_only=True)
 

@@ -11,10 +11,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from mwtlib.case import Case
 from mwtlib.roads import travel_times
 from mwtlib.validation.doubts import refuse_doubts
+from mwtlib.validation.frames import tuples
+from mwtlib.validation.schema import LINE
 from mwtlib.wind import wind_scenarios
 
 
@@ -115,23 +119,11 @@ class Data:
         return self.case.periods
 
     @property
-    def damage_differs(self) -> bool:
-        """Whether the scenarios differ in their broken lines. The paper's differ only in wind."""
-        return _differs(self.lines.in_service)
-
-    @property
-    def load_differs(self) -> bool:
-        """Whether they differ in the demand, or in its price."""
-        buses = self.buses
-        return any(map(_differs, [buses.demand_kw, buses.demand_kvar, buses.shed_cost]))
-
-    @property
     def only_wind_differs(self) -> bool:
-        return not (self.damage_differs or self.load_differs)
-
-    def read_only(self) -> "Data":
-        """The same data, in arrays that refuse to be changed."""
-        return _read_only(self)
+        """Whether the scenarios share their broken lines, demand and prices, as the paper's do."""
+        buses = self.buses
+        arrays = self.lines.in_service, buses.demand_kw, buses.demand_kvar, buses.shed_cost
+        return all((by_scenario == by_scenario[:1]).all() for by_scenario in arrays)
 
     @property
     def sizes(self) -> np.ndarray:
@@ -152,21 +144,27 @@ class Data:
         return replace(self, classes=[np.array(members) for members in classes.values()])
 
 
+def islands(data: Data, in_service: np.ndarray) -> np.ndarray:
+    """From [..., l] to [..., i]: a number that buses share if lines in service join them."""
+    shape = *in_service.shape[:-1], len(data.buses.microgrid)
+    node = np.arange(np.prod(shape)).reshape(shape)
+    ends = [node[..., bus][in_service] for bus in (data.lines.start, data.lines.end)]
+    graph = coo_array((np.ones(len(ends[0])), ends), (node.size, node.size))
+    return connected_components(graph, directed=False)[1].reshape(shape)
+
+
 def positions(keys: Iterable[Hashable], among: Iterable[Hashable]) -> np.ndarray:
     """Where each key stands in `among`."""
     index = {key: position for position, key in enumerate(among)}
     return np.array([index[key] for key in keys], dtype=int)
 
 
-def _differs(by_scenario: np.ndarray) -> bool:
-    return bool((by_scenario != by_scenario[:1]).any())
-
-
-def _read_only(part: Any) -> Any:
+def read_only(part: Any) -> Any:
+    """The same data, in arrays that refuse to be changed."""
     if isinstance(part, np.ndarray):
         return np.broadcast_to(part, part.shape)
     if is_dataclass(part) and not isinstance(part, type):
-        return replace(part, **{name: _read_only(value) for name, value in vars(part).items()})
+        return replace(part, **{name: read_only(value) for name, value in vars(part).items()})
     return part
 
 
@@ -214,19 +212,14 @@ def _buses(case: Case, scenarios: tuple[str, ...]) -> Buses:
 
 def bus_numbers(case: Case, table: pd.DataFrame, column: str = "bus") -> np.ndarray:
     """The number of the bus that each row names."""
-    buses = case.buses
-    return positions(
-        zip(table.microgrid, table[column], strict=True),
-        zip(buses.microgrid, buses.bus, strict=True),
-    )
+    buses = tuples(case.buses, "microgrid", "bus")
+    return positions(tuples(table, "microgrid", column), buses)
 
 
 def _lines(case: Case, scenarios: tuple[str, ...]) -> Lines:
     lines, damage = case.lines, case.damage
-    start, end = bus_numbers(case, lines, "from_bus"), bus_numbers(case, lines, "to_bus")
-    ends = zip(
-        bus_numbers(case, damage, "from_bus"), bus_numbers(case, damage, "to_bus"), strict=True
-    )
+    start, end = (bus_numbers(case, lines, column) for column in LINE[1:])
+    ends = np.transpose([bus_numbers(case, damage, column) for column in LINE[1:]])
     damaged = positions(map(frozenset, ends), map(frozenset, zip(start, end, strict=True)))
     period = np.arange(1, case.periods + 1)
     holds = _scenario_masks(case, "damage", scenarios)

@@ -8,11 +8,9 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from mwtlib.case import Case
-from mwtlib.model.data import Data, from_case, positions
+from mwtlib.model.data import from_case, islands, positions
 from mwtlib.plan import Plan
 from mwtlib.plots import style
 from mwtlib.plots.labels import Labels, node_names
@@ -129,23 +127,15 @@ def _state(
         lines = case.lines[["microgrid", "from_bus", "to_bus"]].reset_index(names="line")
         decided = plan.edit.in_service.merge(lines).query("period == @period")
         in_service[:, decided["line"]] = decided["in_service"]
-    light = [_light(data, *each) for each in zip(in_service, demand, served, strict=True)]
+    # The share of each bus's load that is served. A bus with none is as lit as its island.
+    island = islands(data, in_service)
+    supplying = data.substations.bus[data.substations.max_kw > 0]
+    light = np.isin(island, island[:, supplying]).astype(float)
+    totals = [np.bincount(island.ravel(), kw.ravel())[island] for kw in (served, demand)]
+    for part, whole in totals, (served, demand):
+        np.divide(part, whole, out=light, where=whole > 0)
     probability = np.array(list(weight.values()))
     return probability @ ~in_service, probability @ light
-
-
-def _light(
-    data: Data, in_service: np.ndarray, demand: np.ndarray, served: np.ndarray
-) -> np.ndarray:
-    """The share of each bus's load that is served. A bus with none is as lit as its island."""
-    ends = data.lines.start[in_service], data.lines.end[in_service]
-    live = coo_array((np.ones(in_service.sum()), ends), shape=(len(demand), len(demand)))
-    _, island = connected_components(live.tocsr(), directed=False)
-    supplying = data.substations.bus[data.substations.max_kw > 0]
-    light = np.isin(island, island[supplying]).astype(float)
-    island_demand, island_served = (np.bincount(island, kw)[island] for kw in (demand, served))
-    np.divide(island_served, island_demand, out=light, where=island_demand > 0)
-    return np.divide(served, demand, out=light, where=demand > 0)
 
 
 def _annotate(

@@ -44,14 +44,8 @@ def dispatch(
     stores.stairs(burnt, edges, fill=True, color=green, label="Fuel cell")
     stores.stairs(-made, edges, fill=True, color=orange, label="Electrolyser\n(below zero)")
     if plan.edit and len(injected := plan.edit.injections):
-        units.stairs(
-            total(injected, "p_kw"),
-            edges,
-            baseline=None,
-            color=pink,
-            lw=1.8,
-            label="Injected (net)",
-        )
+        net = total(injected, "p_kw")
+        units.stairs(net, edges, baseline=None, color=pink, lw=1.8, label="Injected (net)")
     shed.stairs(total(plan.buses, "shed_kw"), edges, fill=True, color=pink, label="Load not served")
     level = [case.hydrogen["initial_kg"].sum(), *total(plan.hydrogen, "level_kg")]
     tanks.plot(edges, level, color=green, lw=1.8, label="In the tanks")

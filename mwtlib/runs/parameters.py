@@ -4,11 +4,12 @@ import ast
 import math
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from difflib import get_close_matches
 from itertools import pairwise
 from typing import Any
 
 import yaml
+
+from mwtlib.wording import nearest
 
 # These say where the work is done. They leave the results as they are.
 MACHINE_PARAMETERS = frozenset({"workers", "cache_dir", "cluster"})
@@ -52,7 +53,7 @@ def convert_injected(namespace: dict[str, Any]) -> None:
     if history and history[0].startswith(INJECTED_HEADING):
         defaults = [name for cell in history[1:] for name in assignments(cell)]
         for name in assignments(history[0]):
-            if get_close_matches(name, defaults, cutoff=_ALIKE):
+            if nearest(name, defaults, _ALIKE):
                 raise ParameterError(
                     f"No cell has the tag `parameters`, so the value given for {name!r} is lost "
                     f"and the notebook would run on its defaults. {_ADD_THE_TAG}"
@@ -108,8 +109,7 @@ def check_parameters(cell: str, given: Mapping[str, Any]) -> dict[str, Any]:
 def _check_names(given: Collection[str], known: Collection[str]) -> None:
     for name in given:
         if name not in known:
-            nearest = get_close_matches(name.lower(), known, n=1)
-            hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+            hint = f" Did you mean {match!r}?" if (match := nearest(name, known, 0.6)) else ""
             untagged = f"No cell with the tag `parameters` defines any. {_ADD_THE_TAG}"
             rest = f"The parameters are: {', '.join(known)}." if known else untagged
             raise ParameterError(f"There is no parameter {name!r}.{hint} {rest}")

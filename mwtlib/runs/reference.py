@@ -31,9 +31,8 @@ class Reference:
         if not (self.folder / LISTING).is_file():
             self.folder = bundled_data().parent / "figures"
         listing = self.folder / LISTING
-        self.outputs: dict[str, list[str]] = (
-            json.loads(listing.read_bytes()) if listing.is_file() else {}
-        )
+        content = listing.read_bytes() if listing.is_file() else b"{}"
+        self.outputs: dict[str, list[str]] = json.loads(content)
         self.paths = [path for its_paths in self.outputs.values() for path in its_paths]
 
     def path_of(self, output: str) -> str | None:

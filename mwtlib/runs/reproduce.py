@@ -11,12 +11,13 @@ from typing import Any
 import nbformat
 from joblib import cpu_count
 
+from mwtlib.errors import NotebookError
 from mwtlib.io.atomic import write_atomically
 from mwtlib.io.paths import bundled_notebooks
 from mwtlib.runs.parameters import MACHINE_PARAMETERS, ParameterError, share_out
 from mwtlib.runs.reference import CHANGED
 from mwtlib.runs.released import BEYOND_THE_PAPER, PAPER, SCORECARD
-from mwtlib.runs.runner import NotebookError, execute, kill_kernels, parameters_cell, read_notebook
+from mwtlib.runs.runner import execute, kill_kernels, parameters_cell, read_notebook
 
 _RELEASED = (*PAPER, *BEYOND_THE_PAPER)
 _COPIED = ("data/**/*", "notebooks/**/*", "docs/*", "figures/**/*")

@@ -21,16 +21,13 @@ from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
 
+from mwtlib.errors import NotebookError
 from mwtlib.io.paths import PROJECT_VARIABLE, hide_paths
 from mwtlib.runs.cache import CACHE_VARIABLE
 from mwtlib.runs.parameters import INJECTED_HEADING, MACHINE_PARAMETERS, check_parameters
 
 _INLINE = "module://matplotlib_inline.backend_inline"
 _RUNNING: WeakSet[AsyncKernelManager] = WeakSet()
-
-
-class NotebookError(RuntimeError):
-    """A notebook could not be read, or did not run to its end."""
 
 
 def read_notebook(path: Path) -> NotebookNode:

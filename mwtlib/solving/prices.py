@@ -23,11 +23,7 @@ from mwtlib.solving.long_tables import period_table
 from mwtlib.solving.one_scenario import OneScenario
 from mwtlib.solving.solve import EXACTLY, Editor, Rules, editor_of, planned
 from mwtlib.solving.store_modes import burning_for_others
-from mwtlib.twostage import (
-    Offer,
-    Program,
-    marginal_savings,
-)
+from mwtlib.twostage import Offer, Program, marginal_savings
 
 _PRICED = ("real_balance", "hydrogen_balance")
 _MODES = ("charging", "burning")

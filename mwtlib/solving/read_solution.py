@@ -69,9 +69,8 @@ def _check_edited_groups(groups: Groups) -> None:
             size = max(abs(side).max(where=np.isfinite(side), initial=0) for side in sides)
             miss = np.max(row.violation())
             if not miss <= _TOLERANCE + _RELATIVE_TOLERANCE * size:
-                raise SolveError(
-                    f"The plan breaks the group {name!r} by {miss:.3g}, and is withheld."
-                )
+                message = f"The plan breaks the group {name!r} by {miss:.3g}, and is withheld."
+                raise SolveError(message)
 
 
 def _injections(groups: Groups) -> pd.DataFrame:

@@ -102,9 +102,7 @@ def editor_of(edit: Editor | None, constraints: Rules | None) -> Editor | None:
             if made is None:
                 raise ValueError("`constraints` must return CVXPY constraints, not None.")
             model.constraints["constraints"] = list(made) if isinstance(made, Iterable) else made
-        if edit:
-            return edit(model)
-        return None
+        return edit(model) if edit else None
 
     given = edit or constraints
     editor.__name__ = getattr(getattr(given, "func", given), "__name__", type(given).__name__)

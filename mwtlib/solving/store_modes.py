@@ -7,12 +7,10 @@ charge, so all that it gives must go to others in its island. That row needs no 
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from mwtlib.editing.equations_file import published
 from mwtlib.editing.groups import Groups
-from mwtlib.model.data import Data
+from mwtlib.model.data import Data, islands
 from mwtlib.model.equations import Decisions
 
 _NEEDED = ("real_balance", "shedding", "line_limits", "hydrogen_modes")
@@ -28,15 +26,7 @@ def burning_for_others(groups: Groups, data: Data, x: Decisions) -> list[cp.Cons
         return []
     taken = data.buses.demand_kw + most_taken - x.shed_kw
     taken += published().at_buses(data, x.p2h, data.stores.bus)
-    island = _islands(data)
+    island = islands(data, data.lines.in_service)
     by_island = published().add_up(cp.vec(taken, order="C"), island.ravel(), island.max() + 1)
     is_dark = ~np.isin(island, island[..., data.substations.bus])[..., data.stores.bus]
     return [(x.h2p + x.p2h)[is_dark] <= by_island[island[..., data.stores.bus][is_dark]]]
-
-
-def _islands(data: Data) -> np.ndarray:
-    """[s, t, i]: a number that buses share if lines in service, or switched ones, join them."""
-    node = np.arange(data.buses.demand_kw.size).reshape(data.buses.demand_kw.shape)
-    ends = [node[..., bus][data.lines.in_service] for bus in (data.lines.start, data.lines.end)]
-    graph = sparse.coo_array((np.ones(len(ends[0])), ends), (node.size, node.size))
-    return connected_components(graph, directed=False)[1].reshape(node.shape)

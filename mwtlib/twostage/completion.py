@@ -199,9 +199,8 @@ def _solve_equations(program: Program, solution: Solution) -> None:
     except RuntimeError:  # singular, so the check fails and the second pass takes over
         return solution.fill_aliases()
     slots = np.searchsorted(repeated, unknown)
-    for values, activity in zip(
-        solution.each.T, solution.activities(equations.matrix), strict=True
-    ):
+    activities = solution.activities(equations.matrix)
+    for values, activity in zip(solution.each.T, activities, strict=True):
         values[slots] += factors.solve(equations.row_upper - activity)
     solution.fill_aliases()
 

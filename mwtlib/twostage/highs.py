@@ -63,10 +63,8 @@ def check_accepted(status: highspy.HighsStatus) -> None:
 def run_highs(highs: highspy.Highs) -> np.ndarray:
     """Solve a linear program, and return its optimum."""
     highs.run()
-    if highs.getModelStatus() == _Status.kInterrupt:
-        raise OutOfTimeError
-    if highs.getModelStatus() != _Status.kOptimal:  # a warm start can stall on rounding error
-        highs.clearSolver()
+    if highs.getModelStatus() not in (_Status.kOptimal, _Status.kInterrupt):
+        highs.clearSolver()  # a warm start can stall on rounding error
         highs.setOptionValue("presolve", "choose")
         highs.run()
         highs.setOptionValue("presolve", "off")

@@ -67,11 +67,8 @@ class LShaped:
         useful = np.ones(len(cuts.lower), bool)
         if master_solution is not None:
             useful = cuts.matrix @ master_solution < cuts.lower - ROUNDING
-        matrix, lower, upper = (
-            cuts.matrix[useful],
-            cuts.lower[useful],
-            np.full(useful.sum(), np.inf),
-        )
+        matrix, lower = cuts.matrix[useful], cuts.lower[useful]
+        upper = np.full(len(lower), np.inf)
         terms = matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
         check_accepted(self._relaxation.addRows(len(lower), lower, upper, *terms))
         self.master = self.master.with_rows(matrix, lower, upper)

@@ -47,24 +47,22 @@ class Program:
         """The mask of the columns that a cost pushes towards no bound."""
         return (cost > 0) & np.isinf(self.lower) | (cost < 0) & np.isinf(self.upper)
 
-    def violations(self, x: np.ndarray) -> np.ndarray:
-        """By how much x breaks each row."""
-        activity = self.matrix @ x
+    def violations(self, x: np.ndarray, taken: np.ndarray | float = 0.0) -> np.ndarray:
+        """By how much x breaks each row, if other columns have `taken` so much of it."""
+        activity = self.matrix @ x + taken
         return np.maximum(self.row_lower - activity, activity - self.row_upper).clip(min=0)
 
     def rows_with(self, columns: np.ndarray) -> np.ndarray:
         """The mask of the rows that hold any of a mask of columns."""
-        hits = columns[self.matrix.indices] & (self.matrix.data != 0)
-        pattern = sparse.csr_array(
-            (hits, self.matrix.indices, self.matrix.indptr), self.matrix.shape
-        )
+        matrix = self.matrix
+        hits = columns[matrix.indices] & (matrix.data != 0)
+        pattern = sparse.csr_array((hits, matrix.indices, matrix.indptr), matrix.shape)
         return pattern @ np.ones(len(self.cost), bool)
 
     def columns_in(self, rows: np.ndarray) -> np.ndarray:
         """The mask of the columns that stand in any of a mask of rows."""
-        found = np.zeros(len(self.cost), bool)
-        found[self.matrix.indices[rows.repeat(self.terms) & (self.matrix.data != 0)]] = True
-        return found
+        terms = rows.repeat(self.terms) & (self.matrix.data != 0)
+        return mask_of(self.matrix.indices[terms], len(self.cost))
 
     def term_ranges(self) -> tuple[np.ndarray, np.ndarray]:
         """The least and the most that each term of the matrix can be, by its column's bounds."""
@@ -108,12 +106,8 @@ class Program:
         """With the fixed columns counted in the rows' sides and the constant. Drop them next."""
         values = np.where(self.lower >= self.upper, self.upper, 0)
         taken = self.matrix @ values
-        return replace(
-            self,
-            row_lower=self.row_lower - taken,
-            row_upper=self.row_upper - taken,
-            constant=self.value(values),
-        )
+        lower, upper = self.row_lower - taken, self.row_upper - taken
+        return replace(self, row_lower=lower, row_upper=upper, constant=self.value(values))
 
     def without_fixed_columns(self) -> "Program":
         return self.with_fixed_terms_moved().select(self.lower < self.upper, slice(None))
@@ -160,10 +154,8 @@ class Program:
 
     def with_rows_combined(self, weights: sparse.sparray) -> "Program":
         """Each new row is a weighted sum of old ones. Only an equation may weigh less than 0."""
-        matrix, lower, upper = (
-            weights @ old for old in (self.matrix, self.row_lower, self.row_upper)
-        )
-        return replace(self, matrix=matrix, row_lower=lower, row_upper=upper)
+        lower, upper = weights @ self.row_lower, weights @ self.row_upper
+        return replace(self, matrix=weights @ self.matrix, row_lower=lower, row_upper=upper)
 
     def repeated(self, copies: int, shared: int = 0) -> "Program":
         """The rows so many times, each time with new columns but for the first `shared`."""

@@ -17,9 +17,8 @@ _Event = pyscipopt.SCIP_EVENTTYPE
 def branch_with_scip(task: Task, report: Report) -> None:
     model, variables = _load(task.program)
     model.hideOutput()
-    model.setParams(
-        {"limits/gap": task.gap, "numerics/feastol": task.tolerance, "misc/catchctrlc": False}
-    )
+    model.setParams({"limits/gap": task.gap, "numerics/feastol": task.tolerance})
+    model.setParam("misc/catchctrlc", False)
     if task.lean:
         model.setParams(_lean_settings())
 

@@ -44,9 +44,8 @@ def marginal_savings(program: Program, offers: list[Offer], rivals: np.ndarray) 
     sizes = [offer.rows.size for offer in offers]
     row = np.concatenate([offer.rows.ravel() for offer in offers])
     offer_of = np.repeat(range(len(offers)), sizes)
-    part_of = np.concatenate(
-        [np.arange(o.rows.size) % max(prod(o.rows.shape[1:]), 1) for o in offers]
-    )
+    parts_by_offer = [np.arange(o.rows.size) % max(prod(o.rows.shape[1:]), 1) for o in offers]
+    part_of = np.concatenate(parts_by_offer)
     # Each entry of an offer is a new column, which stays at 0 until its turn.
     usable = np.flatnonzero(program.terms[row] > 0)
     size = row_sizes(program.matrix)[row[usable]]

@@ -148,11 +148,8 @@ def _implied_upper_bounds(program: Program, columns: np.ndarray) -> np.ndarray:
     rows, most = program.select(slice(None), program.rows_with(is_chosen)), program.upper.copy()
     low, high = rows.term_ranges()
     is_its = is_chosen[rows.matrix.indices]
-    row, column, factor = (
-        rows.row_of_term[is_its],
-        rows.matrix.indices[is_its],
-        rows.matrix.data[is_its],
-    )
+    row, column = rows.row_of_term[is_its], rows.matrix.indices[is_its]
+    factor = rows.matrix.data[is_its]
     room_above = (rows.row_upper - rows.row_totals(low))[row]
     room_below = (rows.row_totals(high) - rows.row_lower)[row]
     rise = np.where(factor > 0, room_above, room_below) / abs(factor)

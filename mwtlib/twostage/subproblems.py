@@ -86,9 +86,9 @@ class _BatchSolver:
             self._least_violation = load_highs(program.least_violation(linked), self._clock)
         self._set_sides(self._least_violation, taken, np.zeros(len(taken)))
         values = run_highs(self._least_violation)[: len(program.cost)]
-        activity = program.matrix @ values + taken
-        violations = np.maximum(program.row_lower - activity, activity - program.row_upper)
-        return violations.clip(min=0), np.array(self._least_violation.getSolution().row_dual)
+        return program.violations(values, taken), np.array(
+            self._least_violation.getSolution().row_dual
+        )
 
     def _set_sides(self, highs: highspy.Highs, taken: np.ndarray, slack: np.ndarray) -> None:
         program, rows = self.batch.program, self._linked

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from mwtlib import CaseError, Plan, audit, load_case, load_plan, save_case, save_plan, solve
-from mwtlib.io.plans import check_plan_folder
+from mwtlib.io.plans import PLAN_FOLDER
 from tests.case_files import DATA, contents, edit
 
 SAVED = DATA / "format-1"
@@ -74,7 +74,7 @@ def test_a_plan_replaces_a_plan_but_never_a_case(case, tmp_path):
     assert load_plan(tmp_path / "plan").name == "second"
     save_case(case, tmp_path / "case")
     before = contents(tmp_path)
-    for attempt in (check_plan_folder, lambda folder: save_plan(plan, folder)):
+    for attempt in (PLAN_FOLDER.check, lambda folder: save_plan(plan, folder)):
         with pytest.raises(CaseError, match=r"buses\.csv: it is not part of a plan"):
             attempt(tmp_path / "case")
     assert contents(tmp_path) == before

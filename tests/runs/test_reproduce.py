@@ -13,11 +13,11 @@ from click.testing import CliRunner
 from joblib import cpu_count
 
 from mwtlib.cli import main
+from mwtlib.errors import NotebookError
 from mwtlib.io import paths
 from mwtlib.runs import reproduce
 from mwtlib.runs.released import BEYOND_THE_PAPER, CALIBRATIONS
 from mwtlib.runs.released import PAPER as PAPERS
-from mwtlib.runs.runner import NotebookError
 from tests.tiny_notebooks import printed, write_notebook
 
 NOTEBOOKS = [*PAPERS, *BEYOND_THE_PAPER, *CALIBRATIONS]

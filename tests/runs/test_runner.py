@@ -5,8 +5,9 @@ from pathlib import Path
 import nbformat
 import pytest
 
+from mwtlib.errors import NotebookError
 from mwtlib.runs.parameters import ParameterError
-from mwtlib.runs.runner import NotebookError, execute, read_notebook
+from mwtlib.runs.runner import execute, read_notebook
 from tests.tiny_notebooks import BEGIN, printed, run_notebook, write_notebook
 
 SMALL = Path(__file__).parents[1] / "data/cases/one-scenario"

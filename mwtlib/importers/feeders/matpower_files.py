@@ -12,10 +12,9 @@ import pandas as pd
 from scipy.io import loadmat
 
 from mwtlib.importers.feeders.matlab import Statement, arithmetic, matrix_rows, statements
-from mwtlib.importers.feeders.network import CAPACITOR, GENERATOR, Branch, Bus, Network, Substation
+from mwtlib.importers.feeders.network import Branch, Bus, Network, Part, Substation
 from mwtlib.io.text import read_bytes
 from mwtlib.validation import limits
-from mwtlib.validation.limits import check_count
 from mwtlib.validation.lookup import id_text
 from mwtlib.wording import listed, quoted, refuse
 
@@ -68,7 +67,7 @@ def mat_network(path: Path) -> Network:
         if matrix.dtype.kind not in "iuf" or matrix.ndim > 2 or matrix.shape[1] < len(columns):
             message = f"mpc.{name} is no real matrix of {len(columns)} or more columns"
             refuse(file, message, "Give a MATPOWER case of version 2")
-        check_count(file, len(matrix), limits.BUSES, f"rows in mpc.{name}")
+        limits.check_count(file, len(matrix), limits.BUSES, f"rows in mpc.{name}")
         if name == "baseMVA":
             script.variables["mpc_baseMVA"] = float(matrix[0, 0])
         else:
@@ -117,8 +116,8 @@ def _grid(script: "_Script", phases: int = 1) -> Network:
         )
 
     generators = gen.GEN_BUS[~gen.GEN_BUS.isin(bus.BUS_I[bus.BUS_TYPE == _REFERENCE])]
-    network.leave_out(GENERATOR, map(id_text, generators))
-    network.leave_out(CAPACITOR, map(id_text, bus.BUS_I[bus.BS > 0]))
+    network.leave_out(Part.GENERATOR, map(id_text, generators))
+    network.leave_out(Part.CAPACITOR, map(id_text, bus.BUS_I[bus.BS > 0]))
     if len(shunts := bus.BUS_I[(bus.GS != 0) | (bus.BS < 0)]):
         network.left_out.append(f"the shunt at bus {listed([*map(id_text, shunts)])}")
     network.left_out += ["line charging"] * bool(branch.BR_B.any())
@@ -200,7 +199,7 @@ class _Script:
     def _matrix(self, name: str, statement: Statement) -> pd.DataFrame:
         columns = _COLUMNS[name].split()
         rows = list(islice(matrix_rows(statement), limits.BUSES + 1))
-        check_count(self.file, len(rows), limits.BUSES, f"rows in mpc.{name}")
+        limits.check_count(self.file, len(rows), limits.BUSES, f"rows in mpc.{name}")
         widths = pd.Series([len(cells) for _, cells in rows], dtype=int)
         width = max([len(columns), *widths.mode()[:1]])
         values = []

@@ -8,8 +8,11 @@ from typing import NoReturn
 from mwtlib.validation import limits
 from mwtlib.wording import listed, refuse
 
-# The model has no place for these parts, though they may be what keeps a load served.
-GENERATOR, CAPACITOR, TAP = "generator", "capacitor", "tap"
+
+class Part:
+    """The model has no place for these, though they may be what keeps a load served."""
+
+    GENERATOR, CAPACITOR, TAP = "generator", "capacitor", "tap"
 
 
 @dataclass
@@ -19,7 +22,7 @@ class Bus:
     v_max_pu: float
     kva: complex = 0j
     name: str = ""  # where the source has one besides the id
-    left_out: set[str] = field(default_factory=set)  # of GENERATOR, CAPACITOR and TAP
+    left_out: set[str] = field(default_factory=set)  # each is a `Part`
 
 
 @dataclass(frozen=True)

@@ -15,15 +15,7 @@ import networkx as nx
 import numpy as np
 
 from mwtlib.errors import CaseError
-from mwtlib.importers.feeders.network import (
-    CAPACITOR,
-    GENERATOR,
-    TAP,
-    Branch,
-    Bus,
-    Network,
-    Substation,
-)
+from mwtlib.importers.feeders.network import Branch, Bus, Network, Part, Substation
 from mwtlib.importers.feeders.opendss_objects import Circuit
 from mwtlib.importers.feeders.opendss_scripts import read_circuit
 from mwtlib.wording import listed, quoted, refuse
@@ -89,12 +81,13 @@ def _name_what_is_left_out(network: Network, circuit: Circuit) -> None:
     dss = circuit.dss
     capacitors = (_terminals(dss) for _ in _closed(dss, dss.Capacitors))
     # One between two buses is in series, and so a line.
-    network.leave_out(CAPACITOR, (ends[0][0] for ends in capacitors if ends[0][0] == ends[-1][0]))
+    shunts = (ends[0][0] for ends in capacitors if ends[0][0] == ends[-1][0])
+    network.leave_out(Part.CAPACITOR, shunts)
     regulated = {control.Transformer().lower() for control in dss.RegControls}  # the enabled ones
     regulators = (u for u in _closed(dss, dss.Transformers) if u.Name().lower() in regulated)
-    network.leave_out(TAP, (_terminals(dss)[1][0] for _ in regulators))
+    network.leave_out(Part.TAP, (_terminals(dss)[1][0] for _ in regulators))
     for bus in network.buses.keys() & circuit.supplied_buses():
-        network.buses[bus].left_out.add(GENERATOR)
+        network.buses[bus].left_out.add(Part.GENERATOR)
     network.left_out += circuit.left_out()
     network.left_out.append(
         "the imbalance between phases, the loads' dependence on voltage, line charging, "

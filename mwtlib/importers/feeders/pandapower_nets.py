@@ -7,17 +7,8 @@ from typing import Any, NoReturn
 
 import pandas as pd
 
-from mwtlib.importers.feeders.network import (
-    CAPACITOR,
-    GENERATOR,
-    TAP,
-    Branch,
-    Bus,
-    Network,
-    Substation,
-)
+from mwtlib.importers.feeders.network import Branch, Bus, Network, Part, Substation
 from mwtlib.validation import limits
-from mwtlib.validation.limits import check_count
 from mwtlib.validation.lookup import id_text
 from mwtlib.wording import quoted, refuse
 
@@ -44,10 +35,8 @@ def pandapower_tables(text: str, file: str) -> dict[str, pd.DataFrame]:
             is_table = isinstance(entry, dict) and entry.get("_class") == "DataFrame"
             if is_table and entry.get("orient") == "split" and not name.startswith("res_"):
                 table = json.loads(entry["_object"])
-                labels = (
-                    [id_text(label) for label in table[axis]] for axis in ("index", "columns")
-                )
-                tables[name] = pd.DataFrame(table["data"], *labels, dtype=object)
+                index, columns = ([*map(id_text, table[axis])] for axis in ("index", "columns"))
+                tables[name] = pd.DataFrame(table["data"], index, columns, dtype=object)
     except json.JSONDecodeError as error:
         refuse(file, f"broken JSON: {error.msg}", _RESAVE, error.lineno)
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError, OverflowError):
@@ -96,7 +85,7 @@ class _Net:
         }
         if "bus" not in self.tables:
             refuse(file, "it has no table of buses", "Give a pandapower net")
-        check_count(file, len(self.tables["bus"]), limits.BUSES, "buses")
+        limits.check_count(file, len(self.tables["bus"]), limits.BUSES, "buses")
         self.known = {id_text(index) for index in self.tables["bus"].index}
         if len(self.known) < len(self.tables["bus"]):
             refuse(file, "two buses share an index", "Renumber them")
@@ -121,9 +110,8 @@ class _Net:
         buses = [id_text(element.cells.get(column)) for column in columns]
         for column, bus in zip(columns, buses, strict=True):
             if bus not in self.known:
-                element.refuse(
-                    column, f"names the unknown bus {quoted(bus)}", "Add it or correct it"
-                )
+                message = f"names the unknown bus {quoted(bus)}"
+                element.refuse(column, message, "Add it or correct it")
         return buses if self.live.issuperset(buses) else []
 
 
@@ -190,9 +178,8 @@ def _branches(net: _Net, network: Network) -> Iterator[Branch]:
         if ("t", trafo.id) not in opened:
             yield _transformer(trafo, high, low, network)
     for link, (start, end) in net.connected("impedance", "from_bus", "to_bus"):
-        forth, back = (
-            complex(link.number(f"r{way}_pu"), link.number(f"x{way}_pu")) for way in ("ft", "tf")
-        )
+        forth = complex(link.number("rft_pu"), link.number("xft_pu"))
+        back = complex(link.number("rtf_pu"), link.number("xtf_pu"))
         if forth != back:
             link.refuse("rtf_pu", "differs by direction", "Make it symmetric")
         yield Branch(start, end, forth / link.positive("sn_mva"))
@@ -224,9 +211,8 @@ def _transformer(trafo: _Element, high: str, low: str, network: Network) -> Bran
     }
     for tap in ("tap", "tap2"):
         # Before pandapower 3, a tap changer had no type and always acted.
-        kind = (
-            trafo.text(f"{tap}_changer_type") if f"{tap}_changer_type" in trafo.cells else "Ratio"
-        )
+        typed = f"{tap}_changer_type"
+        kind = trafo.text(typed) if typed in trafo.cells else "Ratio"
         side, neutral = trafo.text(f"{tap}_side"), trafo.number(f"{tap}_neutral", math.nan)
         origin = 0 if math.isnan(neutral) else neutral
         if not (steps := trafo.number(f"{tap}_pos", origin) - origin) or kind == "Ideal":
@@ -260,15 +246,15 @@ def _supporting_parts(net: _Net) -> Iterator[tuple[str, str]]:
     for table in _SUPPLIES:
         for unit, (bus,) in net.connected(table, "bus"):
             if unit.number("scaling", 1) and not unit.number("slack", 0):
-                yield bus, GENERATOR
+                yield bus, Part.GENERATOR
     for _, ends in net.connected("dcline", "from_bus", "to_bus"):
-        yield ends[1], GENERATOR
+        yield ends[1], Part.GENERATOR
     for table in ("shunt", "svc", "ssc"):
         for shunt, (bus,) in net.connected(table, "bus"):
             if shunt.number("q_mvar", -1) < 0:  # else it is a reactor
-                yield bus, CAPACITOR
+                yield bus, Part.CAPACITOR
     if any(net.rows("controller")):  # it may move any tap
-        yield from ((bus, TAP) for _, (bus,) in net.connected("trafo", "lv_bus"))
+        yield from ((bus, Part.TAP) for _, (bus,) in net.connected("trafo", "lv_bus"))
 
 
 def _left_out(net: _Net) -> Iterator[str]:

@@ -13,7 +13,7 @@ import networkx as nx
 import pandas as pd
 
 from mwtlib.case import Case
-from mwtlib.importers.feeders.network import CAPACITOR, GENERATOR, TAP
+from mwtlib.importers.feeders.network import Part
 from mwtlib.wording import listed, refuse, warn
 
 _ROUNDING = 1e-6
@@ -71,7 +71,7 @@ def check_peak_load(case: Case) -> None:
     buses, lines, damage = case.buses, case.lines, case.damage
     # In an island, only proportional shedding makes the real load depend on a capacitor.
     proportional = case.reactive_shedding == "proportional"
-    for_islands = {GENERATOR, CAPACITOR} if proportional else {GENERATOR}
+    for_islands = {Part.GENERATOR, Part.CAPACITOR} if proportional else {Part.GENERATOR}
     for microgrid in case.microgrids.itertuples():
         name = microgrid.microgrid
         flow = PeakFlow(microgrid, buses, lines, peaks.get(name, 1.0))
@@ -111,14 +111,14 @@ def _overloads(flow: PeakFlow, microgrid: Any) -> Findings:
     ratings = {flow.root: ("its substation", microgrid.substation_kw, microgrid.substation_kvar)}
     for near, far, line in flow.lines:
         ratings[far] = f"the branch {near}-{far}", line.max_kw, line.max_kvar
-    full, helpful = [], {GENERATOR}
+    full, helpful = [], {Part.GENERATOR}
     for bus, (what, max_kw, max_kvar) in ratings.items():
         kva = flow.flows[bus]
         if abs(kva.real) > max_kw * (1 + _ROUNDING):
             full.append(f"{what} ({kva.real:,.0f} kW on {max_kw:,.0f})")
         if abs(kva.imag) > max_kvar * (1 + _ROUNDING):
             full.append(f"{what} ({kva.imag:,.0f} kvar on {max_kvar:,.0f})")
-            helpful.add(CAPACITOR)
+            helpful.add(Part.CAPACITOR)
     if full:
         mend = "Raise the ratings in .lines and .microgrids, or lower the loads in .buses"
         yield f"it overloads {listed(full)}", mend, helpful
@@ -143,7 +143,7 @@ def _low_voltage(flow: PeakFlow) -> Findings:
     else:
         message += ". The real load alone is too much for the bound"
         mend = "Check the loads and that line's impedance, or lower v_min_pu in .buses"
-    yield message, mend, {GENERATOR, CAPACITOR, TAP}
+    yield message, mend, {Part.GENERATOR, Part.CAPACITOR, Part.TAP}
 
 
 def _furthest_below_bound(flow: PeakFlow, voltages: dict[str, float]) -> str | None:

@@ -17,7 +17,7 @@ from typing import Any
 import networkx as nx
 import pandas as pd
 
-from mwtlib.importers.feeders.network import TAP, Branch, Bus, Network, Substation, line_names
+from mwtlib.importers.feeders.network import Branch, Bus, Network, Part, Substation, line_names
 from mwtlib.importers.feeders.parallel_branches import radial_graph
 from mwtlib.validation.schema import TABLES
 from mwtlib.wording import listed, warn
@@ -74,7 +74,7 @@ def radial_feeder(network: Network) -> Feeder:
             ohm, kva = branch.impedance * base_kv * base_kv, branch.rating_kva
             rows["lines"].append((microgrid, *branch.ends, ohm.real, ohm.imag, kva, kva))
         taps = (branch for branch in branches if not math.isclose(branch.ratio, 1, rel_tol=1e-6))
-        network.leave_out(TAP, (tap.end for tap in taps if tap not in trunk))
+        network.leave_out(Part.TAP, (tap.end for tap in taps if tap not in trunk))
 
     feeder = Feeder(*(_table(name, table) for name, table in rows.items()))
     if any(bus.name not in ("", name) for name, bus in network.buses.items()):

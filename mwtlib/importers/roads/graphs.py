@@ -14,7 +14,6 @@ import numpy as np
 from mwtlib.importers.roads.tables import Link, Roads, minutes_per_unit, road_tables, to_float
 from mwtlib.importers.units import TIME, has, stated_unit
 from mwtlib.validation import limits
-from mwtlib.validation.limits import check_count
 from mwtlib.validation.schema import TABLES
 from mwtlib.validation.values import BadValue, Notation, to_value
 from mwtlib.wording import listed, quoted, refuse
@@ -32,7 +31,7 @@ def read_graphml(text: str, file: str) -> nx.MultiGraph:
     if "<!ENTITY" in text:  # entities can expand a small file beyond any memory
         refuse(file, "it defines XML entities, which are not read", _RESAVE)
     edges = text.count("<edge ")
-    check_count(file, max(edges, text.count("<node ")), limits.ROADS, "edges or nodes")
+    limits.check_count(file, max(edges, text.count("<node ")), limits.ROADS, "edges or nodes")
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # on untyped keys
             graph = nx.parse_graphml(text.lstrip(), force_multigraph=True)
@@ -57,7 +56,8 @@ def _defaults(graph: nx.Graph, kind: str) -> dict[str, Any]:
 
 def graph_roads(graph: nx.Graph, file: str, time_unit: str | None, weight: str | None) -> Roads:
     """The roads of a graph, in minutes, each in the directions that it may be driven."""
-    check_count(file, max(len(graph), graph.number_of_edges()), limits.ROADS, "edges or nodes")
+    size = max(len(graph), graph.number_of_edges())
+    limits.check_count(file, size, limits.ROADS, "edges or nodes")
     defaults = _defaults(graph, "edge")
     edges = [(start, end, defaults | data) for start, end, data in graph.edges(data=True)]
     present = {name for _, _, data in edges for name in data}

@@ -9,7 +9,6 @@ import pandas as pd
 
 from mwtlib.importers.units import TIME, settled
 from mwtlib.validation import limits
-from mwtlib.validation.limits import check_count
 from mwtlib.validation.schema import TABLES
 from mwtlib.wording import refuse
 
@@ -37,7 +36,7 @@ def road_tables(
             fastest[start, end, one_way] = minutes
     if not fastest:
         refuse(file, "it holds no open road", "Check that it is the right file")
-    check_count(file, len(fastest), limits.ROADS, "roads")
+    limits.check_count(file, len(fastest), limits.ROADS, "roads")
     rows = [(start, end, minutes, one_way) for (start, end, one_way), minutes in fastest.items()]
     return Roads(
         pd.DataFrame(rows, columns=TABLES["roads"].names),

@@ -187,9 +187,8 @@ def _eastward(table: LooseTable) -> list[str]:
     if not (pairs := _pairs(table.cells)):
         alone = _matching(COMPONENT, table.cells)
         lacks = [f"{quoted(one)} lacks {quoted(_other_component(one))}" for one in alone]
-        message = (
-            f"a speed needs both components at one height, but {listed(lacks) or 'it has none'}"
-        )
+        fault = listed(lacks) or "it has none"
+        message = f"a speed needs both components at one height, but {fault}"
         refuse(table.file, message, "Download both. If one is the whole speed, name it as column=")
     return [one for one, other in pairs.items() if header_key(one) < header_key(other)]
 
@@ -203,11 +202,8 @@ def _take_heights_row(table: LooseTable) -> None:
         speeds = [cell for header, cell in zip(headers, cells, strict=True) if is_speed(header)]
         has_lengths = bool(speeds) and all(map(stated_height_m, speeds))
         # pandas leaves the label blank if the level has no name.
-        if (
-            label
-            or has_lengths
-            or (is_repeated and not cells[0] and all(map(looks_numeric, speeds)))
-        ):
+        is_unlabelled = is_repeated and not cells[0] and all(map(looks_numeric, speeds))
+        if label or has_lengths or is_unlabelled:
             unit = "" if has_lengths else f" {(label and label[1]) or 'm'}"
             named = [
                 f"{header} {cell}{unit}" if is_speed(header) else header
