@@ -135,14 +135,6 @@ class Data:
         """A unit of each class."""
         return np.array([units[0] for units in self.classes], dtype=int)
 
-    def with_classes(self) -> "Data":
-        """Pool the units that are alike."""
-        units, classes = self.units, defaultdict(list)
-        kinds = zip(units.is_wind, units.capacity_kw, units.travel_cost, strict=True)
-        for unit, kind in enumerate(kinds):
-            classes[kind].append(unit)
-        return replace(self, classes=[np.array(members) for members in classes.values()])
-
 
 def islands(data: Data, in_service: np.ndarray) -> np.ndarray:
     """From [..., l] to [..., i]: a number that buses share if lines in service join them."""
@@ -228,9 +220,8 @@ def _lines(case: Case, scenarios: tuple[str, ...]) -> Lines:
         is_out = holds[:, [row]] & (out_from <= period) & (period < back_in)
         in_service[is_out, damaged[row]] = False
     in_service = np.broadcast_to(in_service, (len(scenarios), *in_service.shape[1:]))
-    limits = (_floats(lines[column]) for column in ("r_ohm", "x_ohm", "max_kw", "max_kvar"))
-    r_ohm, x_ohm, max_kw, max_kvar = limits
-    return Lines(start, end, r_ohm, x_ohm, max_kw, max_kvar, in_service)
+    sizes = {name: _floats(lines[name]) for name in ("r_ohm", "x_ohm", "max_kw", "max_kvar")}
+    return Lines(start, end, **sizes, in_service=in_service)
 
 
 def _stores(case: Case) -> Stores:
@@ -254,6 +245,9 @@ def from_case(case: Case) -> Data:
     grids, sites, fleet, limits = case.microgrids, case.sites, case.fleet, case.stops
     max_units = np.full(len(times.stops), np.inf)
     max_units[positions(limits.node, times.stops)] = _floats(limits.max_units)
+    alike = defaultdict(list)
+    for unit, kind in enumerate(tuples(fleet, "kind", "capacity_kw", "travel_cost_per_period")):
+        alike[kind].append(unit)
     return Data(
         case=case,
         scenarios=tuple(wind.names),
@@ -281,5 +275,5 @@ def from_case(case: Case) -> Data:
             travel_cost=_floats(fleet.travel_cost_per_period),
             co2_kg_per_kwh=_floats(fleet.co2_kg_per_kwh),
         ),
-        classes=[],
-    ).with_classes()
+        classes=[np.array(units) for units in alike.values()],
+    )

@@ -73,7 +73,7 @@ class OneScenario:
         self.edited_rows = ~compiled.row_mask([*rows, *implied_rows]) & compiled.program.has_side
 
         columns = np.flatnonzero(compiled.column_mask(repeated))
-        self.scenarios, aliases = Scenarios.single(columns), self._aliases()
+        self.scenarios = Scenarios(np.ones(1), columns, aliases := self._aliases())
         if repeat and (data.units.is_wind.any() or len(aliases.columns)):  # or else all are alike
             kw = groups.data.wind_kw.reshape(len(groups.data.probability), -1).T
             by_scenario = Bounds(compiled.columns(wind).ravel(), kw, kw)

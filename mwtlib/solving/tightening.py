@@ -39,8 +39,6 @@ _NO_STEPS = (
 class Tightened:
     """`program` is the one to solve, with the `scenarios` of `one`, and with `supplies`."""
 
-    program: Program
-
     def __init__(
         self,
         groups: Groups,
@@ -67,11 +65,12 @@ class Tightened:
             return of_zones + (burning_for_others(groups, data, x) if restate else [])
 
         names = [name for name in printed if name != "travel_times" or not restate]
-        self._use(OneScenario(groups, names, own, implied, repeat=not as_written))
+        self.one = OneScenario(groups, names, own, implied, repeat=not as_written)
+        self.program = self.one.compiled.program
         uses_flows = restate and self._flows_are_exact()
         if not uses_flows and names != printed:
-            self._use(OneScenario(groups, printed, own, implied, repeat=not as_written))
-        one = self.one
+            self.one = OneScenario(groups, printed, own, implied, repeat=not as_written)
+        one, self.program = self.one, self.one.compiled.program
         if INJECTIONS in without:
             rows = self.compiled.row_mask(one.injection_rows.values())
             self.program.row_lower[rows], self.program.row_upper[rows] = -np.inf, np.inf
@@ -116,9 +115,6 @@ class Tightened:
     def assign(self, solution: Solution) -> None:
         """Give the model's variables their values, from a solution with each unit apart."""
         self.one.assign(solution, solution.once[: len(self._column_unit)] * self._column_unit)
-
-    def _use(self, one: OneScenario) -> None:
-        self.one, self.program = one, one.compiled.program
 
     def _is_binary(self, variable: cp.Variable) -> bool:
         program, columns = self.program, self.compiled.columns(variable)

@@ -132,24 +132,20 @@ class Program:
         def extended(old: np.ndarray, new: ArrayLike) -> np.ndarray:
             return np.concatenate([old, np.broadcast_to(new, count)])
 
-        old = self.matrix
-        if terms is None:
-            shape = old.shape[0], old.shape[1] + count
-            matrix = sparse.csr_array((old.data, old.indices, old.indptr), shape)
-        else:
-            matrix = sparse.hstack([old, terms], format="csr")
+        terms = sparse.csr_array((len(self.terms), count)) if terms is None else terms
         return replace(
             self,
             cost=extended(self.cost, cost),
             lower=extended(self.lower, lower),
             upper=extended(self.upper, upper),
             integer=extended(self.integer, False),
-            matrix=matrix,
+            matrix=sparse.hstack([self.matrix, terms], format="csr"),
         )
 
     def with_rows(self, matrix: sparse.sparray, lower: ArrayLike, upper: ArrayLike) -> "Program":
+        lower = np.r_[self.row_lower, np.broadcast_to(lower, matrix.shape[0])]
+        upper = np.r_[self.row_upper, np.broadcast_to(upper, matrix.shape[0])]
         matrix = sparse.vstack([self.matrix, matrix], format="csr")
-        lower, upper = np.r_[self.row_lower, lower], np.r_[self.row_upper, upper]
         return replace(self, matrix=matrix, row_lower=lower, row_upper=upper)
 
     def with_rows_combined(self, weights: sparse.sparray) -> "Program":

@@ -41,11 +41,6 @@ class Scenarios:
     aliases: Aliases
     bounds: tuple[Bounds, ...] = ()
 
-    @classmethod
-    def single(cls, repeated: np.ndarray) -> "Scenarios":
-        """For a program that already holds all its scenarios."""
-        return cls(np.ones(1), repeated, Aliases(*np.zeros((3, 0), int)))
-
     def with_bounds(self, bounds: Bounds) -> "Scenarios":
         return replace(self, bounds=(*self.bounds, bounds))
 

@@ -119,7 +119,7 @@ def _with_choices(
     units: np.ndarray,  # [step, c]
     heights: np.ndarray,  # [step, s]
 ) -> Program:
-    step = len(program.cost) + np.arange(len(place))
+    step, (sinks, room) = len(program.cost) + np.arange(len(place)), _sinks(program, supply)
     program = program.with_columns(0, 0, 1, len(step))
     highest = np.zeros(supply.shape)
     np.maximum.at(highest, place, heights)
@@ -134,12 +134,27 @@ def _with_choices(
         entries = values[values != 0], (rows[values != 0], terms[values != 0])
         return sparse.csr_array(entries, (columns.size, len(program.cost)))
 
+    # What no sink takes must fit the room. Or a fifth of a large unit could fill a small room.
+    sinks.resize(supply.size, len(program.cost))
+    overflows = (highest > room).any(axis=1).repeat(supply.shape[1]) & np.isfinite(room.ravel())
+    in_the_room = (less_the_steps(supply, np.minimum(heights, room[place])) + sinks)[overflows]
+    limits = sparse.vstack([less_the_steps(supply, heights), in_the_room])
     shape = len(count), len(program.cost)
     at_most_one = sparse.csr_array((np.ones(len(step)), (place, step)), shape)
-    rows = [less_the_steps(count, units), less_the_steps(supply, heights), at_most_one]
-    lower = np.r_[np.zeros(count.size), np.full(supply.size + len(count), -np.inf)]
-    upper = np.r_[np.zeros(count.size + supply.size), np.ones(len(count))]
-    return program.with_rows(sparse.vstack(rows), lower, upper)
+    program = program.with_rows(less_the_steps(count, units), 0, 0)
+    return program.with_rows(limits, -np.inf, 0).with_rows(at_most_one, -np.inf, 1)
+
+
+def _sinks(program: Program, supply: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
+    """supply + sinks @ x ≤ room, from an equation with no column below 0. A sink's term is ≤ 0."""
+    is_fit = (program.row_lower == program.row_upper) & ~program.rows_with(program.lower < 0)
+    equations = program.select(slice(None), is_fit)
+    terms = equations.matrix[:, supply.ravel()].tocoo()
+    found, first = np.unique(terms.col, return_index=True)
+    entries = 1 / terms.data[first], (found, terms.row[first])
+    chosen, room = sparse.csr_array(entries, terms.shape[::-1]), np.full(supply.size, np.inf)
+    room[found] = (chosen @ equations.row_upper)[found].clip(min=0)
+    return (chosen @ equations.matrix).minimum(0), room.reshape(supply.shape)
 
 
 def _implied_upper_bounds(program: Program, columns: np.ndarray) -> np.ndarray:

@@ -30,10 +30,8 @@ _POLL_SECONDS = 0.05
 def run_solver(task: Task, report: Report) -> None:
     is_hard = task.solver == "SCIP" and not task.lean
     most = min(_OWN_PROCESS_TERMS, _OWN_PROCESS_TERMS_OF_HARD_SCIP if is_hard else np.inf)
-    if task.program.matrix.nnz > most:
-        _run_in_own_process(task, report)
-    else:
-        _run_here(task, report)
+    run = _run_in_own_process if task.program.matrix.nnz > most else _run_here
+    run(task, report)
 
 
 def _run_here(task: Task, report: Report) -> None:

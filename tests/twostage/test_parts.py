@@ -17,7 +17,7 @@ from mwtlib.twostage.highs import load_highs, run_highs
 from mwtlib.twostage.presolve import Presolved, with_rounded_sides
 from mwtlib.twostage.program import Program
 from mwtlib.twostage.scaling import equilibrate
-from mwtlib.twostage.steps import Steps
+from mwtlib.twostage.steps import Steps, Supplies, with_steps
 from mwtlib.twostage.tables import Stages, tabulate
 from tests.twostage.programs import program_of
 
@@ -166,3 +166,18 @@ def test_rows_and_columns_in_other_units_are_brought_near_one():
     assert (abs(np.log2(abs(scaled.matrix.data))) < 1).all()
     x = run_highs(load_highs(scaled)) * column_unit
     assert x == pytest.approx([50, 50e-6, 50e3])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("units", "least_sunk", "shed"),
+    [(0.2, 0, 8), (1, 0, 0), (1, 40, 0), (1, 45, 5), (0.2, -np.inf, 0)],
+)
+def test_a_share_of_a_unit_serves_that_share_of_a_small_load(sign, units, least_sunk, shed):
+    """A unit of 50 kW, a load of 10 kW and a sink. One that can also give is no sink."""
+    rows = [([0, sign, -sign, sign], 10 * sign, 10 * sign), ([1, 0, 0, 0], units, units)]
+    program = program_of([0, 0, 0, 1], rows, [0, 0, least_sunk, 0], [1, np.inf, 100, 10])
+    count, supply = np.array([[0]]), np.array([[[1]]])
+    each, room, kinds = np.full((1, 1, 1, 1), 50), np.ones(1), [np.zeros(1, int)]
+    supplies = Supplies(count, supply, each, room, np.zeros(2, bool), supply[0], kinds)
+    assert optimum(with_steps(program, supplies, count, supply)[0]) == pytest.approx(shed)

@@ -11,7 +11,7 @@ from mwtlib.twostage.cuts import SecondStage
 from mwtlib.twostage.errors import InfeasibleError
 from mwtlib.twostage.goal import Goal
 from mwtlib.twostage.relaxations import RelaxationSequence
-from mwtlib.twostage.scenarios import Scenarios
+from mwtlib.twostage.scenarios import Aliases, Scenarios
 from mwtlib.twostage.search import Search
 from mwtlib.twostage.structure import Structure
 
@@ -24,7 +24,7 @@ def declared(program, first):
     no_rows = np.zeros(rows, bool)
     return Structure(
         program=program,
-        scenarios=Scenarios.single(np.flatnonzero(~first)),
+        scenarios=Scenarios(np.ones(1), np.flatnonzero(~first), Aliases(*np.zeros((3, 0), int))),
         supplies=None,
         implied_integer=first & program.integer,
         for_the_bound=no_rows,
