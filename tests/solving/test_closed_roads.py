@@ -19,7 +19,12 @@ OPTIMA = json.loads((FOLDER / "expected.json").read_text(encoding="utf-8"))
 @pytest.mark.parametrize("name", OPTIMA)
 @pytest.mark.parametrize(
     ("method", "solver"),
-    [("auto", "SCIP"), ("full", "HIGHS"), ("compact", "HIGHS"), ("decomposed", "SCIP")],
+    [
+        ("auto", "SCIP"),
+        pytest.param("full", "HIGHS", marks=pytest.mark.slow),
+        ("compact", "HIGHS"),
+        ("decomposed", "SCIP"),
+    ],
 )
 def test_every_method_finds_the_optimum(name, method, solver):
     plan = solve(load_case(FOLDER / name), method, solver, gap=1e-6)

@@ -4,8 +4,10 @@ from mwtlib import solve
 from tests.reference import LARGE, SMALL, reference_case
 
 
-@pytest.mark.parametrize("solver", ["SCIP", "HIGHS"])
-@pytest.mark.parametrize("method", ["full", "compact", "decomposed"])
+@pytest.mark.parametrize("solver", ["SCIP", pytest.param("HIGHS", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "method", [pytest.param("full", marks=pytest.mark.slow), "compact", "decomposed"]
+)
 @pytest.mark.parametrize("name", SMALL)
 def test_small_optima_with_and_without_units(name, method, solver):
     case = reference_case(name)

@@ -16,7 +16,12 @@ OPTIMA = json.loads((FOLDER / "expected.json").read_text(encoding="utf-8"))
 @pytest.mark.parametrize("name", sorted(set(OPTIMA) - {"paper-size"}))
 @pytest.mark.parametrize(
     ("method", "solver"),
-    [("auto", "SCIP"), ("full", "HIGHS"), ("compact", "SCIP"), ("decomposed", "HIGHS")],
+    [
+        ("auto", "SCIP"),
+        pytest.param("full", "HIGHS", marks=pytest.mark.slow),
+        ("compact", "SCIP"),
+        ("decomposed", "HIGHS"),
+    ],
 )
 def test_every_method_finds_the_optimum(name, method, solver):
     plan = solve(load_case(FOLDER / name), method, solver, gap=1e-6)
