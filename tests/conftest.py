@@ -30,6 +30,8 @@ def plan_cache(tmp_path_factory):
     """No test reads or fills the user's own cache."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv(CACHE_VARIABLE, str(folder := tmp_path_factory.mktemp("plans")))
+        for name in "MAKEFLAGS", "ARGS":  # pytest's options must not reach the docs' own `make`
+            patch.delenv(name, raising=False)
         yield folder
 
 

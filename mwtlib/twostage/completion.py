@@ -74,7 +74,7 @@ class Completion:
 
     def _cheapest(self, program: Program, scenarios: Scenarios, rows: np.ndarray) -> Solution:
         tie_breaks = self.structure.tie_breaks
-        has_tie_break = np.reshape(tie_breaks, (-1, len(program.cost))).any(axis=0)
+        has_tie_break = abs(np.reshape(tie_breaks, (-1, len(program.cost)))).sum(axis=0) > 0
         is_priced = has_tie_break | (program.cost > 0)  # the rest is left to the lazy rows
         return self._solved(program, scenarios, rows, has_tie_break, is_priced, tie_breaks)
 

@@ -342,7 +342,7 @@ def test_value_of_uncertainty_at_a_small_size(tmp_path):
     )
     values = table(figures, "value_of_information")
     assert (values["At least (k$)"] <= values["At most (k$)"]).all()
-    assert (values["At most (k$)"] >= 0).all()
+    assert (values["At most (k$)"] >= -0.001).all()  # the notebook rounds the sure wind
     fresh, committed = (table(folder, "parts") for folder in (figures, ROOT / "figures/beyond"))
     pd.testing.assert_frame_equal(fresh[list(committed)], committed, rtol=2 * GAP)
 
@@ -352,13 +352,8 @@ def test_reality_check_at_a_small_size(tmp_path):
     figures = run("13", tmp_path, tries=True, samples=5, mean_speeds_ms=[4, 12], hard_gap=0.05)
     saving = table(figures, "reality")["Saving (%)"]
     assert saving["Birmingham's wind"] < saving["Two hours of set-up"] < saving["As calibrated"]
-    assert (
-        table(figures, "ac_check")
-        .drop(columns="setting")
-        .loc["Flows flagged 'no convergence'"]
-        .sum()
-        == 0
-    )
+    flows = table(figures, "ac_check").drop(columns="setting", errors="ignore")
+    assert flows.loc["Flows flagged 'no convergence'"].tolist() == [0] * len(flows.columns)
 
 
 @slow
