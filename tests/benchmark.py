@@ -85,6 +85,7 @@ def show(title, rows):
 @click.argument("parts", nargs=-1, type=click.Choice([*PARTS, "ctrl-c"]))
 def main(against, repeats, parts):
     """Run PARTS of the benchmark, or all."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would ignore it
     for part, names in PARTS.items():
         if part in parts or not parts:
             show(part, {name: row(name, against, repeats) for name in names})

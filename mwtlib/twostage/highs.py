@@ -18,7 +18,7 @@ _SLOW_ROWS = 3000  # a smaller program ends so soon that it need not look at the
 
 
 def load_highs(
-    program: Program, clock: Clock | None = None, *, relax: bool = False
+    program: Program, clock: Clock | None = None, *, relax: bool = False, is_search: bool = False
 ) -> highspy.Highs:
     """A quiet HiGHS that holds the program. `threads` stays unset: a second value would fail."""
     highs, matrix = highspy.Highs(), program.matrix
@@ -49,8 +49,12 @@ def load_highs(
     if clock:
         clock.solvers_called.add("HiGHS")
         if len(program.row_lower) > _SLOW_ROWS:
+
+            def stop_if_due(event: Any) -> None:
+                event.interrupt((clock.search_left if is_search else clock.work_left) <= 0)
+
             for callback in highs.cbSimplexInterrupt, highs.cbIpmInterrupt:
-                callback.subscribe(lambda event: event.interrupt(clock.work_left <= 0))
+                callback.subscribe(stop_if_due)
     return highs
 
 

@@ -38,10 +38,11 @@ class LShaped:
         started = clock.seconds
         self.second_stage = SecondStage(problem, clock)
         self.master = self.second_stage.master  # it grows cut by cut, and so does its relaxation
-        self._relaxation = load_highs(self.master, clock, relax=True)
+        self._relaxation = load_highs(self.master, clock, relax=True, is_search=True)
 
         # A first cut, with one unit at each place, tells the master what can be saved at all.
         first = problem.program.select(problem.is_first, slice(0))
+        self._relaxed = np.clip(0, first.lower, first.upper)  # the relaxation's latest solution
         is_full = problem.implied_integer & (problem.steps.rank <= 1)
         corner = np.where(is_full, first.upper, first.lower)
         self._cut_at(np.where(np.isfinite(corner), corner, 0))
@@ -49,11 +50,11 @@ class LShaped:
 
     def solve(self) -> np.ndarray:
         """The best first stage found. The bound is reported as it rises."""
-        x = self._cut_relaxation()
         with suppress(OutOfTimeError):
+            self._cut_relaxation()
             self._branch()
         if self.best is None:  # smaller counts than the relaxation's can often be met
-            return np.floor(x[: self.problem.first_columns] + ROUNDING)
+            return np.floor(self._relaxed[: self.problem.first_columns] + ROUNDING)
         return self.best
 
     @property
@@ -85,14 +86,14 @@ class LShaped:
 
     def _solve_relaxation(self) -> tuple[np.ndarray, float, np.ndarray]:
         """Its solution, its bound, and the reduced costs that prove that."""
-        x = run_highs(self._relaxation)
+        x = self._relaxed = run_highs(self._relaxation)
         proof = dual_bound(self.master, np.array(self._relaxation.getSolution().row_dual), x)
         bound = self.master.constant + proof.total
         self.bound = max(self.bound, bound)
         self._must_stop = self.report(self.bound, None)
         return x, bound, proof.reduced_costs
 
-    def _cut_relaxation(self) -> np.ndarray:
+    def _cut_relaxation(self) -> None:
         """The first phase: cut until the relaxation is nearly exact, or half the time is gone.
 
         Cuts are made halfway from the best point so far to the master's new one, which stops the
@@ -104,14 +105,14 @@ class LShaped:
             rows_before, (x, bound, _) = len(self.master.terms), self._solve_relaxation()
             is_near = least_cost <= bound + wanted_gap * abs(bound) + _TINY_COST
             if is_near or self._is_closed or self._must_stop:
-                return x
+                return
             is_a_plan = is_whole(self.second_stage.master, x)
             point = x if best is None or is_a_plan or is_stuck else (x + best) / 2
             if (cost := self._try(x) if is_a_plan else self._cut_at(point, x)) < least_cost:
                 best, least_cost = point, cost
             is_stuck = len(self.master.terms) == rows_before
             if (is_stuck and point is x) or self.clock.search_left < self.clock.seconds:
-                return x
+                return
 
     def _branch(self) -> None:
         """The second phase: solve the master in integers, ever further from its relaxation."""

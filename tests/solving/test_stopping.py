@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from mwtlib import SolveError, load_plan, save_case, solve
 from mwtlib.cli import main
 from mwtlib.solving import timekeeping
-from mwtlib.twostage import search
+from mwtlib.twostage import OutOfTimeError, lshaped, search
 from tests.reference import LARGE, SMALL, reference_case
 from tests.toy import toy_case
 
@@ -84,3 +84,15 @@ def test_work_that_cannot_be_stopped_is_left_behind(monkeypatch):
             solve(toy_case(), time_limit=0.01)
     finally:
         released.set()
+
+
+def test_a_search_that_ends_within_its_first_bound_still_gives_a_plan(monkeypatch):
+    def never_finishes(self):
+        self.clock.search_ends = 0
+        raise OutOfTimeError
+
+    monkeypatch.setattr(lshaped.LShaped, "_solve_relaxation", never_finishes)
+    case = toy_case()
+    plan = solve(case, method="decomposed")
+    assert (plan.status, plan.bound) == ("time_limit", 0)
+    assert plan.objective == pytest.approx(solve(case.with_fleet(0), method="full").objective)
